@@ -1,0 +1,41 @@
+"""The package's error and warnings."""
+
+
+class RDError(ValueError):
+    """The data, an option or a request cannot give a sound result."""
+
+
+class RDWarning(UserWarning):
+    """Base class of every warning that rdwald gives."""
+
+
+class WeakFirstStageWarning(RDWarning):
+    """The treatment barely changes at the cutoff, so inference is by inversion."""
+
+
+class DiscreteOutcomeWarning(RDWarning):
+    """The outcome has atoms, so inference on quantiles is by inversion."""
+
+
+class DiscreteRunningWarning(RDWarning):
+    """The running variable takes few values inside the bandwidth."""
+
+
+class HeapingWarning(RDWarning):
+    """Rows pile up on a value of the running variable at the cutoff."""
+
+
+class FewClustersWarning(RDWarning):
+    """Too few clusters carry the estimate for its standard error to be reliable."""
+
+
+class TailWarning(RDWarning):
+    """A quantile or threshold lies too far in the tail for the rows at hand."""
+
+
+class MonotonicityWarning(RDWarning):
+    """The compliers' distribution function falls, which a valid design rules out."""
+
+
+class CollinearityWarning(RDWarning):
+    """Covariate columns were dropped because the others determine them."""
