@@ -1,0 +1,49 @@
+"""Quantile, distribution and mean effects in regression discontinuity and kink designs."""
+
+from rdwald import datasets
+from rdwald._estimates import FirstStage
+from rdwald._exceptions import (
+    CollinearityWarning,
+    DiscreteOutcomeWarning,
+    DiscreteRunningWarning,
+    FewClustersWarning,
+    HeapingWarning,
+    MonotonicityWarning,
+    RDError,
+    RDWarning,
+    TailWarning,
+    WeakFirstStageWarning,
+)
+from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._model import RDModel
+from rdwald._report.check_frames import BalanceFrame, RefitFrame
+from rdwald._report.interop import to_stargazer
+from rdwald._report.summary import Summary
+from rdwald._results import RDResults
+from rdwald._version import __version__
+
+__all__ = [
+    "BalanceFrame",
+    "CollinearityWarning",
+    "DiscreteOutcomeWarning",
+    "DiscreteRunningWarning",
+    "FewClustersWarning",
+    "FirstStage",
+    "HeapingWarning",
+    "HypothesisTest",
+    "MonotonicityWarning",
+    "RDError",
+    "RDModel",
+    "RDResults",
+    "RDWarning",
+    "RefitFrame",
+    "Summary",
+    "TailWarning",
+    "WeakFirstStageWarning",
+    "__version__",
+    "datasets",
+    "to_stargazer",
+]
+
+# Pickles name a class by its module, and only this one is promised to stay.
+RDResults.__module__ = RDModel.__module__ = __name__

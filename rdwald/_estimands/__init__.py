@@ -1,0 +1,1 @@
+"""Each estimand maps one group's window to estimates and their influence. NumPy only."""

@@ -1,0 +1,159 @@
+"""The part of RDResults that follows statsmodels: estimates, and pointwise inference."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rdwald._fitting.fit import Fit
+from rdwald._inputs.arguments import check_alpha, known_keywords
+from rdwald._report import frames, interop
+from rdwald._typing import Array, Pair
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """The treatment's jump or kink. With ``by``, each attribute is a Series over the groups.
+
+    Attributes
+    ----------
+    estimate, bse
+        The change at the cutoff, above less below, and its standard error.
+    fvalue
+        The squared t ratio: infinite where the running variable determines the treatment.
+    """
+
+    estimate: Any
+    bse: Any
+    fvalue: Any
+
+
+class Estimates:
+    _fit: Fit
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, index=frames.labels(self._fit), copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The effects, labelled ``q0.10``, ``effect``, ``cdf(1.5)``; by group, ``q0.10[F]``."""
+        return self._series(self._fit.effect.effects)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Delta-method standard errors."""
+        return self._series(frames.wald(self._fit).se)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params / bse``."""
+        return self._series(frames.wald(self._fit).tvalues)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided and pointwise, from ``tvalues``."""
+        return self._series(frames.wald(self._fit).pvalues)
+
+    @property
+    def nobs(self) -> int:
+        """The rows used, inside the bandwidth or not."""
+        return self._fit.dataset.about.nobs
+
+    @property
+    def nobs_left(self) -> int:
+        """The rows below the cutoff inside the main bandwidth."""
+        return self._fit.findings.rows[0]
+
+    @property
+    def nobs_right(self) -> int:
+        """The rows above the cutoff inside the main bandwidth."""
+        return self._fit.findings.rows[1]
+
+    @property
+    def bandwidth(self) -> Pair:
+        """The main bandwidth, ``(left, right)``."""
+        return self._fit.settings.h
+
+    @property
+    def bias_bandwidth(self) -> Pair:
+        """The bandwidth of the bias correction, ``(left, right)``."""
+        return self._fit.settings.b
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance estimator, such as ``"HC3"`` or ``"CR3"``."""
+        return self._fit.settings.smoother.cov_type
+
+    @property
+    def first_stage(self) -> FirstStage | None:
+        """The treatment's change at the cutoff; None in a sharp design."""
+        if not self._fit.design.fuzzy:
+            return None
+        joint, about = self._fit.effect, self._fit.dataset.about
+        columns = joint.first_stage, np.sqrt(joint.first_stage_variance), joint.fvalues
+        if about.by is None:
+            return FirstStage(*(float(column[0]) for column in columns))
+        index = pd.Index(about.groups, name=about.by)
+        return FirstStage(*(pd.Series(column, index, copy=True) for column in columns))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The joint covariance of the effects."""
+        labels = frames.labels(self._fit)
+        return pd.DataFrame(self._fit.effect.effect_cov, labels, labels, copy=True)
+
+    @known_keywords
+    def conf_int(self, alpha: float = 0.05, *, method: str = "studentized") -> pd.DataFrame:
+        """Pointwise intervals in columns 0 and 1.
+
+        They come from ``bse``. ``method="auto"`` gives those of the summary, which are inverted
+        where the first stage is weak or the outcome discrete.
+        """
+        limits = self._fit.inference(self._fit.method(method)).pointwise(check_alpha(alpha))
+        return pd.DataFrame(np.column_stack(limits), index=frames.labels(self._fit))
+
+    @known_keywords
+    def t_test(self, r_matrix: Any, use_t: bool | None = None) -> Any:
+        """Test linear restrictions one by one, such as ``"q0.25 = q0.75"``, as statsmodels does."""
+        return interop.linear_test(self._fit, "t_test", r_matrix, use_t=use_t)
+
+    @known_keywords
+    def wald_test(self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True) -> Any:
+        """Test linear restrictions jointly, as statsmodels does."""
+        return interop.linear_test(self._fit, "wald_test", r_matrix, use_f=use_f, scalar=scalar)
+
+    @cached_property
+    def _footer(self) -> dict[str, str]:
+        return interop.footer(self._fit)
+
+    @property
+    def default_model_infos(self) -> dict[str, Callable[[Any], str]]:
+        """The footer rows of statsmodels' ``summary_col``."""
+
+        def entry(key: str) -> Callable[[Any], str]:
+            return lambda results: str(getattr(results, "_footer", {}).get(key, ""))
+
+        return {label: entry(key) for key, label in interop.FOOTER.items()}
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        table = pd.DataFrame({"b": self.params, "se": self.bse, "t": self.tvalues})
+        interval = self.conf_int(method="auto")
+        return table.assign(p=self.pvalues, ci95l=interval[0], ci95u=interval[1])
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._fit.dataset.about.outcome
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return dict(interop.FOOTER)
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return list(interop.FOOTER)
+
+    def __maketables_stat__(self, key: str) -> str | int | None:
+        return self.nobs if key == "N" else self._footer.get(key)

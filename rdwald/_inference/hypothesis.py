@@ -1,0 +1,51 @@
+"""The result of a uniform test."""
+
+from dataclasses import dataclass, field
+
+from rdwald._inference.draws import Reference
+from rdwald._inputs.arguments import check_alpha
+from rdwald._report.numbers import format_pvalue
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class HypothesisTest:
+    """A test of a hypothesis about all the effects at once.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest departure from the null: in standard errors, or in the outcome's units for
+        ``method="constant"``.
+    pvalue : float
+        At least ``1 / (n_boot + 1)`` where it comes from draws.
+    null : str
+        The null hypothesis, in words.
+    method : str
+        ``"studentized"``, ``"constant"`` or ``"inversion"``.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+    >>> test = model.fit(cluster="seat").test_nullity()
+    >>> test.statistic > test.critical_value(0.05)
+    True
+    """
+
+    statistic: float
+    pvalue: float
+    null: str
+    method: str
+    _reference: Reference = field(repr=False)
+
+    def critical_value(self, alpha: float = 0.05) -> float:
+        """The test rejects at level ``alpha`` when the statistic exceeds this."""
+        return self._reference.critical_value(check_alpha(alpha))
+
+    def __repr__(self) -> str:
+        return (
+            f"Null:      {self.null}\n"
+            f"Method:    {self.method}\n"
+            f"Statistic: {self.statistic:.4g}\n"
+            f"P-value:   {format_pvalue(self.pvalue)}"
+        )

@@ -1,0 +1,88 @@
+"""Bands for quantiles and their differences, from the sets that each arm's test accepts."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from rdwald._estimands.joint import Joint
+from rdwald._estimands.quantile_sets import QuantileSets
+from rdwald._inference.anderson_rubin import AndersonRubin
+from rdwald._inference.draws import Draws, Reference, correlation_root, student
+from rdwald._inference.inversion import Inversion
+from rdwald._typing import Array
+
+# Corners of a staircase that encloses a quarter of the unit circle.
+_ANGLES = np.linspace(0, np.pi / 2, 65)
+_CORNERS = np.array([np.cos(_ANGLES[:-1]), np.sin(_ANGLES[1:])])
+
+
+class ArmInversion(Inversion):
+    """One band for both arms' quantiles, from the largest of their t ratios."""
+
+    def __init__(
+        self, sets: QuantileSets, joint: Joint, reduced: Callable[[], Joint], draws: Draws
+    ) -> None:
+        self.sets, self.joint, self.draws, self.shape = sets, joint, draws, joint.values.shape
+        self._reduced = reduced
+
+    def _accepted(self, radius: Array) -> tuple[Array, Array]:
+        """Each arm's limits at the tabulated radii next above ``radius``."""
+        index = np.searchsorted(self.sets.radii, radius)
+        inside = index < len(self.sets.radii)
+        return (
+            np.where(inside, self.sets.lower.take(index, axis=-1, mode="clip"), -np.inf),
+            np.where(inside, self.sets.upper.take(index, axis=-1, mode="clip"), np.inf),
+        )
+
+    def _bounds(self, radius: float) -> tuple[Array, Array]:
+        return self._accepted(np.array([radius]))
+
+    def limits(self, radius: float) -> tuple[Array, Array]:
+        lower, upper = self._bounds(radius)
+        effects = self.joint.effects
+        return np.minimum(lower.ravel(), effects), np.maximum(upper.ravel(), effects)
+
+    def _measure(self, ratios: Array) -> Array:
+        return np.asarray(np.abs(ratios))
+
+    @cached_property
+    def _reference(self) -> Reference:
+        """The wider of two: with the estimated correlations, and with a Brownian bridge's.
+
+        Atoms or a weak first stage can collapse the estimated quantiles onto a few outcomes.
+        Groups are drawn independently, which can only widen the band.
+        """
+        from scipy.linalg import block_diag
+
+        levels = self.joint.grid
+        bridge = correlation_root(np.minimum.outer(levels, levels) - np.outer(levels, levels))
+        roots = [bridge] * 2 * len(self.sets.cov), [correlation_root(c) for c in self.sets.cov]
+        maxima = [self.draws.maxima(block_diag(*blocks), self._measure) for blocks in roots]
+        return Reference(np.maximum(*maxima), self.draws.df)
+
+    def reference(self, sign: int) -> Reference:
+        return self._reference
+
+    def pointwise(self, alpha: float) -> tuple[Array, Array]:
+        return self.limits(Reference(None, self.draws.df).critical_value(alpha))
+
+    def no_effect(self, sign: int) -> tuple[float, Reference]:
+        """Higher quantiles mean a lower distribution function, hence the change of sign."""
+        return AndersonRubin(self._reduced(), self.draws).no_effect(-sign)
+
+
+class EffectInversion(ArmInversion):
+    """The differences between quantiles whose two t ratios lie within a circle."""
+
+    def _measure(self, ratios: Array) -> Array:
+        by_arm = ratios.reshape(self.shape[0], 2, self.shape[1], -1)
+        return np.asarray(np.sqrt(np.square(by_arm).sum(axis=1)).reshape(-1, ratios.shape[1]))
+
+    def _bounds(self, radius: float) -> tuple[Array, Array]:
+        (low0, high0), (low1, high1) = (self._accepted(radius * corner) for corner in _CORNERS)
+        return (low1[:, 1] - high0[:, 0]).min(axis=-1), (high1[:, 1] - low0[:, 0]).max(axis=-1)
+
+    def pointwise(self, alpha: float) -> tuple[Array, Array]:
+        radius = student(float(np.sqrt(-2 * np.log(alpha))), self.draws.df)
+        return self.limits(min(radius, self._reference.critical_value(alpha)))

@@ -1,0 +1,1 @@
+"""Formulas, frames and options in; validated arrays and settings out."""

@@ -1,0 +1,128 @@
+"""Checks on single arguments."""
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+from functools import cache, wraps
+from numbers import Integral, Real
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from rdwald._exceptions import RDError
+from rdwald._typing import Array
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# What other regression discontinuity tools call our options.
+_FOREIGN = {
+    "c": "cutoff",
+    "h": "bandwidth",
+    "bw": "bandwidth",
+    "bwselect": "bandwidth",
+    "b": "bias_bandwidth",
+    "p": "degree",
+    "vce": "cov_type",
+    "deriv": "kink",
+    "level": "alpha",
+    "random_state": "seed",
+}
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known word, if one is near."""
+    by_lower = {str(each).lower(): str(each) for each in known}
+    text = str(word).lower()
+    matches = get_close_matches(_FOREIGN.get(text, text), by_lower, n=1)
+    return f" Did you mean {by_lower[matches[0]]!r}?" if matches else ""
+
+
+@contextmanager
+def sound_arithmetic() -> Iterator[None]:
+    """Turn a numerical failure that no earlier check foresaw into an RDError."""
+    try:
+        with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
+            yield
+    except (FloatingPointError, OverflowError, np.linalg.LinAlgError) as error:
+        raise RDError(
+            f"The data near the cutoff are too degenerate to estimate from ({error}). Look for "
+            "extreme values or weights, or use a wider bandwidth or a lower degree."
+        ) from error
+
+
+@cache
+def _parameters(function: Callable[..., Any]) -> list[str]:
+    return [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+
+
+def check_keywords(function: Callable[..., Any], given: Iterable[str]) -> None:
+    names = _parameters(function)
+    for name in given:
+        if name not in names:
+            raise RDError(
+                f"{function.__qualname__.removesuffix('.__init__')}() has no option {name!r}."
+                f"{suggestion(name, names)} Its options are: {', '.join(names)}."
+            )
+
+
+def known_keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Answer a misspelt keyword with an RDError that suggests the right one."""
+
+    @wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        check_keywords(function, kwargs)
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> str:
+    if isinstance(value, str):
+        for choice in choices:
+            if value.lower() == choice.lower():
+                return choice
+    options = ", ".join(repr(choice) for choice in choices)
+    raise RDError(f"{name} must be one of {options}, not {value!r}.{suggestion(value, choices)}")
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise RDError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_number(name: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise RDError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def check_integer(name: str, value: object, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise RDError(f"{name} must be an integer from {low:,} to {high:,}, not {value!r}.")
+    return int(value)
+
+
+def check_alpha(alpha: object) -> float:
+    value = check_number("alpha", alpha)
+    if not 0 < value <= 0.5:
+        raise RDError(
+            f"alpha is the significance level, above 0 and at most 0.5, not {value:g}. "
+            "For 95% limits use alpha=0.05."
+        )
+    return value
+
+
+def check_numbers(name: str, values: Any, limit: int) -> Array:
+    """One number or a flat list of at most ``limit`` finite ones."""
+    if hasattr(values, "__len__") and getattr(values, "ndim", 1) and len(values) > limit:
+        raise RDError(f"{name} has {len(values):,} values; the limit is {limit:,}. Ask for fewer.")
+    try:
+        array = np.atleast_1d(np.array(values, dtype=float))
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 1 or not len(array) or not np.isfinite(array).all():
+        raise RDError(f"{name} must be a finite number or a flat list of them, not {values!r}.")
+    return array

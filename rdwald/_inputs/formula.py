@@ -1,0 +1,177 @@
+"""Split a formula into its parts, and evaluate patsy's factors on clean columns."""
+
+import ast
+import builtins
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from rdwald._exceptions import RDError
+from rdwald._inputs.source import Source
+
+SHAPE = "outcome ~ running | treatment | covariates"
+_TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|.""", re.S)
+
+
+def _split(text: str, mark: str) -> list[str]:
+    """Split on a mark that stands outside brackets and quotes."""
+    parts, depth = [""], 0
+    for token in _TOKEN.findall(text):
+        depth += (token in "([{") - (token in ")]}")
+        if token == mark and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += " " if token in "\r\n" else token
+    if depth:
+        raise RDError(f"The formula has unbalanced brackets: {text!r}.")
+    return [part.strip() for part in parts]
+
+
+def split_formula(formula: object) -> tuple[str, str, str, str]:
+    """The outcome, running variable, treatment and covariates; an absent part is empty."""
+    if not isinstance(formula, str):
+        raise RDError(f"formula must be a string '{SHAPE}', not {type(formula).__name__}.")
+    sides = _split(formula, "~")
+    parts = _split(sides[-1], "|")
+    if len(sides) != 2 or len(parts) > 3 or not sides[0] or not parts[0]:
+        raise RDError(
+            f"The formula {formula!r} is malformed. Write '{SHAPE}'; the last two parts are "
+            "optional, as in 'y ~ x' or 'y ~ x | | z'."
+        )
+    if len(parts) > 1 and not parts[-1]:
+        raise RDError(f"The formula {formula!r} is malformed: nothing follows its last bar.")
+    running, treatment, covariates = (*parts, "", "")[:3]
+    return sides[0], running, "" if treatment == "0" else treatment, covariates
+
+
+@dataclass(frozen=True)
+class Categories:
+    """What ``C()`` returns in a formula."""
+
+    data: Any
+    contrast: Any = None
+    levels: Any = None
+
+
+def caller_scope(depth: int) -> patsy.EvalEnvironment:
+    """The names visible ``depth`` frames above the caller, with NumPy and patsy's own."""
+    caller = patsy.EvalEnvironment.capture(depth + 1)
+    fixed = {"C": Categories, "I": patsy.builtins.I, "Q": patsy.builtins.Q}
+    return patsy.EvalEnvironment([fixed, caller.namespace, {"np": np}], caller.flags)
+
+
+def _quoted_name(node: ast.AST) -> str | None:
+    match node:
+        case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
+            return name
+    return None
+
+
+def _needs_labels(node: ast.AST) -> bool:
+    """Whether an expression treats its columns as labels or dates, not as numbers."""
+    match node:
+        case ast.Call(func=ast.Name(id="C")) | ast.Attribute(attr="str" | "dt" | "cat" | "isin"):
+            return True
+        case ast.Compare(left=left, comparators=others):
+            operands = [left, *others]
+            return any(isinstance(o, ast.Constant) and isinstance(o.value, str) for o in operands)
+    return False
+
+
+class Factor:
+    """One Python expression of a formula, with the columns that it reads."""
+
+    def __init__(self, code: str, source: Source, scope: patsy.EvalEnvironment) -> None:
+        self.code, self._source, self._scope = code, source, scope
+        self.inputs: dict[str, Any] = {}
+        self.as_labels: set[str] = set()
+        self.tree: ast.AST = ast.Name(code)
+        if code not in source.names:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    self.tree = ast.parse(code, mode="eval").body
+            except (SyntaxError, ValueError):
+                raise RDError(
+                    f"The formula is malformed at {code!r}. A column name with spaces or "
+                    'symbols goes in Q("...").'
+                ) from None
+        self.column = self.tree.id if isinstance(self.tree, ast.Name) else _quoted_name(self.tree)
+        self._collect(self.tree, labels=False)
+        if not self.inputs:
+            self._source.raw(code)  # names the nearest column
+
+    def _collect(self, node: ast.AST, *, labels: bool) -> None:
+        name = node.id if isinstance(node, ast.Name) else _quoted_name(node)
+        if name is not None:
+            self._read(name, labels)
+            return
+        labels = labels or _needs_labels(node)
+        for child in ast.iter_child_nodes(node):
+            if not (isinstance(child, ast.Name) and child is getattr(node, "func", None)):
+                self._collect(child, labels=labels)
+
+    def _read(self, name: str, labels: bool) -> None:
+        if name not in self._source.names:
+            if name in self._scope.namespace:
+                value = self._scope.namespace[name]
+                if isinstance(value, pd.DataFrame):
+                    raise RDError(f"The formula refers to the frame {name!r}. Name its columns.")
+                is_array = isinstance(value, np.ndarray) and value.ndim == 1
+                if isinstance(value, pd.Series) or (is_array and len(value) == self._source.length):
+                    self.inputs[name] = value
+                    self.as_labels.update([name] * labels)
+                return
+            if name != self.column and (hasattr(builtins, name) or hasattr(patsy.builtins, name)):
+                return
+        self.inputs[name] = self._source.raw(name)
+        self.as_labels.update([name] * labels)
+
+    @property
+    def name(self) -> str:
+        return self.column or self.code
+
+    def evaluate(self, columns: Mapping[str, pd.Series]) -> Any:
+        """Run the expression, with patsy's stateful transforms, on columns already cleaned."""
+        state: dict[str, Any] = {}
+        try:
+            with np.errstate(all="ignore"):
+                factor = patsy.EvalFactor(self.code)
+                for which in range(factor.memorize_passes_needed(state, self._scope)):
+                    factor.memorize_chunk(state, which, columns)
+                    factor.memorize_finish(state, which)
+                return factor.eval(state, columns)
+        except Exception as error:  # the user's own code can raise anything
+            cause = error.__cause__ or error
+            raise RDError(
+                f"The formula's term {self.code!r} cannot be evaluated: "
+                f"{type(cause).__name__}: {cause}"
+            ) from cause
+
+
+def single_factor(code: str, role: str, source: Source, scope: patsy.EvalEnvironment) -> Factor:
+    """The one variable that a part of the formula must hold."""
+    factor = Factor(code, source, scope)
+    if isinstance(factor.tree, ast.BinOp | ast.UnaryOp | ast.Tuple | ast.BoolOp):
+        raise RDError(
+            f"The formula takes one {role}, not {code!r}. Covariates follow a second bar "
+            f"('y ~ x | | z'), and arithmetic goes in I(), as in I({code})."
+        )
+    return factor
+
+
+def covariate_terms(code: str) -> list[list[str]]:
+    """The expressions that each covariate term multiplies."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            terms = patsy.ModelDesc.from_formula(code).rhs_termlist if code else []
+    except Exception as error:  # patsy's tokenizer raises more than PatsyError
+        reason = getattr(error, "message", error)
+        raise RDError(f"The formula's covariates {code!r} are malformed: {reason}.") from None
+    return [[factor.code for factor in term.factors] for term in terms if term.factors]

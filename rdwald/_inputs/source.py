@@ -1,0 +1,152 @@
+"""The user's table, and arguments that name its columns or line up with its rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rdwald._exceptions import RDError
+from rdwald._inputs.arguments import suggestion
+from rdwald._typing import Array
+
+
+def _is_polars(value: object) -> bool:
+    return type(value).__module__.partition(".")[0] == "polars"
+
+
+def as_series(values: Any, name: str) -> pd.Series:
+    """One column of anything array-like."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return values
+    if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
+        return pd.Series(values.data).mask(np.ma.getmaskarray(values))
+    if isinstance(values, pd.api.extensions.ExtensionArray | pd.Index | list | tuple):
+        flat = not isinstance(values, pd.MultiIndex) and (len(values) and np.ndim(values[0])) == 0
+        if flat:
+            return pd.Series(values)
+    elif _is_polars(values) and hasattr(values, "dtype"):
+        dtype = "category" if str(values.dtype).startswith(("Categorical", "Enum")) else None
+        return pd.Series(values.to_numpy(), name=values.name or None, dtype=dtype)
+    elif (array := np.asarray(values)).ndim == 1 or array.shape[1:] == (1,):
+        return pd.Series(array.ravel(), copy=False)
+    raise RDError(f"{name} must be a single column of values, not {type(values).__name__}.")
+
+
+def is_labelled(values: object) -> bool:
+    return isinstance(values, pd.Series | pd.DataFrame)
+
+
+class Source:
+    """Columns of equal length. ``index`` is None where the rows have no labels."""
+
+    def __init__(self, table: Any, names: list[Any], length: int, index: pd.Index | None) -> None:
+        self._table, self.names, self.length, self.index = table, names, length, index
+
+    @classmethod
+    def from_table(cls, data: Any) -> "Source":
+        if isinstance(data, pd.DataFrame):
+            return cls(data.copy(deep=False), list(data.columns), len(data), data.index)
+        if _is_polars(data) and hasattr(data, "height"):
+            return cls(data.clone(), list(data.columns), data.height, None)
+        if isinstance(data, Mapping):
+            return cls(dict(data), list(data), -1, None)
+        raise RDError(
+            "data must be a pandas or Polars DataFrame, or a dict of arrays, not "
+            f"{type(data).__name__}."
+        )
+
+    def anchor(self, columns: Mapping[str, Any]) -> None:
+        """Take the rows of the first of some loose columns as the table's rows."""
+        name, first = next(iter(columns.items()))
+        self.length = len(as_series(first, name))
+        labelled = [values.index for values in columns.values() if is_labelled(values)]
+        if is_labelled(first):
+            self.index = first.index
+        elif labelled and labelled[0].is_monotonic_increasing and len(labelled[0]) == self.length:
+            self.index = labelled[0]
+        if len(labelled) < len(columns) and not all(i.equals(labelled[0]) for i in labelled):
+            raise RDError(
+                "Series with different indexes are mixed with plain arrays, so the order of the "
+                "rows is ambiguous. Pass all of them as Series, or all as arrays."
+            )
+
+    def raw(self, name: Any) -> Any:
+        if name not in self.names:
+            where = (
+                f"{suggestion(name, self.names)}"
+                if self.names
+                else " This model keeps no table: pass the values themselves."
+            )
+            if self.index is not None and name in self.index.names:
+                where = " It is a level of the index: call reset_index() first."
+            raise RDError(f"There is no column {name!r} in the data.{where}")
+        if self.names.count(name) > 1:
+            raise RDError(f"The data have more than one column {name!r}. Rename or drop one.")
+        return self._table[name]
+
+    def column(self, name: Any) -> pd.Series:
+        return self.align(self.raw(name), f"column {name!r}")
+
+    def resolve(self, value: Any, argument: str) -> tuple[pd.Series, str]:
+        """A column given by name or by its values, and what to call it."""
+        if isinstance(value, list | tuple) and len(value) != self.length and len(value) <= 5:
+            raise RDError(
+                f"{argument} takes one column name or one value per row, not {value!r}. To cross "
+                "columns, combine them first, as with data.groupby([...]).ngroup()."
+            )
+        if isinstance(value, str):
+            try:
+                return self.column(value), value
+            except RDError as error:
+                raise RDError(f"{argument}: {error}") from None
+        series = self.align(value, argument)
+        return series, argument if series.name is None else str(series.name)
+
+    def align(self, values: Any, name: str) -> pd.Series:
+        """Series are matched by label, and anything else by position."""
+        series = as_series(values, name)
+        if is_labelled(values) and self.index is not None:
+            return self._by_label(series, name)
+        if len(series) != self.length:
+            raise RDError(f"{name} has {len(series):,} rows, but the data have {self.length:,}.")
+        if is_labelled(values) and not series.index.is_monotonic_increasing:
+            raise RDError(
+                f"{name} is a Series with an unsorted index, but the other data have no index to "
+                "align it on. Pass Series throughout, or .to_numpy() to pair rows by position."
+            )
+        return series
+
+    def _by_label(self, series: pd.Series, name: str) -> pd.Series:
+        assert self.index is not None
+        if series.index.equals(self.index):
+            return series
+        problem = "an index has duplicate labels"
+        if series.index.nlevels != self.index.nlevels:
+            problem = "the indexes have different levels"
+        elif series.index.is_unique and self.index.is_unique:
+            positions = series.index.get_indexer(self.index)
+            if (positions >= 0).all():
+                return series.take(positions)
+            problem = f"its index lacks {(positions < 0).sum():,} of the data's labels"
+        raise RDError(
+            f"{name} cannot be aligned with the data: {problem}. Give both the same index, or "
+            "pass .to_numpy() to pair rows by position."
+        )
+
+    def subset_mask(self, subset: Any) -> Array:
+        """The rows that a boolean mask, a boolean column or a list of index labels selects."""
+        values = self.raw(subset) if isinstance(subset, str) else subset
+        series = as_series(values, "subset")
+        if pd.api.types.infer_dtype(series, skipna=True) == "boolean":
+            aligned = self.align(values, "subset").astype("boolean")
+            return np.asarray(aligned.to_numpy(dtype=bool, na_value=False))
+        index = pd.RangeIndex(self.length) if self.index is None else self.index
+        if not (series.is_unique and series.isin(index).all()):
+            raise RDError(
+                "subset must be True or False for each row, or distinct labels of the data's "
+                "index. For a 0/1 column, pass a comparison such as data['keep'] == 1."
+            )
+        return np.asarray(index.isin(series))

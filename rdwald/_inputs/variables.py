@@ -1,0 +1,212 @@
+"""From a formula or loose arrays to named columns on the rows that have every value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from rdwald._exceptions import RDError
+from rdwald._inputs import columns
+from rdwald._inputs.arguments import check_choice
+from rdwald._inputs.dummies import MAX_COLUMNS, CovariateMatrix
+from rdwald._inputs.formula import (
+    Categories,
+    Factor,
+    covariate_terms,
+    single_factor,
+    split_formula,
+)
+from rdwald._inputs.source import Source, as_series, is_labelled
+from rdwald._typing import Array
+
+_ROLES = ("outcome", "running variable", "treatment")
+
+
+@dataclass
+class Variables:
+    """The columns by role, cut to the complete rows of the subset."""
+
+    source: Source
+    missing: str
+    rows: Array | None = None  # positions in the source; None for all of them
+    series: dict[str, pd.Series] = field(default_factory=dict)
+    names: dict[str, str] = field(default_factory=dict)
+    covariates: CovariateMatrix | None = None
+    dropped: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    all_groups: list[Any] = field(default_factory=list)
+
+    def select(self, used: Mapping[str, pd.Series], given: Mapping[str, Any]) -> None:
+        """Make the one mask, over the columns in use and those of ``by`` and ``weights``."""
+        extra = {}
+        for role in ("by", "weights"):
+            if given[role] is not None:
+                extra[role], self.names[role] = self.source.resolve(given[role], role)
+        keep = np.ones(self.source.length, dtype=bool)
+        if given["subset"] is not None:
+            keep = self.source.subset_mask(given["subset"]).copy()
+        size = np.count_nonzero(keep)
+        if "by" in extra:
+            present = keep & ~columns.is_missing(extra["by"], "by")
+            self.all_groups = columns.as_groups(extra["by"][present], "by")[1]
+        named = [*used.items(), *((self.names[role], extra[role]) for role in extra)]
+        incomplete = [name for name, series in named if self.drop_missing(series, name, keep)]
+        count = np.count_nonzero(keep)
+        if not count:
+            cause = f"each lacks one of {incomplete}" if size else "the data or subset are empty"
+            raise RDError(f"No rows are left: {cause}.")
+        self.dropped = {"subset": int(len(keep) - size), "missing": int(size - count)}
+        self.rows = None if count == len(keep) else np.flatnonzero(keep)
+        self.series = {role: self.cut(series) for role, series in extra.items()}
+
+    def drop_missing(self, series: pd.Series, name: str, keep: Array) -> bool:
+        absent = columns.is_missing(series, repr(name)) & keep
+        if not absent.any():
+            return False
+        if self.missing == "raise":
+            raise RDError(
+                f"{name!r} is missing in {absent.sum():,} rows and missing='raise'. Fill them, or "
+                "use missing='drop'."
+            )
+        keep &= ~absent
+        return True
+
+    def cut(self, series: pd.Series) -> pd.Series:
+        return series if self.rows is None else series.take(self.rows)
+
+    def check_length(self, length: int, name: str) -> None:
+        expected = self.source.length if self.rows is None else len(self.rows)
+        if length != expected:
+            raise RDError(f"{name} must give one value for each row, not {length} in all.")
+
+    def set_covariates(self, terms: list[list[str]], values: Mapping[str, Any]) -> None:
+        if terms:
+            self.covariates = CovariateMatrix(terms, values, self.notes)
+            for length in self.covariates.lengths:
+                self.check_length(length, "Each covariate")
+
+
+def _start(source: Source, given: Mapping[str, Any]) -> Variables:
+    return Variables(source, check_choice("missing", given["missing"], ("drop", "raise")))
+
+
+def _value(factor: Factor, used: Mapping[str, pd.Series], variables: Variables) -> Any:
+    if factor.column is not None:
+        return variables.cut(used[factor.column])
+    clean = {}
+    for name in factor.inputs:
+        series = variables.cut(used[name]).reset_index(drop=True)
+        if columns.is_dates(series):
+            series = columns.as_dates(series, repr(name))
+        elif series.dtype.kind == "b":
+            series = series.astype(bool)
+        elif not (name in factor.as_labels or series.dtype.kind == "m" or _words(series, name)):
+            series = pd.Series(columns.as_numbers(series, repr(name), variables.notes))
+        clean[name] = series.copy()
+    return factor.evaluate(clean)
+
+
+def _words(series: pd.Series, name: str) -> bool:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        series = series.astype(object)
+    return columns.is_text(series, repr(name))
+
+
+def from_formula(
+    formula: str, data: Any, scope: patsy.EvalEnvironment, given: Mapping[str, Any]
+) -> Variables:
+    *codes, covariates = split_formula(formula)
+    source = Source.from_table(data)
+    main = {
+        role: single_factor(code, role, source, scope)
+        for role, code in zip(_ROLES, codes, strict=True)
+        if code
+    }
+    terms = covariate_terms(covariates)
+    others = {code: Factor(code, source, scope) for term in terms for code in term}
+    inputs = {k: v for f in (*main.values(), *others.values()) for k, v in f.inputs.items()}
+    if source.length < 0:
+        source.anchor(inputs)
+    used = {name: source.align(values, repr(name)) for name, values in inputs.items()}
+    variables = _start(source, given)
+    variables.select(used, given)
+    for role, factor in main.items():
+        value = _value(factor, used, variables)
+        value = value.data if isinstance(value, Categories) else value
+        variables.series[role] = as_series(value, f"The {role} {factor.name!r}")
+        variables.check_length(len(variables.series[role]), f"The {role} {factor.name!r}")
+        variables.names[role] = factor.name
+    variables.set_covariates(terms, {c: _value(f, used, variables) for c, f in others.items()})
+    return variables
+
+
+def other_covariates(
+    covariates: Any, source: Source, scope: patsy.EvalEnvironment, in_use: Array
+) -> Variables:
+    """Covariates given after the model was built: a formula part, column names or a table."""
+    variables = Variables(source, "drop")
+    given = {"by": None, "weights": None, "subset": in_use}
+    if isinstance(covariates, str):
+        terms = covariate_terms(covariates) if covariates not in source.names else [[covariates]]
+        factors = {code: Factor(code, source, scope) for term in terms for code in term}
+        used = {k: source.align(v, repr(k)) for f in factors.values() for k, v in f.inputs.items()}
+        variables.select(used, given)
+        values = {code: _value(factor, used, variables) for code, factor in factors.items()}
+    else:
+        if isinstance(covariates, list | tuple) and all(isinstance(c, str) for c in covariates):
+            covariates = {name: source.raw(name) for name in covariates}
+        used = {k: source.align(v, repr(k)) for k, v in _covariate_columns(covariates).items()}
+        variables.select(used, given)
+        terms, values = [[name] for name in used], {k: variables.cut(v) for k, v in used.items()}
+    variables.set_covariates(terms, values)
+    return variables
+
+
+def _covariate_columns(covariates: Any) -> dict[str, Any]:
+    if covariates is None:
+        return {}
+    if isinstance(covariates, Mapping) or hasattr(covariates, "columns"):
+        table = Source.from_table(covariates)
+        names = table.names
+    else:
+        try:
+            matrix = covariates if is_labelled(covariates) else np.asanyarray(covariates)
+        except ValueError:
+            raise RDError("covariates must be a table with one row for each observation.") from None
+        if matrix.ndim != 2:
+            return {str(getattr(covariates, "name", None) or "z"): covariates}
+        table, names = None, list(range(matrix.shape[1]))
+    if len(names) > MAX_COLUMNS:
+        raise RDError(f"covariates has {len(names):,} columns; the limit is {MAX_COLUMNS:,}.")
+    if table is None:
+        return {f"z{j + 1}": matrix[:, j] for j in names}
+    return {str(name): table.raw(name) for name in names}
+
+
+def from_arrays(
+    arrays: tuple[Any, Any, Any], covariates: Any, given: Mapping[str, Any]
+) -> Variables:
+    if any(isinstance(value, str) for value in (*arrays, covariates)):
+        raise RDError(
+            "RDModel() takes arrays, not a formula or column names. Use "
+            "RDModel.from_formula('y ~ x | d', data)."
+        )
+    if arrays[1] is None:
+        raise RDError("RDModel() needs the running variable as its second argument.")
+    main = dict(zip(_ROLES, arrays[: 2 if arrays[2] is None else 3], strict=False))
+    others = _covariate_columns(covariates)
+    loose = main | {f"covariate {name}": values for name, values in others.items()}
+    source = Source({}, [], -1, None)
+    source.anchor(loose)
+    used = {name: source.align(values, name) for name, values in loose.items()}
+    variables = _start(source, given)
+    variables.select(used, given)
+    for role, default in zip(main, "yxd", strict=False):
+        variables.series[role] = variables.cut(used[role])
+        variables.names[role] = default if used[role].name is None else str(used[role].name)
+    values = {name: variables.cut(used[f"covariate {name}"]) for name in others}
+    variables.set_covariates([[name] for name in others], values)
+    return variables

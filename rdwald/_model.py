@@ -1,0 +1,236 @@
+"""RDModel: the data and the design."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from rdwald import _exceptions
+from rdwald._fitting.estimation import estimate
+from rdwald._fitting.fit import Fit
+from rdwald._inputs import variables
+from rdwald._inputs.arguments import known_keywords
+from rdwald._inputs.dataset import add_clusters, build_dataset
+from rdwald._inputs.design import check_design
+from rdwald._inputs.formula import caller_scope, split_formula
+from rdwald._inputs.options import check_options
+from rdwald._inputs.source import Source
+from rdwald._report.frames import labels
+from rdwald._results import RDResults
+
+
+class RDModel:
+    """A regression discontinuity or kink design.
+
+    Parameters
+    ----------
+    endog, running : array_like
+        The outcome and the running variable, which may hold dates.
+    treatment : array_like, optional
+        The treatment received, in a fuzzy design. It must be 0 or 1 for quantile effects at a jump.
+    covariates : array_like or DataFrame, optional
+        Predetermined variables. They reduce noise; the effect stays the unconditional one.
+    cutoff : float, date or str
+        The running variable's threshold. With dates, distances are in days.
+    estimand : {"quantile", "mean", "cdf"}
+    kink : bool
+        Estimate a change in slope, not in level.
+    slope_change : float, optional
+        The policy's known change in slope in a sharp kink. Without it and without a treatment,
+        the outcome's own change in slope is reported.
+    treated : {"above", "below"}
+        The treated side of a sharp jump.
+    at_cutoff : {"above", "below"}
+        The side to which rows exactly at the cutoff belong.
+    by : str or array_like, optional
+        Groups: each gets its own effect or curve, with joint inference.
+    weights : str or array_like, optional
+        Sampling weights.
+    donut : float
+        Leave out rows closer to the cutoff than this.
+    subset : array_like, optional
+        A boolean mask, or index labels, of the rows to use.
+    missing : {"drop", "raise"}
+        What to do with rows that lack a value in use.
+
+    Notes
+    -----
+    Series are aligned on their index, never paired by position.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> house = datasets.load_house()
+    >>> model = RDModel(house["score"], house["demvoteshare"], cutoff=0.5, estimand="mean")
+    >>> model.fit(cluster=house["seat"]).params.index.tolist()
+    ['effect']
+    """
+
+    formula: str | None = None
+    _source: Source | None = None
+    _labels: Sequence[str] = ()
+
+    @known_keywords
+    def __init__(
+        self,
+        endog: Any,
+        running: Any = None,
+        treatment: Any = None,
+        covariates: Any = None,
+        *,
+        cutoff: Any = 0,
+        estimand: str = "quantile",
+        kink: bool = False,
+        slope_change: float | None = None,
+        treated: str = "above",
+        at_cutoff: str = "above",
+        by: Any = None,
+        weights: Any = None,
+        donut: Any = 0,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> None:
+        given = dict(locals())
+        self._design = check_design(treatment is not None, given)
+        self._prepare(variables.from_arrays((endog, running, treatment), covariates, given))
+
+    @classmethod
+    @known_keywords
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        cutoff: Any = 0,
+        estimand: str = "quantile",
+        kink: bool = False,
+        slope_change: float | None = None,
+        treated: str = "above",
+        at_cutoff: str = "above",
+        by: Any = None,
+        weights: Any = None,
+        donut: Any = 0,
+        subset: Any = None,
+        missing: str = "drop",
+    ) -> Self:
+        """Build a model from ``outcome ~ running | treatment | covariates``.
+
+        A sharp design is ``y ~ x``, or ``y ~ x | | z`` with covariates. (In R's RDHonest
+        ``y ~ x | z`` means covariates; here it means a treatment.) Each part takes patsy's
+        ``np.log(y)``, ``I(...)``, ``C(...)`` and ``Q("odd name")``, and functions in the caller's
+        scope. A formula runs Python code, so never take one from an untrusted source.
+
+        ``data`` is a pandas or Polars DataFrame, or a dict of arrays. The keywords are those of
+        :class:`RDModel`; ``by`` and ``weights`` may name columns.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("spelling ~ birthday | enrolled | female",
+        ...                              datasets.load_prek_simulated(), cutoff="2001-09-01")
+        >>> model.fit(quantiles=[0.25, 0.5]).params.index.tolist()
+        ['q0.25', 'q0.50']
+        """
+        given = dict(locals())
+        model = cls.__new__(cls)
+        model.formula = formula
+        model._design = check_design(bool(split_formula(formula)[2]), given)
+        model._prepare(variables.from_formula(formula, data, caller_scope(2), given))
+        return model
+
+    def _prepare(self, columns: variables.Variables) -> None:
+        self._dataset = build_dataset(columns, self._design)
+        self._source = columns.source
+
+    @classmethod
+    def _of(cls, fit: Fit, origin: "RDModel | None") -> Self:
+        """The model as one result sees it, with that result's labels."""
+        model = cls.__new__(cls)
+        if origin is None:
+            samples = [replace(sample, clusters=None) for sample in fit.dataset.samples]
+            about = replace(fit.dataset.about, cluster=None)
+            model._dataset = replace(fit.dataset, samples=tuple(samples), about=about)
+        else:
+            vars(model).update(vars(origin))
+        model._design, model._labels = fit.design, labels(fit)
+        return model
+
+    @property
+    def endog_names(self) -> str:
+        """The outcome's name."""
+        return self._dataset.about.outcome
+
+    @property
+    def exog_names(self) -> list[str]:
+        """On ``results.model``, the labels of that result's estimates."""
+        return list(self._labels)
+
+    @known_keywords
+    def fit(
+        self,
+        *,
+        quantiles: Any = None,
+        thresholds: Any = None,
+        bandwidth: Any = "mse",
+        bias_bandwidth: Any = None,
+        degree: int | None = None,
+        bias_correction: bool = True,
+        kernel: str = "epanechnikov",
+        detrend: bool | str = "auto",
+        cov_type: str | None = None,
+        cov_kwds: Mapping[str, Any] | None = None,
+        cluster: Any = None,
+        n_boot: int = 5000,
+        seed: int | np.random.Generator = 0,
+    ) -> RDResults:
+        """Estimate the effects. The model is not changed, and can be fitted again.
+
+        Parameters
+        ----------
+        quantiles : array_like, optional
+            Levels for ``estimand="quantile"``: 0.10, 0.15, ..., 0.90 by default. They are sorted.
+        thresholds : array_like, optional
+            Outcome values for ``estimand="cdf"``: by default those quantiles of the outcome near
+            the cutoff. They are sorted.
+        bandwidth : {"mse", "cer", "chs"}, float or (left, right)
+            The rule for least mean squared error, for least coverage error, or the paper's.
+        bias_bandwidth : float or (left, right), optional
+            Selected together with ``bandwidth``; equal to it where that is a number or ``"chs"``.
+        degree : int, optional
+            Of the main fit, up to 4. The default is 1.
+        bias_correction : bool
+            Correct the bias with a fit of ``degree + 1``. False gives the conventional estimator.
+        kernel : {"epanechnikov", "triangular", "uniform", "biweight", "triweight"}
+        detrend : "auto" or bool
+            Remove the outcome's trend before estimating its distribution. ``"auto"`` does so
+            unless the outcome has atoms.
+        cov_type : str, optional
+            ``"HC0"`` to ``"HC3"`` (the default). With clusters, ``"cluster"`` (the default: CR3
+            with t critical values), ``"CR0"``, ``"CR1"`` or ``"CR3"``.
+        cov_kwds : dict, optional
+            ``{"groups": ...}`` as in statsmodels; ``"use_correction": False`` gives CR0.
+        cluster : str or array_like, optional
+            Short for ``cov_type="cluster", cov_kwds={"groups": ...}``.
+        n_boot : int
+            The number of draws behind bands and tests.
+        seed : int or numpy.random.Generator
+            Global random state is never touched.
+        """
+        groups = len(self._dataset.samples)
+        options, clusters = check_options(self._design, groups, locals())
+        dataset = self._dataset
+        if clusters is not None:
+            dataset = add_clusters(dataset, self._source, clusters)
+        fit = estimate(self._design, dataset, options)
+        for kind, message in fit.findings.warnings:
+            warnings.warn(message, getattr(_exceptions, kind), stacklevel=3)
+        return RDResults(fit, self)
+
+    def __repr__(self) -> str:
+        about, design = self._dataset.about, self._design
+        return (
+            f"<RDModel: {design.title.lower()}, {design.estimand} effect on {about.outcome} at "
+            f"{about.running} = {design.cutoff}, {about.nobs:,} rows>"
+        )

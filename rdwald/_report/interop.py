@@ -1,0 +1,128 @@
+"""What statsmodels, maketables and Stargazer need of a result."""
+
+import sys
+from collections.abc import Sequence
+from functools import cache
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import patsy
+
+from rdwald._exceptions import RDError
+from rdwald._fitting.fit import Fit
+from rdwald._fitting.uniform_tests import standard_tests
+from rdwald._report.frames import labels
+from rdwald._report.numbers import format_pvalue
+from rdwald._report.summary import bandwidth_text, fvalue_text
+
+if TYPE_CHECKING:
+    from rdwald._results import RDResults
+
+FOOTER = {
+    "N": "N",
+    "effective_rows": "Rows in bandwidth",
+    "bandwidth": "Bandwidth",
+    "first_stage": "First stage",
+    "first_stage_f": "First-stage F",
+    "nullity": "No effect (p)",
+    "homogeneity": "Homogeneity (p)",
+    "inference": "Inference",
+}
+
+
+def footer(fit: Fit) -> dict[str, str]:
+    """The text under a fit's column, by the keys of ``FOOTER``. Groups are parted by slashes."""
+    joint, fuzzy, method = fit.effect, fit.design.fuzzy, fit.method("auto")
+    # Some table makers pass text to LaTeX unescaped, where a less-than sign prints wrongly.
+    pvalues = [
+        format_pvalue(test.pvalue).replace("<", "below ")
+        for test in standard_tests(fit, "auto").values()
+    ]
+    values = [
+        str(fit.dataset.about.nobs),
+        str(sum(fit.findings.rows)),
+        bandwidth_text(fit, fit.settings.h),
+        " / ".join(f"{jump:#.3g}" for jump in joint.first_stage) if fuzzy else "sharp",
+        " / ".join(map(fvalue_text, joint.fvalues)) if fuzzy else "",
+        pvalues[0],
+        " / ".join(pvalues[1:]),
+        "inversion (ignore s.e.)" if method == "inversion" else method,
+    ]
+    return dict(zip(FOOTER, values, strict=True))
+
+
+def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
+    """Run statsmodels' own ``t_test`` or ``wald_test`` on the estimates."""
+    from statsmodels.base.model import LikelihoodModelResults
+
+    names, df = labels(fit), fit.findings.df
+    model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
+    results = LikelihoodModelResults(model, fit.effect.effects.copy(), fit.effect.effect_cov.copy())
+    results.use_t, results.df_resid = df is not None, df or np.inf
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return getattr(results, kind)(restrictions, **options)
+    except (patsy.PatsyError, ValueError, np.linalg.LinAlgError) as error:
+        raise RDError(
+            f"The restriction cannot be tested: {getattr(error, 'message', error)}. Write it with "
+            f"the labels of params, such as {names[0] + ' = 0'!r}."
+        ) from None
+
+
+def _for_stargazer(results: "RDResults") -> dict[str, Any]:
+    interval = results.conf_int()
+    absent = ("r2", "r2_adj", "pseudo_r2", "f_statistic", "f_p_value", "resid_std_err")
+    return dict.fromkeys((*absent, "degree_freedom", "degree_freedom_resid")) | {
+        "dependent_variable": results.model.endog_names,
+        "cov_names": results.params.index.to_numpy(),
+        "cov_values": results.params,
+        "cov_std_err": results.bse,
+        "p_values": results.pvalues,
+        "conf_int_low_values": interval[0],
+        "conf_int_high_values": interval[1],
+        "nobs": results.nobs,
+    }
+
+
+@cache
+def _register(results_class: type) -> None:
+    from stargazer.translators import register_class
+
+    register_class(results_class, _for_stargazer)
+
+
+def register_with_stargazer(results_class: type) -> None:
+    """Only where the user has imported Stargazer: it is no dependency of ours."""
+    if "stargazer.translators" in sys.modules:
+        _register(results_class)
+
+
+def to_stargazer(results: Sequence[Any]) -> Any:
+    """A Stargazer table of several fits, with the RD statistics in its footer.
+
+    Parameters
+    ----------
+    results
+        ``RDResults``, and any statsmodels results to set beside them.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets, to_stargazer
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+    >>> "Bandwidth" in to_stargazer([model.fit(cluster="seat")]).render_latex()
+    True
+    """
+    from stargazer.stargazer import LineLocation, Stargazer
+
+    from rdwald._results import RDResults
+
+    register_with_stargazer(RDResults)
+    table = Stargazer(list(results))
+    footers = [footer(each._fit) if isinstance(each, RDResults) else {} for each in results]
+    for key, label in list(FOOTER.items())[1:]:
+        table.add_line(label, [each.get(key, "") for each in footers], LineLocation.FOOTER_BOTTOM)
+    table.covariate_order(
+        list(dict.fromkeys(name for each in results for name in each.params.index))
+    )
+    return table

@@ -1,0 +1,157 @@
+"""Plain tables as text, LaTeX, HTML and CSV. Users' text stays text in each."""
+
+import csv
+import html
+import io
+import re
+import textwrap
+from dataclasses import dataclass
+
+WIDTH = 80
+_NUMBER = re.compile(r"<?-?(\d+(\.\d+)?(e[+-]\d+)?|inf)")
+_LATEX = str.maketrans(
+    {character: rf"\{character}" for character in "&%$#_{}"}
+    | {character: f"{{{character}}}" for character in "[]*"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "`": r"\textasciigrave{}",
+        '"': "''",
+    }
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text. With a header, the columns after the first hold numbers."""
+
+    rows: list[list[str]]
+    header: list[str] | None = None
+    spans: tuple[str, ...] = ()  # headings, each over a pair of the last columns
+
+    @property
+    def unspanned(self) -> int:
+        return len(self.rows[0]) - 2 * len(self.spans)
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def wrap(text: str, indent: str = "", hanging: str = "") -> list[str]:
+    return textwrap.wrap(printable(text), WIDTH, initial_indent=indent, subsequent_indent=hanging)
+
+
+def _pairs_text(rows: list[list[str]]) -> list[str]:
+    """Two pairs to a line where they fit."""
+    lines: list[str] = []
+    pad, half = max(len(key) for key, _ in rows) + 2, WIDTH // 2
+    open_line = False
+    for key, value in rows:
+        entry = wrap(value, f"{key}:".ljust(pad), " " * pad) or [f"{key}:"]
+        short = len(entry) == 1 and len(entry[0]) < half
+        if short and open_line:
+            lines[-1] = lines[-1].ljust(half + 1) + entry[0]
+        else:
+            lines += entry
+        open_line = short and not open_line
+    return lines
+
+
+def as_text(table: Table) -> list[str]:
+    if table.header is None:
+        return _pairs_text(table.rows)
+    rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    first = min(first, WIDTH - sum(widths) - len(widths))
+    spare = (WIDTH - first - sum(widths)) // len(widths)
+    widths = [width + spare for width in widths]
+    first, lines = WIDTH - sum(widths), []
+    if table.spans:
+        start = table.unspanned - 1
+        pairs = [sum(widths[i : i + 2]) for i in range(start, len(widths), 2)]
+        lines.append("".join(map(str.rjust, table.spans, pairs)).rjust(WIDTH))
+    for index, (label, *cells) in enumerate(rows):
+        if len(label) > first:
+            lines += wrap(label)
+            label = ""
+        lines.append(label.ljust(first) + "".join(map(str.rjust, cells, widths)))
+        lines += ["-" * WIDTH] * (index == 0)
+    return lines
+
+
+def latex_text(text: str) -> str:
+    return printable(text).translate(_LATEX).replace("--", "-{}-")
+
+
+def _latex_number(text: str) -> str:
+    if not _NUMBER.fullmatch(text):
+        return latex_text(text)
+    text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text).replace("inf", r"\infty")
+    return f"${text}$"
+
+
+def as_latex(table: Table) -> list[str]:
+    count, lines = len(table.rows[0]), []
+    columns = r"lp{0.6\linewidth}" if table.header is None else "l" + "r" * (count - 1)
+    if table.spans:
+        cells = [rf"\multicolumn{{2}}{{c}}{{{latex_text(span)}}}" for span in table.spans]
+        starts = range(table.unspanned + 1, count, 2)
+        lines.append(" & ".join([""] * table.unspanned + cells) + r" \\")
+        lines.append(" ".join(rf"\cmidrule(lr){{{i}-{i + 1}}}" for i in starts))
+    if table.header is not None:
+        lines += [" & ".join(map(latex_text, table.header)) + r" \\", r"\midrule"]
+    cell = latex_text if table.header is None else _latex_number
+    lines += [" & ".join([latex_text(row[0]), *map(cell, row[1:])]) + r" \\" for row in table.rows]
+    return [
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        *lines,
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+
+
+def as_html(table: Table) -> list[str]:
+    def row(cells: list[str], tag: str) -> str:
+        side = "left" if table.header is None else "right"
+        rest = "".join(
+            f'<{tag} style="text-align:{side}">{html.escape(c)}</{tag}>' for c in cells[1:]
+        )
+        return f'<tr><th style="text-align:left">{html.escape(cells[0])}</th>{rest}</tr>'
+
+    head = [] if table.header is None else [row(table.header, "th")]
+    if table.spans:
+        spans = "".join(f'<th colspan="2">{html.escape(span)}</th>' for span in table.spans)
+        head.insert(0, f'<tr><th colspan="{table.unspanned}"></th>{spans}</tr>')
+    head = ["<thead>", *head, "</thead>"] if head else []
+    return [
+        "<table>",
+        *head,
+        "<tbody>",
+        *(row(r, "td") for r in table.rows),
+        "</tbody>",
+        "</table>",
+    ]
+
+
+def _csv_cell(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from running text as a formula."""
+    text = printable(text)
+    is_number = _NUMBER.fullmatch(text) and "inf" not in text
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not is_number else text
+
+
+def as_csv(table: Table) -> str:
+    rows = table.rows
+    if table.header is not None:
+        above = [""] * table.unspanned + [f"{span} " for span in table.spans for _ in range(2)]
+        rows = [[span + name for span, name in zip(above, table.header, strict=True)], *rows]
+    stream = io.StringIO()
+    writer = csv.writer(stream, quoting=csv.QUOTE_ALL, lineterminator="\n")
+    writer.writerows([_csv_cell(cell) for cell in row] for row in rows)
+    return stream.getvalue()
