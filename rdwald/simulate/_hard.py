@@ -1,0 +1,132 @@
+"""Fuzzy designs that each break one of the paper's comfortable assumptions."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr, ndtri, pdtr
+
+from rdwald._inputs.arguments import check_choice, known_keywords
+from rdwald._typing import Array
+from rdwald.simulate._mixtures import mixture_quantiles
+from rdwald.simulate._process import Process
+
+HARD_CASES = (
+    "normal",
+    "lognormal",
+    "t2",
+    "uniform",
+    "bimodal",
+    "heteroskedastic",
+    "unlike_compliers",
+    "clusters_30",
+    "clusters_100",
+    "discrete_running",
+    "one_sided",
+    "covariates",
+    "weights",
+    "rounded_1",
+    "rounded_4",
+    "counts",
+    "zeros",
+)
+_MODES, _MODE_SCALE = np.array([-1.0, 1.0]), 0.55
+
+# Each error's quantile function, where it is not the normal one.
+_ERRORS: dict[str, Callable[[Array], Array]] = {
+    "lognormal": lambda p: np.exp(ndtri(p)) - 1,
+    "t2": lambda p: (2 * p - 1) / np.sqrt(2 * p * (1 - p)),
+    "uniform": lambda p: np.sqrt(12) * (p - 0.5),
+    "bimodal": lambda p: mixture_quantiles(p, _MODES, np.full(2, _MODE_SCALE), np.ones(2)),
+}
+
+
+def _poisson_quantiles(levels: Array, means: Array) -> Array:
+    counts = np.zeros(len(levels))
+    while (short := pdtr(counts, means) < levels).any():
+        counts += short
+    return counts
+
+
+def _outcome(case: str, trend: Array, d: Array | float, error: Array) -> Array:
+    """It rises with the error, so its quantiles are those of the error, carried through."""
+    if case == "counts":
+        return _poisson_quantiles(ndtr(error), np.exp(1 + trend / 2 + 0.3 * d))
+    latent: Array = 0.13 + trend + 0.6 * d + (1 + 0.25 * d) * error
+    if case == "zeros":
+        return np.asarray(np.maximum(latent - 0.13 - ndtri(0.4), 0.0))
+    return np.round(latent * int(case[-1])) if case.startswith("rounded") else latent
+
+
+def _error(case: str, x: Array, rng: np.random.Generator) -> tuple[Array, dict[str, Array]]:
+    """The compliers' error, and any columns that go with it."""
+    n = len(x)
+    error = rng.standard_normal(n)
+    if case == "bimodal":
+        return rng.choice(_MODES, n) + _MODE_SCALE * error, {}
+    if case in _ERRORS:
+        return _ERRORS[case](ndtr(error)), {}
+    if case == "heteroskedastic":
+        return error * np.exp(x), {}
+    if case.startswith("clusters"):
+        count = int(case.removeprefix("clusters_"))
+        sizes = np.exp(0.7 * ndtri((np.arange(count) + 0.5) / count))
+        cluster = rng.choice(count, n, p=sizes / sizes.sum())
+        shock = rng.standard_normal((count, 2))[cluster, (x >= 0).astype(int)]
+        return np.sqrt(0.8) * error + np.sqrt(0.2) * shock, {"cluster": cluster}
+    if case == "covariates":
+        z = rng.standard_normal((2, n))
+        columns = {"z1": z[0], "z2": z[1], "region": rng.integers(0, 5, n)}
+        return np.sqrt(0.5) * error + z.sum(axis=0) / 2, columns
+    if case == "weights":  # the top half is sampled three times as often as the bottom half
+        top = rng.uniform(size=n) < 0.75
+        return np.abs(error) * np.where(top, 1, -1), {"weight": np.where(top, 1.0, 3.0)}
+    return error, {}
+
+
+def _draw(case: str, n: int, rng: np.random.Generator) -> dict[str, Array]:
+    x = (
+        (rng.integers(-20, 20, n) + 0.5) / 20
+        if case == "discrete_running"
+        else rng.uniform(-1, 1, n)
+    )
+    kind = rng.uniform(size=n)
+    always, never = (
+        (kind < 0.1) & (case != "one_sided"),
+        kind > (0.7 if case == "one_sided" else 0.9),
+    )
+    d = (always | ((x >= 0) & ~never)).astype(float)
+    error, columns = _error(case, x, rng)
+    if case == "unlike_compliers":
+        error = np.where(always, 1.5 + 2 * error, np.where(never, -1 + error / 2, error))
+    trend = 0.8 * x + np.where(x < 0, 0.6, -0.4) * x**2 + 0.3 * x**3
+    return {"y": _outcome(case, trend, d, error), "x": x, "d": d, **columns}
+
+
+@known_keywords
+def hard_case(case: str) -> Process:
+    """A fuzzy quantile design with one difficulty, named in ``HARD_CASES``.
+
+    In the plain case, ``"normal"``, x is uniform with a cubic trend, 80% comply, and the effect is
+    ``0.6 + 0.25 * error``. The others change the error's distribution, the noncompliers, the
+    sampling or the running variable, or make the outcome discrete: rounded to 1 or 4 steps per
+    standard deviation, Poisson counts, or 40% zeros without treatment.
+
+    Examples
+    --------
+    >>> hard_case("clusters_30").sample(1000)["cluster"].nunique()
+    30
+    """
+    case = check_choice("case", case, HARD_CASES)
+
+    def effect(levels: Array) -> Array:
+        error, trend = _ERRORS.get(case, ndtri)(levels), np.zeros(len(levels))
+        return np.asarray(_outcome(case, trend, 1.0, error) - _outcome(case, trend, 0.0, error))
+
+    return Process(
+        lambda n, rng: _draw(case, n, rng),
+        "y ~ x | d" + " | z1 + z2 + C(region)" * (case == "covariates"),
+        effect,
+        name=case,
+        model_options={"weights": "weight"} if case == "weights" else {},
+        fit_options={"cluster": "cluster"} if case.startswith("clusters") else {},
+    )

@@ -1,0 +1,75 @@
+"""A data-generating process, with its model and its true effect."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rdwald._exceptions import RDError
+from rdwald._inputs.arguments import check_integer
+from rdwald._inputs.formula import split_formula
+from rdwald._typing import Array
+
+
+@dataclass(frozen=True)
+class Process:
+    """How to simulate data, how to analyse them, and what the truth is.
+
+    Parameters
+    ----------
+    draw : callable
+        ``draw(n, rng)`` returns a table of ``n`` rows, using the NumPy generator ``rng`` alone.
+    formula : str
+        The model's formula. It sees the table's columns and ``np``.
+    effect : float, callable or dict
+        The true effect: a number, or a function of an array of quantiles (or of thresholds, for a
+        CDF). With ``by``, a dict from each group to one of these.
+    name : str
+    model_options, fit_options : dict
+        Keywords for ``RDModel.from_formula`` and for ``fit``.
+
+    Examples
+    --------
+    >>> def draw(n, rng):
+    ...     x = rng.uniform(-1, 1, n)
+    ...     return {"x": x, "y": x + 0.3 * (x >= 0) + rng.standard_normal(n)}
+    >>> Process(draw, "y ~ x", 0.3).sample(100).shape
+    (100, 2)
+    """
+
+    draw: Callable[[int, np.random.Generator], Any]
+    formula: str
+    effect: Any
+    _: KW_ONLY
+    name: str = "process"
+    model_options: Mapping[str, Any] = field(default_factory=dict)
+    fit_options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not callable(self.draw):
+            raise RDError("draw must be a function of (n, rng) that returns a table.")
+        split_formula(self.formula)
+
+    def sample(self, n: int, seed: int | np.random.Generator = 0) -> pd.DataFrame:
+        """One simulated data set of ``n`` rows."""
+        return pd.DataFrame(self.draw(check_integer("n", n, 1, 10**9), np.random.default_rng(seed)))
+
+    def truth(self, band: pd.DataFrame) -> Array:
+        """The true effect for each row of a fit's ``conf_band()``."""
+        name = next((name for name in ("quantile", "threshold") if name in band), None)
+        grid = np.zeros(len(band)) if name is None else band[name].to_numpy()
+        if not isinstance(self.effect, Mapping):
+            return _evaluate(self.effect, grid)
+        if "group" not in band or not set(band["group"]) <= set(self.effect):
+            raise RDError("effect is a dict, so it needs a key for each group of the model's by=.")
+        truth = np.empty(len(band))
+        for group, effect in self.effect.items():
+            rows = band["group"].to_numpy() == group
+            truth[rows] = _evaluate(effect, grid[rows])
+        return truth
+
+
+def _evaluate(effect: Any, grid: Array) -> Array:
+    return np.broadcast_to(effect(grid) if callable(effect) else effect, grid.shape).astype(float)

@@ -1,0 +1,192 @@
+"""Replicate a process, and tabulate how the bands and tests behave."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rdwald._exceptions import RDError, RDWarning
+from rdwald._fitting.fit import METHODS
+from rdwald._fitting.uniform_tests import dimensions
+from rdwald._inputs.arguments import (
+    check_alpha,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_keywords,
+    known_keywords,
+)
+from rdwald._inputs.options import check_seed
+from rdwald._model import RDModel
+from rdwald._typing import Array
+from rdwald.simulate._process import Process
+
+_BATCH = 10  # replications in one task
+
+
+def _replicate(
+    process: Process, n: int, rng: np.random.Generator, alpha: float, method: str, options: Any
+) -> dict[str, Any]:
+    model = RDModel.from_formula(process.formula, process.draw(n, rng), **process.model_options)
+    results = model.fit(**{"seed": rng, **process.fit_options, **options})
+    band = results.conf_band(alpha, method)
+    truth = process.truth(band)
+    estimate, lower, upper = (band[name].to_numpy() for name in ("estimate", "lower", "upper"))
+    record = {
+        "coverage": np.all((lower <= truth) & (truth <= upper)),
+        "power" if truth.any() else "size": results.test_nullity(method=method).pvalue <= alpha,
+        "unbounded": np.isinf(upper - lower).any(),
+        "inverted": band.attrs["method"] == "inversion",
+        "width": np.mean(upper - lower),
+        "bias": estimate - truth,
+    }
+    if across := dimensions(results._fit):
+        curves = truth.reshape(results._fit.effect.values.shape)
+        varies = np.ptp(curves, axis=int(across[0] == "quantiles")).max() > 1e-9 * abs(truth).max()
+        name = "homogeneity_power" if varies else "homogeneity_size"
+        record[name] = results.test_homogeneity(method=method).pvalue <= alpha
+    return record
+
+
+def _batch(process: Process, n: int, seed: int, numbers: range, *rest: Any) -> list[Any]:
+    """Each replication's record, or the text of its error."""
+    records: list[Any] = []
+    with warnings.catch_warnings(action="ignore", category=RDWarning):
+        for number in numbers:
+            try:
+                records.append(
+                    _replicate(process, n, np.random.default_rng([seed, n, number]), *rest)
+                )
+            except Exception as error:  # the user's own process can raise anything
+                records.append(f"{type(error).__name__}: {error}")
+    return records
+
+
+def _median(values: Array) -> tuple[float, float]:
+    """With a Monte Carlo error from the order statistics one standard error to each side."""
+    step = min(0.5 / np.sqrt(len(values)), 0.5)
+    low, middle, high = np.quantile(values, [0.5 - step, 0.5, 0.5 + step], method="higher")
+    return float(middle), float((high - low) / 2) if np.isfinite(high) else np.inf
+
+
+def _largest_bias(errors: list[Array]) -> tuple[float, float]:
+    size = Counter(map(len, errors)).most_common(1)[0][0]  # default thresholds vary in number
+    table = np.array([each for each in errors if len(each) == size])
+    worst = table[:, np.abs(table.mean(axis=0)).argmax()]
+    return float(worst.mean()), float(worst.std() / np.sqrt(max(len(worst) - 1, 1)))
+
+
+def _measures(good: list[dict[str, Any]], total: int) -> Iterator[tuple[str, float, float]]:
+    for name in dict.fromkeys(name for record in good for name in record):
+        values = [record[name] for record in good if name in record]
+        if name == "width":
+            yield name, *_median(np.array(values))
+        elif name == "bias":
+            yield name, *_largest_bias(values)
+        else:  # a failure counts against the method: no coverage, no power, a false rejection
+            failed = total - len(good)
+            count = len(values) + failed
+            share = (sum(values) + failed * name.endswith("size")) / count
+            yield name, share, np.sqrt(share * (1 - share) / count)
+
+
+def _tabulate(process: Process, n: int, records: list[Any]) -> pd.DataFrame:
+    good = [record for record in records if not isinstance(record, str)]
+    errors = Counter(record for record in records if isinstance(record, str))
+    commonest = errors.most_common(1)[0][0] if errors else ""
+    if errors:
+        message = (
+            f"{errors.total()} of {len(records)} replications of {process.name} failed at n={n}."
+        )
+        warnings.warn(f"{message} {commonest}", RDWarning, stacklevel=4)
+    rows = list(_measures(good, len(records))) or [("coverage", 0.0, 0.0)]
+    frame = pd.DataFrame(rows, columns=["measure", "value", "mc_error"])
+    frame.insert(0, "n", n)
+    frame.insert(0, "process", process.name)
+    return frame.assign(reps=len(records), failed=errors.total(), error=commonest)
+
+
+@known_keywords
+def monte_carlo(
+    process: Process | Sequence[Process],
+    n: int | Sequence[int],
+    reps: int = 1000,
+    *,
+    fit_options: Mapping[str, Any] | None = None,
+    method: str = "auto",
+    alpha: float = 0.05,
+    seed: int | np.random.Generator = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Simulate, fit and test many times over. It needs the ``simulate`` extra.
+
+    Parameters
+    ----------
+    process : Process or list of them
+    n : int or list of them
+        Sample sizes.
+    reps : int
+        Replications of each process at each size.
+    fit_options : dict, optional
+        Keywords for ``fit``, over the process's own.
+    method, alpha
+        Of the bands and tests.
+    seed : int or numpy.random.Generator
+        Each replication has its own stream, so results do not depend on the workers.
+    n_jobs : int, optional
+        joblib's workers; -1 for all cores. ``joblib.parallel_config`` can choose Dask or Ray.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``process``, ``n`` and ``measure``, with its ``value`` and ``mc_error``.
+        The measures are the band's ``coverage``; the rejection rate of no effect, as ``size``
+        where that is true and otherwise as ``power``; ``homogeneity_size`` or
+        ``homogeneity_power`` likewise; the shares of ``unbounded`` and ``inverted`` bands; the
+        median of the band's average ``width``; and the ``bias`` where it is largest. ``failed``
+        counts replications that raised, and ``error`` is the commonest reason. A failure counts
+        as a miss in coverage and power, and as a rejection in size.
+
+    Examples
+    --------
+    >>> from rdwald.simulate import lee
+    >>> table = monte_carlo(lee(), 500, reps=20, progress=False)
+    >>> table["measure"].tolist()
+    ['coverage', 'power', 'unbounded', 'inverted', 'width', 'bias']
+    """
+    try:
+        from joblib import Parallel, delayed
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError("monte_carlo needs two more packages: pip install joblib tqdm") from error
+    processes = list(process) if isinstance(process, Sequence) else [process]
+    sizes = [check_integer("n", size, 1, 10**9) for size in np.atleast_1d(n).tolist()]
+    if not (processes and sizes and all(isinstance(each, Process) for each in processes)):
+        raise RDError("monte_carlo needs at least one Process, and one sample size.")
+    for each in processes:
+        check_keywords(RDModel.from_formula, each.model_options)
+        check_keywords(RDModel.fit, {**each.fit_options, **(fit_options or {})})
+    reps, seed = check_integer("reps", reps, 1, 10**7), check_seed(seed)
+    rest = check_alpha(alpha), check_choice("method", method, METHODS), dict(fit_options or {})
+    cells = [(each, size) for each in processes for size in sizes]
+    batches = [range(start, min(start + _BATCH, reps)) for start in range(0, reps, _BATCH)]
+    tasks = [delayed(_batch)(*cell, seed, numbers, *rest) for cell in cells for numbers in batches]
+    try:
+        results = Parallel(n_jobs, return_as="generator")(tasks)
+    except ValueError:  # some back ends return everything at the end
+        results = Parallel(n_jobs)(tasks)
+    records: list[Any] = []
+    with tqdm(total=reps * len(cells), disable=not check_flag("progress", progress)) as bar:
+        for found in results:
+            records += found
+            bar.update(len(found))
+    frames = []
+    for index, cell in enumerate(cells):
+        frames.append(_tabulate(*cell, records[index * reps : (index + 1) * reps]))
+    return pd.concat(frames, ignore_index=True)
