@@ -182,7 +182,7 @@ class RDModel:
         cov_type: str | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         cluster: Any = None,
-        n_boot: int = 5000,
+        n_boot: int = 2500,
         seed: int | np.random.Generator = 0,
     ) -> RDResults:
         """Estimate the effects. The model is not changed, and can be fitted again.

@@ -14,7 +14,10 @@ from rdwald._exceptions import RDError
 from rdwald._typing import Array
 
 RULES = ("mse", "cer", "chs")
-_REGULARISATION = 3.0
+# Multiples of the estimated curvature's variance that are added to its square. A bandwidth that
+# follows that noise costs coverage: least for a jump's five quantiles, which average it out.
+_LIGHT_PENALTY, _HEAVY_PENALTY = 2.0, 9.0
+_EVIDENT = 3.0  # the multiple that is taken off the first stage's
 _FIRST_STAGE_SLACK = 0.1  # a relative error in the first stage that does no harm
 _ROWS_PER_COEFFICIENT = 5
 _FAR = 10.0  # no bandwidth exceeds this many median distances from the cutoff
@@ -137,11 +140,13 @@ class _Selector:
             doubt += self.noise[index] @ curvature**2
         size = max(np.max(each.means[: self.outcomes] ** 2) for each in self.columns)
         noisy = np.flatnonzero(variance[: self.outcomes] > 1e-24 * size)
-        squared = bias**2 + _REGULARISATION * regularise * doubt
+        heavy = self.outcomes == 1 or self.smoother.derivative
+        penalty = _HEAVY_PENALTY if heavy else _LIGHT_PENALTY
+        squared = bias**2 + penalty * regularise * doubt
         ratio = np.mean(squared[noisy] / variance[noisy]) if len(noisy) else 0.0
         if np.isfinite(self.tolerance) and variance[-1] > 0:
             # Clear curvature in the treatment narrows the window, lest a ramp pass for a jump.
-            evident = bias[-1] ** 2 - _REGULARISATION * doubt[-1]
+            evident = bias[-1] ** 2 - _EVIDENT * doubt[-1]
             ratio = max(ratio, evident / (variance[-1] * self.tolerance))
         ratio = max(ratio * 2 * (degree + 1 - power), 1e-100)
         best = ((2 * power + 1) / ratio) ** (1 / (2 * degree + 3))

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from rdwald._core.influence import Steps
 from rdwald._typing import Array
 
+_ONE_SIDED = 0.85  # the share of the wider one-sided spacing that a sparsity must reach
 _TIE = 1e-11  # a distribution function this close to a level has reached it
 
 
@@ -15,7 +16,7 @@ def weighted_quantiles(values: Array, levels: Array, weights: Array | None = Non
     """The lowest values at which the weighted distribution function reaches the levels."""
     if weights is None:
         ranks = np.ceil((levels - _TIE) * len(values)).astype(int) - 1
-        return np.sort(values).take(ranks, mode="clip")
+        return np.asarray(np.sort(values).take(ranks, mode="clip"))
     order = np.argsort(values)
     total = np.cumsum(weights.take(order))
     ranks = np.searchsorted(total, (levels - _TIE) * total[-1])
@@ -83,9 +84,12 @@ class Arm:
         density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
         bofinger = (4.5 * density**4 / (2 * z * z + 1) ** 2 / size) ** 0.2
         step = np.minimum(bofinger, 0.9 * np.minimum(levels, 1 - levels))
-        edges = np.array([levels - step, levels + step])
-        low, high = self.values[rearranged_ranks(cdf, edges)]
-        scale = (high - low) / np.diff(ndtri(edges), axis=0)[0]
+        points = np.array([levels - step, levels, levels + step])
+        spacings = np.diff(self.values[rearranged_ranks(cdf, points)], axis=0)
+        normal = np.diff(ndtri(points), axis=0)
+        scale = spacings.sum(axis=0) / normal.sum(axis=0)
+        # Beside a gap in the distribution, errors towards the gap are the large ones.
+        scale = np.maximum(scale, _ONE_SIDED * (spacings / normal).max(axis=0))
         if not scale.all():  # inside an atom: fall back on the spread of the whole arm
             scale[scale == 0] = np.std(np.repeat(self.values, self._counts()))
         return np.asarray(scale / density)

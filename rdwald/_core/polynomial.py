@@ -14,7 +14,7 @@ def moment_matrix(basis: Array, weights: Array) -> Array:
     """``basis @ diag(weights) @ basis.T`` for rows that are successive powers."""
     sums = np.concatenate([basis @ weights, basis[1:] @ (weights * basis[-1])])
     powers = np.arange(len(basis))
-    return sums[powers[:, None] + powers]
+    return np.asarray(sums[powers[:, None] + powers])
 
 
 class LocalPolynomial:
@@ -51,7 +51,7 @@ class LocalPolynomial:
             comb(j, power) * origin ** (j - power) if j >= power else 0.0
             for j in range(self.degree + 1)
         ]
-        return np.array(terms) / self.spread**power
+        return np.asarray(np.array(terms) / self.spread**power)
 
     def weights(self, power: int) -> Array:
         """Row weights whose product with an outcome is its coefficient on ``x ** power``."""

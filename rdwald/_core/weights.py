@@ -141,6 +141,11 @@ class LocalWald:
             self.df = degrees_of_freedom(w, self.clusters, sides)
         return scores
 
+    def effective_rows(self) -> float:
+        """Satterthwaite's count of the rows that carry a contrast's variance."""
+        squares = self.weights * self.weights
+        return float(squares.sum() ** 2 / (squares @ squares))
+
     def contrast(self, g: Array) -> float:
         """The jump or kink in the mean of ``g``."""
         return float(self.weights @ (g - g.mean()))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdwald._core.distribution import Arm, arm_steps
+from rdwald._core.distribution import arm_steps
 from rdwald._core.influence import Influence, covariance
 from rdwald._estimands.quantile import quantile_ranks
 from rdwald._estimands.window import Window
@@ -38,41 +38,49 @@ class QuantileSets:
 
 def _group_sets(window: Window, levels: Array) -> tuple[Array, Array, Array]:
     arms, fitted = window.arms, quantile_ranks(window, levels)
-    knots = [np.union1d(a.spread_ranks(_KNOTS), r) for a, r in zip(arms, fitted, strict=True)]
+    knots = [
+        np.unique(np.concatenate([arm.spread_ranks(_KNOTS), ranks, ranks - 1]))
+        for arm, ranks in zip(arms, fitted, strict=True)
+    ]
     cov = covariance([Influence(window.local, arm_steps(arms, knots))])
-    moments = np.zeros((2, len(levels), len(cov)))
+    moments, each = np.zeros((2, len(levels), len(cov))), np.arange(len(levels))
     limits = []
     for index, block in enumerate((slice(0, len(knots[0])), slice(len(knots[0]), len(cov)))):
         arm, own, part = arms[index], knots[index], cov[block, block]
-        at = np.searchsorted(own, fitted[index])
-        moments[index, np.arange(len(levels)), block.start + at] = 1.0
-        moments[index, :, block.stop - 1] -= levels
+        cdf = np.append(0.0, arm.cumulative(window.local.weights) / window.arm_changes[index])
+        at, theta = np.searchsorted(own, fitted[index]), levels[:, None]
         # The last knot is the arm's top outcome, whose indicator is the arm's own.
-        theta = levels[:, None]
+        moments[index, each, block.start + at] = 1.0
+        moments[index, :, block.stop - 1] -= levels
         variance = np.diag(part) - 2 * theta * part[-1] + theta**2 * part[-1, -1]
-        # A variance estimated in the tail falls with the moment, which would reject too soon.
-        central = variance[np.arange(len(levels)), at][:, None]
-        variance = np.maximum(variance, (variance + central) / 2)
-        limits.append(_limits(window, index, levels, arm.rows_through(own), variance))
+        # A variance estimated in the tail falls with the moment, which would reject too soon. So
+        # it is pulled up towards the variance at the quantile, part of the way through any atom.
+        before, after = cdf[fitted[index]], cdf[fitted[index] + 1]
+        share = np.clip((levels - before) / np.maximum(after - before, 1e-12), 0, 1)
+        central = (1 - share) * variance[each, at - 1] + share * variance[each, at]
+        variance = np.maximum(variance, (variance + central[:, None]) / 2)
+        limits.append(_limits(window, index, cdf, levels, arm.rows_through(own), variance))
     lower, upper = np.array(limits).swapaxes(0, 1)
     flat = moments.reshape(-1, len(cov))
     return lower, upper, flat @ cov @ flat.T
 
 
-def _limits(window: Window, index: int, levels: Array, knots: Array, variance: Array) -> Array:
-    arm: Arm = window.arms[index]
-    change, weights = window.arm_changes[index], window.local.weights
+def _limits(
+    window: Window, index: int, cdf: Array, levels: Array, knots: Array, variance: Array
+) -> Array:
+    """``cdf`` starts below the lowest outcome; ``variance`` is given at ``knots``, in rows."""
+    arm, weights = window.arms[index], window.local.weights
     ranks = arm.spread_ranks(_CANDIDATES)
-    rows = arm.rows_through(ranks)
-    cdf = np.append(0.0, arm.cumulative(weights).take(ranks[1:]) / change)
+    rows, cdf = arm.rows_through(ranks), cdf.take(ranks + 1)
     # Between candidates the limits move outwards.
     lowest = np.concatenate([[-np.inf], arm.values[ranks[:-1] + 1], arm.values[-1:]])
     highest = np.concatenate([arm.values[:1], arm.values[ranks[1:]], [np.inf]])
-    floor = float(np.sum(weights.take(arm.rows) ** 4) / (weights @ weights)) / 4 + 1e-300
+    squares = weights * weights
+    floor = (squares @ squares) / squares.sum() / 4  # no variance is below one typical row's
     limits = np.empty((2, len(levels), len(_RADII)))
     for t, level in enumerate(levels):
         se = np.sqrt(np.maximum(np.interp(rows, knots, variance[t]), floor))
-        z = (cdf - level) * abs(change) / se
+        z = (cdf - level) * abs(window.first_stage) / se
         limits[0, t] = lowest[np.searchsorted(np.maximum.accumulate(z), -_RADII - 1e-9)]
         tail = np.minimum.accumulate(z[::-1])[::-1]
         limits[1, t] = highest[np.searchsorted(tail, _RADII + 1e-9, side="right")]

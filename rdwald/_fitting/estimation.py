@@ -45,12 +45,12 @@ def _largest_atom(design: Design, local: LocalWald, grid: list[float] | None) ->
         share = 1.0 if design.kink or sample.d is None else min(abs(local.contrast(sample.d)), 1.0)
         span = grid[0] * share, 1 - (1 - grid[-1]) * share
     sizes = [atom_size(sample.x[s], sample.y[s], local.kernel[s], span) for s in sample.sides]
-    # A kink's standard error is larger beside its quantiles' than a jump's is.
-    limit = ATOM_LIMIT * (2 if design.kink else 1)
+    # Kinks and clustered rows have larger standard errors, beside which an atom matters less.
+    limit = ATOM_LIMIT * (2 if design.kink else 1 if sample.clusters is None else 1.5)
     return max(mass if size > limit else 0.0 for mass, size in sizes)
 
 
-def _findings(fits: Sequence[LocalWald], atom: float) -> Findings:
+def _findings(design: Design, fits: Sequence[LocalWald], atom: float) -> Findings:
     left, right = (
         sum(int(np.count_nonzero(local.kernel[local.sample.sides[side]])) for local in fits)
         for side in (0, 1)
@@ -58,8 +58,12 @@ def _findings(fits: Sequence[LocalWald], atom: float) -> Findings:
     codes = [f.sample.clusters[f.kernel > 0] for f in fits if f.sample.clusters is not None]
     clusters = int(np.count_nonzero(np.bincount(np.concatenate(codes)))) if codes else None
     df = min(local.df for local in fits)
+    indicator_df = min(df, *(local.effective_rows() for local in fits))
+    df = indicator_df if design.estimand == "cdf" else df
     binary = fits[0].sample.d is None or fits[0].sample.binary_treatment is not None
-    return Findings((left, right), clusters, None if np.isinf(df) else df, atom, binary, [])
+    return Findings(
+        (left, right), clusters, None if np.isinf(df) else df, indicator_df, atom, binary, []
+    )
 
 
 def _check_outcome(design: Design, about_outcome: str, local: LocalWald, atom: float) -> None:
@@ -96,7 +100,7 @@ def estimate(design: Design, dataset: Dataset, options: Options) -> Fit:
         settings = Settings(
             options.smoother, options.rule, h, b, detrend, options.n_boot, options.seed
         )
-        fit = Fit(design, dataset, settings, _findings(fits, atom), {"effect": effect})
+        fit = Fit(design, dataset, settings, _findings(design, fits, atom), {"effect": effect})
         fit.findings.warnings.extend(diagnose(fit, windows))
         if fit.method("auto") == "inversion" and not effect.ratio:
             fit.compute("sets", "reduced", windows=windows)

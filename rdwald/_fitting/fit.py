@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -59,6 +59,7 @@ class Findings:
     rows: tuple[int, int]
     clusters: int | None
     df: float | None  # None for normal critical values
+    indicator_df: float  # for contrasts of indicators, whose variance is poorly estimated
     atom: float  # the largest atom's mass, or zero where none matters
     binary: bool  # the design is sharp, or its treatment is 0 or 1
     warnings: list[tuple[str, str]]  # class name and message
@@ -154,13 +155,15 @@ class Fit:
         return self._inferences[target, method]
 
     def _inference(self, method: str, joint: Joint, target: str) -> Wald | Inversion:
+        of_indicators = replace(self.draws, df=self.findings.indicator_df)
+        draws = of_indicators if target == "cdf" else self.draws
         if method != "inversion":
             values = joint.effects.reshape(joint.values.shape)
-            return Wald(values, joint.effect_cov, self.draws, constant=method == "constant")
+            return Wald(values, joint.effect_cov, draws, constant=method == "constant")
         if joint.ratio:
-            return AndersonRubin(joint, self.draws)
+            return AndersonRubin(joint, draws)
         self.compute("sets")
         sets = self.parts["sets"]
         assert isinstance(sets, QuantileSets)
         kind = EffectInversion if target == "effect" else ArmInversion
-        return kind(sets, joint, lambda: self.joint("reduced"), self.draws)
+        return kind(sets, joint, lambda: AndersonRubin(self.joint("reduced"), of_indicators), draws)

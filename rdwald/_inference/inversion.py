@@ -38,7 +38,7 @@ class Inversion(ABC):
             low, high = high, 4 * high
             if high > 1e12:
                 return np.inf
-        for _ in range(40):
+        for _ in range(32):
             middle = (low + high) / 2
             low, high = (low, middle) if accepts(*self.limits(middle)) else (middle, high)
         return high

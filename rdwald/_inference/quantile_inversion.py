@@ -7,7 +7,6 @@ import numpy as np
 
 from rdwald._estimands.joint import Joint
 from rdwald._estimands.quantile_sets import QuantileSets
-from rdwald._inference.anderson_rubin import AndersonRubin
 from rdwald._inference.draws import Draws, Reference, correlation_root, student
 from rdwald._inference.inversion import Inversion
 from rdwald._typing import Array
@@ -21,22 +20,23 @@ class ArmInversion(Inversion):
     """One band for both arms' quantiles, from the largest of their t ratios."""
 
     def __init__(
-        self, sets: QuantileSets, joint: Joint, reduced: Callable[[], Joint], draws: Draws
+        self, sets: QuantileSets, joint: Joint, reduced: Callable[[], Inversion], draws: Draws
     ) -> None:
         self.sets, self.joint, self.draws, self.shape = sets, joint, draws, joint.values.shape
         self._reduced = reduced
 
-    def _accepted(self, radius: Array) -> tuple[Array, Array]:
-        """Each arm's limits at the tabulated radii next above ``radius``."""
-        index = np.searchsorted(self.sets.radii, radius)
-        inside = index < len(self.sets.radii)
-        return (
-            np.where(inside, self.sets.lower.take(index, axis=-1, mode="clip"), -np.inf),
-            np.where(inside, self.sets.upper.take(index, axis=-1, mode="clip"), np.inf),
-        )
+    def _accepted(self, arm: int, radii: Array) -> tuple[Array, Array]:
+        """An arm's limits at the tabulated radii next above these: groups by levels by radii."""
+        index, lower = np.searchsorted(self.sets.radii, radii), self.sets.lower[:, arm]
+        if index.max() == len(self.sets.radii):
+            return np.full_like(lower[..., :1], -np.inf), np.full_like(lower[..., :1], np.inf)
+        return lower.take(index, axis=-1), self.sets.upper[:, arm].take(index, axis=-1)
 
     def _bounds(self, radius: float) -> tuple[Array, Array]:
-        return self._accepted(np.array([radius]))
+        lower, upper = zip(
+            *(self._accepted(arm, np.array([radius])) for arm in (0, 1)), strict=True
+        )
+        return np.hstack(lower), np.hstack(upper)
 
     def limits(self, radius: float) -> tuple[Array, Array]:
         lower, upper = self._bounds(radius)
@@ -69,7 +69,7 @@ class ArmInversion(Inversion):
 
     def no_effect(self, sign: int) -> tuple[float, Reference]:
         """Higher quantiles mean a lower distribution function, hence the change of sign."""
-        return AndersonRubin(self._reduced(), self.draws).no_effect(-sign)
+        return self._reduced().no_effect(-sign)
 
 
 class EffectInversion(ArmInversion):
@@ -80,8 +80,8 @@ class EffectInversion(ArmInversion):
         return np.asarray(np.sqrt(np.square(by_arm).sum(axis=1)).reshape(-1, ratios.shape[1]))
 
     def _bounds(self, radius: float) -> tuple[Array, Array]:
-        (low0, high0), (low1, high1) = (self._accepted(radius * corner) for corner in _CORNERS)
-        return (low1[:, 1] - high0[:, 0]).min(axis=-1), (high1[:, 1] - low0[:, 0]).max(axis=-1)
+        (low0, high0), (low1, high1) = (self._accepted(a, radius * _CORNERS[a]) for a in (0, 1))
+        return (low1 - high0).min(axis=-1), (high1 - low0).max(axis=-1)
 
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
         radius = student(float(np.sqrt(-2 * np.log(alpha))), self.draws.df)

@@ -117,7 +117,7 @@ def check_alpha(alpha: object) -> float:
 
 def check_numbers(name: str, values: Any, limit: int) -> Array:
     """One number or a flat list of at most ``limit`` finite ones."""
-    if hasattr(values, "__len__") and getattr(values, "ndim", 1) and len(values) > limit:
+    if hasattr(values, "__len__") and getattr(values, "ndim", 1) != 0 and len(values) > limit:
         raise RDError(f"{name} has {len(values):,} values; the limit is {limit:,}. Ask for fewer.")
     try:
         array = np.atleast_1d(np.array(values, dtype=float))

@@ -165,7 +165,8 @@ def build_dataset(variables: Variables, design: Design) -> Dataset:
         dropped["zero weight"] = int(np.count_nonzero(keep & (weights == 0)))
         keep &= weights > 0
     below = x < 0 if design.at_cutoff == "above" else x <= 0
-    labels, sides = [], [(np.flatnonzero(below & keep), np.flatnonzero(~below & keep))]
+    labels: list[Any] = []
+    sides = [(np.flatnonzero(below & keep), np.flatnonzero(~below & keep))]
     if "by" in names:
         labels, groups = _group_rows(variables, keep)
         sides = [(rows[below[rows]], rows[~below[rows]]) for rows in groups]

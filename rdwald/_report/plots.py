@@ -49,7 +49,12 @@ def _points(fit: Fit, frame: pd.DataFrame, ax: "Axes") -> None:
     canvas.draw_intervals(ax, x, lower, upper, far, color="C0", linewidth=1.2, label=label)
     if len(frame) > 1:
         inner = frame["ci_lower"].to_numpy(), frame["ci_upper"].to_numpy()
-        look = {"color": "C0", "linewidth": 5, "alpha": 0.5, "label": f"{level} pointwise"}
+        look: dict[str, Any] = {
+            "color": "C0",
+            "linewidth": 5,
+            "alpha": 0.5,
+            "label": f"{level} pointwise",
+        }
         canvas.draw_intervals(ax, x, *inner, far, **look)
     canvas.mark_unbounded(ax, x, lower, upper, "C0")
     ax.plot(x, estimate, "o", color="C0", label="Estimate")

@@ -110,7 +110,7 @@ def plot_binned(
     ink = panel.spines["left"].get_edgecolor()
     panel.axvspan(*design.position(np.array(edges)), color=ink, alpha=0.07, lw=0, label="Bandwidth")
     panel.axvline(design.position(0.0), color=ink, linewidth=0.8)
-    name = about.outcome if variable == "y" else about.treatment
+    name = about.outcome if variable == "y" else str(about.treatment)
     panel.set(xlabel=plain(about.running), ylabel=plain(name))
     if design.dated:
         canvas.date_axis(panel)

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, ndtri, pdtr
+from scipy import special  # by module: a bare ufunc in a closure may not reach a worker
 
 from rdwald._inputs.arguments import check_choice, known_keywords
 from rdwald._typing import Array
-from rdwald.simulate._mixtures import mixture_quantiles
+from rdwald.simulate._truths import mixture_quantiles, remembered
 from rdwald.simulate._process import Process
 
 HARD_CASES = (
@@ -33,7 +33,7 @@ _MODES, _MODE_SCALE = np.array([-1.0, 1.0]), 0.55
 
 # Each error's quantile function, where it is not the normal one.
 _ERRORS: dict[str, Callable[[Array], Array]] = {
-    "lognormal": lambda p: np.exp(ndtri(p)) - 1,
+    "lognormal": lambda p: np.exp(special.ndtri(p)) - 1,
     "t2": lambda p: (2 * p - 1) / np.sqrt(2 * p * (1 - p)),
     "uniform": lambda p: np.sqrt(12) * (p - 0.5),
     "bimodal": lambda p: mixture_quantiles(p, _MODES, np.full(2, _MODE_SCALE), np.ones(2)),
@@ -42,7 +42,7 @@ _ERRORS: dict[str, Callable[[Array], Array]] = {
 
 def _poisson_quantiles(levels: Array, means: Array) -> Array:
     counts = np.zeros(len(levels))
-    while (short := pdtr(counts, means) < levels).any():
+    while (short := special.pdtr(counts, means) < levels).any():
         counts += short
     return counts
 
@@ -50,10 +50,10 @@ def _poisson_quantiles(levels: Array, means: Array) -> Array:
 def _outcome(case: str, trend: Array, d: Array | float, error: Array) -> Array:
     """It rises with the error, so its quantiles are those of the error, carried through."""
     if case == "counts":
-        return _poisson_quantiles(ndtr(error), np.exp(1 + trend / 2 + 0.3 * d))
+        return _poisson_quantiles(special.ndtr(error), np.exp(1 + trend / 2 + 0.3 * d))
     latent: Array = 0.13 + trend + 0.6 * d + (1 + 0.25 * d) * error
     if case == "zeros":
-        return np.asarray(np.maximum(latent - 0.13 - ndtri(0.4), 0.0))
+        return np.asarray(np.maximum(latent - 0.13 - special.ndtri(0.4), 0.0))
     return np.round(latent * int(case[-1])) if case.startswith("rounded") else latent
 
 
@@ -64,12 +64,12 @@ def _error(case: str, x: Array, rng: np.random.Generator) -> tuple[Array, dict[s
     if case == "bimodal":
         return rng.choice(_MODES, n) + _MODE_SCALE * error, {}
     if case in _ERRORS:
-        return _ERRORS[case](ndtr(error)), {}
+        return _ERRORS[case](special.ndtr(error)), {}
     if case == "heteroskedastic":
         return error * np.exp(x), {}
     if case.startswith("clusters"):
         count = int(case.removeprefix("clusters_"))
-        sizes = np.exp(0.7 * ndtri((np.arange(count) + 0.5) / count))
+        sizes = np.exp(0.7 * special.ndtri((np.arange(count) + 0.5) / count))
         cluster = rng.choice(count, n, p=sizes / sizes.sum())
         shock = rng.standard_normal((count, 2))[cluster, (x >= 0).astype(int)]
         return np.sqrt(0.8) * error + np.sqrt(0.2) * shock, {"cluster": cluster}
@@ -119,13 +119,13 @@ def hard_case(case: str) -> Process:
     case = check_choice("case", case, HARD_CASES)
 
     def effect(levels: Array) -> Array:
-        error, trend = _ERRORS.get(case, ndtri)(levels), np.zeros(len(levels))
+        error, trend = _ERRORS.get(case, special.ndtri)(levels), np.zeros(len(levels))
         return np.asarray(_outcome(case, trend, 1.0, error) - _outcome(case, trend, 0.0, error))
 
     return Process(
         lambda n, rng: _draw(case, n, rng),
         "y ~ x | d" + " | z1 + z2 + C(region)" * (case == "covariates"),
-        effect,
+        remembered(effect),
         name=case,
         model_options={"weights": "weight"} if case == "weights" else {},
         fit_options={"cluster": "cluster"} if case.startswith("clusters") else {},

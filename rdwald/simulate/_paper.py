@@ -1,17 +1,16 @@
 """The processes of Chiang, Hsu and Sasaki's simulations."""
 
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre, polynomial
-from scipy.special import ndtri
+from scipy import special
 
 from rdwald._exceptions import RDError
 from rdwald._inputs.arguments import check_choice, check_flag, check_number, known_keywords
 from rdwald._typing import Array
-from rdwald.simulate._mixtures import mixture_quantiles
+from rdwald.simulate._truths import mixture_quantiles, remembered
 from rdwald.simulate._process import Process
 
 _GRID = {"quantiles": tuple(level / 100 for level in range(20, 81, 2))}
@@ -28,19 +27,6 @@ def _normals(n: int, rng: np.random.Generator, rho: float) -> tuple[Array, Array
     """Standard x, u and v, where u has correlation ``rho`` with the other two."""
     x, v, rest = rng.standard_normal((3, n))
     return x, rho * (x + v) + np.sqrt(1 - 2 * rho**2) * rest, v
-
-
-def _remembered(effect: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """A true effect is asked for in every replication, always at the same quantiles."""
-    known: dict[bytes, Array] = {}
-
-    def remembered(levels: Array) -> Array:
-        levels = np.asarray(levels, dtype=float)
-        if levels.tobytes() not in known:
-            known[levels.tobytes()] = effect(levels)
-        return known[levels.tobytes()].copy()
-
-    return remembered
 
 
 @lru_cache(maxsize=1)
@@ -90,7 +76,7 @@ def fuzzy_quantile_rd(beta: float = 0.0, gamma: float = 0.0, variance: float = 0
         x, d = 0.1781742 * x, (np.where(x >= 0, bound, -bound) >= v).astype(float)
         return {"y": _piecewise(x, _LEE) + beta * d + (1 + gamma * d) * _NOISE * u, "x": x, "d": d}
 
-    effect = _remembered(lambda q: beta + gamma * _NOISE * _complier_quantiles(q, 0.25, bound))
+    effect = remembered(lambda q: beta + gamma * _NOISE * _complier_quantiles(q, 0.25, bound))
     name = f"fuzzy_quantile_rd(beta={beta:g}, gamma={gamma:g}, variance={variance:g})"
     return Process(draw, "y ~ x | d", effect, name=name, fit_options=_GRID)
 
@@ -127,7 +113,7 @@ def paper_design(
 
     def effect(levels: Array) -> Array:
         if not fuzzy:
-            return np.asarray(beta + gamma * np.sqrt(0.75) * ndtri(levels))
+            return np.asarray(beta + gamma * np.sqrt(0.75) * special.ndtri(levels))
         if kink:
             return _fuzzy_kink_effect(levels, beta, gamma) if gamma else np.full(len(levels), beta)
         return beta + gamma * _complier_quantiles(levels, 0.5, 2.0)
@@ -137,7 +123,7 @@ def paper_design(
     return Process(
         lambda n, rng: _appendix_rows(n, rng, fuzzy, kink, beta, gamma),
         "y ~ x | d" if fuzzy else "y ~ x",
-        beta if estimand == "mean" else _remembered(effect),
+        beta if estimand == "mean" else remembered(effect),
         name=f"{kind} (beta={beta:g}, gamma={gamma:g})",
         model_options={"estimand": estimand, "kink": kink, "slope_change": slope_change},
         fit_options=_GRID if estimand == "quantile" else {},
