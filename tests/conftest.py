@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pandas as pd
+import pytest
+from helpers import make_data
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture
+def data():
+    return make_data(2000)
+
+
+@pytest.fixture(scope="session")
+def real():
+    """Reads one of the real data sets, which the project may not distribute."""
+    folder = os.environ.get("RDWALD_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("RDWALD_REFERENCE_DATA does not name the folder of real validation data")
+    return lambda name: pd.read_csv(Path(folder) / f"{name}.csv.gz")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

@@ -1,0 +1,51 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from rdwald import RDModel, RDWarning
+
+
+def make_data(n, seed=0, compliance=0.9):
+    """Simulated: a jump of 1 in y for the treated, with covariates, groups, clusters and weights."""
+    rng = np.random.default_rng(seed)
+    x, z = rng.uniform(-1, 1, n), rng.standard_normal(n)
+    d = (rng.uniform(size=n) < 0.5 + compliance * ((x >= 0) - 0.5)).astype(int)
+    return pd.DataFrame(
+        {
+            "y": x / 2 + x**2 / 4 + d + (z + rng.standard_normal(n)) / np.sqrt(2),
+            "x": x,
+            "d": d,
+            "z": z,
+            "dose": 2 * np.maximum(x, 0) + 0.05 * rng.standard_normal(n),
+            "g": rng.choice(["F", "M"], n),
+            "region": rng.choice(["east", "north", "west"], n),
+            "school": rng.integers(0, 80, n),
+            "w": rng.integers(1, 4, n),
+        }
+    )
+
+
+def fit(formula, data, model=None, **options):
+    return RDModel.from_formula(formula, data, **(model or {})).fit(**options)
+
+
+def quiet_fit(formula, data, model=None, **options):
+    with warnings.catch_warnings(action="ignore", category=RDWarning):
+        return fit(formula, data, model, **options)
+
+
+def warned(formula, data, model=None, **options):
+    """The results, and the classes of all the warnings that the fit gave."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results = fit(formula, data, model, **options)
+    return results, [warning.category for warning in caught]
+
+
+def limits(results, **options):
+    return results.conf_band(**options)[["estimate", "lower", "upper"]].to_numpy()
+
+
+def assert_same(first, second, rtol=1e-8):
+    np.testing.assert_allclose(limits(first), limits(second), rtol=rtol, atol=rtol)
+    assert first.nobs == second.nobs

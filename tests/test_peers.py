@@ -1,0 +1,128 @@
+"""Against rdrobust's frozen output, and published figures on real data."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import fit, quiet_fit, warned
+
+import rdwald
+
+REFERENCE = Path(__file__).parent / "reference"
+FROZEN = json.loads((REFERENCE / "rdrobust.json").read_text())
+CONVENTIONAL = {"kernel": "uniform", "bandwidth": 10, "bias_correction": False, "cov_type": "HC0"}
+
+
+@pytest.mark.parametrize("frozen", FROZEN, ids=lambda f: "-".join(map(str, f["case"].values())))
+def test_means_equal_rdrobust(frozen):
+    case, data = frozen["case"], pd.read_csv(REFERENCE / "simulated.csv")
+    formula = f"y ~ x | {case.get('fuzzy', 0)}" + " | z1 + z2" * ("covs" in case)
+    model = {
+        "estimand": "mean",
+        "kink": bool(case["deriv"]),
+        "weights": "w" if "weights" in case else None,
+    }
+
+    def row(**options):
+        options |= {"bandwidth": case["h"], "kernel": case["kernel"], "cov_type": case["vce"]}
+        results = quiet_fit(formula, data, model, **options)
+        return pytest.approx([results.params["effect"], results.bse["effect"]], rel=0, abs=1e-8)
+
+    if case["vce"] != "hc1":  # rdrobust counts the rows of the wider window here
+        assert frozen["conventional"] == row(degree=case["p"], bias_correction=False)
+    if "fuzzy" in case:  # its robust row linearises the ratio; b = h is its conventional row
+        assert "covs" in case or frozen["conventional"] == row(degree=case["p"] - 1)
+    else:
+        assert frozen["robust"] == row(degree=case["p"], bias_bandwidth=case["b"])
+
+
+def test_retirement_figures(real):
+    formula = "np.log(cn) ~ elig_year | retired"
+    results = fit(formula, real("retirement_rcp"), {"estimand": "mean"}, **CONVENTIONAL)
+    assert results.params["effect"] == pytest.approx(-0.08228802393, abs=1e-8)
+    assert results.bse["effect"] == pytest.approx(0.04830389419, abs=1e-8)
+    assert results.first_stage.estimate == pytest.approx(0.43148435, abs=1e-8)
+
+
+def test_swedish_grants_figures(real):
+    formula, model = "pers_total ~ forcing | costequalgrants", {"estimand": "mean", "kink": True}
+    results = quiet_fit(formula, real("sweden_grants_kink"), model, **CONVENTIONAL)
+    assert results.params["effect"] == pytest.approx(-0.0146189, abs=5e-8)
+    assert results.first_stage.estimate == pytest.approx(3.69601, abs=5e-6)
+
+
+def test_tracking_band_holds_the_estimates_of_qte_rd(real):
+    theirs = np.array([-0.104, -0.001, -0.068, -0.074, -0.157, -0.069, -0.020, -0.023, -0.003])
+    data = real("tracking_ddk").query("tracking == 1")
+    options = {"bandwidth": 20, "quantiles": np.arange(1, 10) / 10}
+    band = quiet_fit("ts_std ~ percentile", data, {"cutoff": 50}, **options).conf_band()
+    assert ((band["lower"] < theirs) & (theirs < band["upper"])).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "formula", "model", "cluster", "expected"),
+    [
+        (
+            "retirement_rcp",
+            None,
+            "np.log(cn) ~ elig_year | retired | C(education) + family_size",
+            {},
+            None,
+            {"DiscreteRunning"},
+        ),
+        (
+            "class_size",
+            "c_size <= 80",
+            "avgverb ~ c_size | split | tipuach",
+            {"cutoff": 40.5},
+            "schlcode",
+            {"WeakFirstStage"},
+        ),
+        (
+            "tracking_ddk",
+            "tracking == 1",
+            "ts_std ~ percentile | highstream",
+            {"cutoff": 50},
+            "schoolid",
+            {"Heaping"},
+        ),
+        ("lalive_women", None, "y ~ z", {}, None, {"DiscreteOutcome", "DiscreteRunning"}),
+        (
+            "sweden_grants_kink",
+            None,
+            "pers_total ~ forcing | costequalgrants",
+            {"kink": True},
+            "code",
+            {"WeakFirstStage"},
+        ),
+    ],
+)
+def test_real_data_fit_with_defaults(real, name, rows, formula, model, cluster, expected):
+    data = real(name) if rows is None else real(name).query(rows)
+    results, kinds = warned(formula, data, model, cluster=cluster)
+    assert {kind.__name__.removesuffix("Warning") for kind in kinds} == expected
+    assert len(kinds) == len(expected) == str(results.summary()).count("Warning:")
+    assert not results.summary_frame().isna().any().any()
+
+
+def test_packaged_data_show_what_their_docs_say():
+    house = fit(
+        "score ~ demvoteshare",
+        rdwald.datasets.load_house(),
+        {"cutoff": 0.5, "estimand": "mean"},
+        cluster="seat",
+    )
+    assert (
+        house.conf_int().loc["effect", 0] < 47.6 < house.conf_int().loc["effect", 1]
+    )  # their Table I
+    formula = "home_ownership ~ qob_minus_kw | vet_wwko"
+    assert (
+        rdwald.WeakFirstStageWarning
+        in warned(formula, rdwald.datasets.load_mortgages(), {"estimand": "mean"})[1]
+    )
+    _, kinds = warned(
+        "support ~ income_centered", rdwald.datasets.load_transfers(), {"treated": "below"}
+    )
+    assert kinds == [rdwald.DiscreteOutcomeWarning]
