@@ -17,7 +17,7 @@ from rdwald._exceptions import (
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._model import RDModel
 from rdwald._report.check_frames import BalanceFrame, RefitFrame
-from rdwald._report.interop import to_stargazer
+from rdwald._report.interop import footer_rows, to_stargazer
 from rdwald._report.summary import Summary
 from rdwald._results import RDResults
 from rdwald._version import __version__
@@ -42,6 +42,7 @@ __all__ = [
     "WeakFirstStageWarning",
     "__version__",
     "datasets",
+    "footer_rows",
     "to_stargazer",
 ]
 

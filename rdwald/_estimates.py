@@ -132,28 +132,7 @@ class Estimates:
     def default_model_infos(self) -> dict[str, Callable[[Any], str]]:
         """The footer rows of statsmodels' ``summary_col``."""
 
-        def entry(key: str) -> Callable[[Any], str]:
-            return lambda results: str(getattr(results, "_footer", {}).get(key, ""))
+        def entry(label: str) -> Callable[[Any], str]:
+            return lambda results: interop.footer_rows([results])[label][0]
 
-        return {label: entry(key) for key, label in interop.FOOTER.items()}
-
-    @property
-    def __maketables_coef_table__(self) -> pd.DataFrame:
-        table = pd.DataFrame({"b": self.params, "se": self.bse, "t": self.tvalues})
-        interval = self.conf_int(method="auto")
-        return table.assign(p=self.pvalues, ci95l=interval[0], ci95u=interval[1])
-
-    @property
-    def __maketables_depvar__(self) -> str:
-        return self._fit.dataset.about.outcome
-
-    @property
-    def __maketables_stat_labels__(self) -> dict[str, str]:
-        return dict(interop.FOOTER)
-
-    @property
-    def __maketables_default_stat_keys__(self) -> list[str]:
-        return list(interop.FOOTER)
-
-    def __maketables_stat__(self, key: str) -> str | int | None:
-        return self.nobs if key == "N" else self._footer.get(key)
+        return {"N": lambda results: f"{results.nobs:.0f}"} | {k: entry(k) for k in interop.FOOTER}

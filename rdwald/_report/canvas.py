@@ -98,7 +98,9 @@ def add_legend(ax: "Axes", title: str | None = None) -> None:
 
 
 def date_axis(ax: "Axes") -> None:
-    from matplotlib.dates import ConciseDateFormatter
+    import matplotlib.dates
 
-    formatter: Any = ConciseDateFormatter
-    ax.xaxis.set_major_formatter(formatter(ax.xaxis.get_major_locator()))
+    dates: Any = matplotlib.dates
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

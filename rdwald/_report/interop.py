@@ -19,20 +19,19 @@ from rdwald._report.summary import bandwidth_text, fvalue_text
 if TYPE_CHECKING:
     from rdwald._results import RDResults
 
-FOOTER = {
-    "N": "N",
-    "effective_rows": "Rows in bandwidth",
-    "bandwidth": "Bandwidth",
-    "first_stage": "First stage",
-    "first_stage_f": "First-stage F",
-    "nullity": "No effect (p)",
-    "homogeneity": "Homogeneity (p)",
-    "inference": "Inference",
-}
+FOOTER = (
+    "Rows in bandwidth",
+    "Bandwidth",
+    "First stage",
+    "First-stage F",
+    "No effect (p)",
+    "Homogeneity (p)",
+    "Inference",
+)
 
 
 def footer(fit: Fit) -> dict[str, str]:
-    """The text under a fit's column, by the keys of ``FOOTER``. Groups are parted by slashes."""
+    """The text under a fit's column. Slashes part the groups, and their two homogeneity tests."""
     joint, fuzzy, method = fit.effect, fit.design.fuzzy, fit.method("auto")
     # Some table makers pass text to LaTeX unescaped, where a less-than sign prints wrongly.
     pvalues = [
@@ -40,7 +39,6 @@ def footer(fit: Fit) -> dict[str, str]:
         for test in standard_tests(fit, "auto").values()
     ]
     values = [
-        str(fit.dataset.about.nobs),
         str(sum(fit.findings.rows)),
         bandwidth_text(fit, fit.settings.h),
         " / ".join(f"{jump:#.3g}" for jump in joint.first_stage) if fuzzy else "sharp",
@@ -50,6 +48,23 @@ def footer(fit: Fit) -> dict[str, str]:
         "inversion (ignore s.e.)" if method == "inversion" else method,
     ]
     return dict(zip(FOOTER, values, strict=True))
+
+
+def footer_rows(results: Sequence[Any]) -> dict[str, list[str]]:
+    """Footer rows for a table of several fits, as maketables' ``custom_model_stats`` takes them.
+
+    They give the rows in the bandwidth, the bandwidth, the first stage with its F, the uniform
+    tests' p-values and the method of inference. Results from other libraries get blanks.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets, footer_rows
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+    >>> footer_rows([model.fit(cluster="seat", bandwidth=0.1)])["Bandwidth"]
+    ['0.1']
+    """
+    footers = [getattr(each, "_footer", {}) for each in results]
+    return {label: [each.get(label, "") for each in footers] for label in FOOTER}
 
 
 def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
@@ -119,9 +134,8 @@ def to_stargazer(results: Sequence[Any]) -> Any:
 
     register_with_stargazer(RDResults)
     table = Stargazer(list(results))
-    footers = [footer(each._fit) if isinstance(each, RDResults) else {} for each in results]
-    for key, label in list(FOOTER.items())[1:]:
-        table.add_line(label, [each.get(key, "") for each in footers], LineLocation.FOOTER_BOTTOM)
+    for label, row in footer_rows(results).items():
+        table.add_line(label, row, LineLocation.FOOTER_BOTTOM)
     table.covariate_order(
         list(dict.fromkeys(name for each in results for name in each.params.index))
     )

@@ -13,6 +13,7 @@ from rdwald._report.numbers import format_pvalue, format_short, scaled_format
 from rdwald._report.tables import Table
 from rdwald._typing import Pair
 
+_AMPLE_F = 100
 _ESTIMANDS = {"quantile": "quantile effects", "mean": "mean effect", "cdf": "effects on the CDF"}
 
 
@@ -43,7 +44,7 @@ class Summary:
         lines = [r"\begin{center}", r"\small", rf"\textbf{{{tables.latex_text(self._title)}}}"]
         for table in self._tables:
             lines += [r"\par\medskip", *tables.as_latex(table)]
-        lines += [r"\par\medskip", r"\begin{minipage}{0.9\linewidth}\footnotesize"]
+        lines += [r"\par\medskip", r"\begin{minipage}{\linewidth}\footnotesize"]
         lines += [tables.latex_text(note) + r"\par" for note in self._notes]
         return "\n".join([*lines, r"\end{minipage}", r"\end{center}", ""])
 
@@ -161,6 +162,11 @@ def _notes(fit: Fit, frame: pd.DataFrame, automatic: bool) -> list[str]:
         grounds += ["no atom in the outcome matters"] * (design.estimand == "quantile")
         reason = "since " + " and ".join(grounds)
     notes = [f"Band: {method}{source}, {reason}."]
+    if method != "inversion" and fit.effect.fvalues.min() < _AMPLE_F:
+        notes.append(
+            f"With F below {_AMPLE_F}, method='inversion' is safer if take-up depends strongly on "
+            "the outcome."
+        )
     if design.kink and not (design.fuzzy or design.slope_change):
         notes.append("The estimates are the outcome's own change in slope, above less below.")
     if len(frame) == 1:

@@ -95,25 +95,29 @@ def _latex_number(text: str) -> str:
     return f"${text}$"
 
 
+def _pairs_latex(rows: list[list[str]]) -> list[str]:
+    """Two pairs to a line, across the width of the text."""
+    cells = [latex_text(cell) for row in rows for cell in row]
+    lines = [" & ".join(cells[i : i + 4]) + r" \\" for i in range(0, len(cells), 4)]
+    pair = r"p{0.21\linewidth}@{}p{0.29\linewidth}@{}"
+    return [rf"\begin{{tabular}}{{@{{}}{pair * 2}}}", r"\toprule", *lines, r"\end{tabular}"]
+
+
 def as_latex(table: Table) -> list[str]:
-    count, lines = len(table.rows[0]), []
-    columns = r"lp{0.6\linewidth}" if table.header is None else "l" + "r" * (count - 1)
+    if table.header is None:
+        return _pairs_latex(table.rows)
+    count = len(table.header)
+    columns = r"@{\extracolsep{\fill}}l" + "r" * (count - 1) + "@{}"
+    lines = [rf"\begin{{tabular*}}{{\linewidth}}{{{columns}}}", r"\toprule"]
     if table.spans:
         cells = [rf"\multicolumn{{2}}{{c}}{{{latex_text(span)}}}" for span in table.spans]
         starts = range(table.unspanned + 1, count, 2)
         lines.append(" & ".join([""] * table.unspanned + cells) + r" \\")
-        lines.append(" ".join(rf"\cmidrule(lr){{{i}-{i + 1}}}" for i in starts))
-    if table.header is not None:
-        lines += [" & ".join(map(latex_text, table.header)) + r" \\", r"\midrule"]
-    cell = latex_text if table.header is None else _latex_number
-    lines += [" & ".join([latex_text(row[0]), *map(cell, row[1:])]) + r" \\" for row in table.rows]
-    return [
-        rf"\begin{{tabular}}{{{columns}}}",
-        r"\toprule",
-        *lines,
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
+        lines.append(" ".join(rf"\cmidrule{{{i}-{i + 1}}}" for i in starts))
+    lines += [" & ".join(map(latex_text, table.header)) + r" \\", r"\midrule"]
+    for label, *numbers in table.rows:
+        lines.append(" & ".join([latex_text(label), *map(_latex_number, numbers)]) + r" \\")
+    return [*lines, r"\bottomrule", r"\end{tabular*}"]
 
 
 def as_html(table: Table) -> list[str]:

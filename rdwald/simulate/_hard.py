@@ -7,8 +7,8 @@ from scipy import special  # by module: a bare ufunc in a closure may not reach 
 
 from rdwald._inputs.arguments import check_choice, known_keywords
 from rdwald._typing import Array
-from rdwald.simulate._truths import mixture_quantiles, remembered
 from rdwald.simulate._process import Process
+from rdwald.simulate._truths import mixture_quantiles, remembered
 
 HARD_CASES = (
     "normal",

@@ -10,8 +10,8 @@ from scipy import special
 from rdwald._exceptions import RDError
 from rdwald._inputs.arguments import check_choice, check_flag, check_number, known_keywords
 from rdwald._typing import Array
-from rdwald.simulate._truths import mixture_quantiles, remembered
 from rdwald.simulate._process import Process
+from rdwald.simulate._truths import mixture_quantiles, remembered
 
 _GRID = {"quantiles": tuple(level / 100 for level in range(20, 81, 2))}
 _NOISE = 0.1295
