@@ -1,6 +1,17 @@
-"""DataFrames as the Markdown tables that the manual includes."""
+"""DataFrames as Markdown tables, and their places in the manual."""
+
+from pathlib import Path
 
 import pandas as pd
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def publish(page: str, name: str, text: str) -> None:
+    """Replace what stands between a page's two markers of this name."""
+    marker = f"<!-- {name} -->"
+    before, _, after = (DOCS / page).read_text(encoding="utf-8").split(marker)
+    (DOCS / page).write_text(f"{before}{marker}\n\n{text}\n{marker}{after}", encoding="utf-8")
 
 
 def markdown(table: pd.DataFrame) -> str:

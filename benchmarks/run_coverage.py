@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 from cells import VARIANTS, Cell, all_cells
+from report_coverage import report
 from tqdm import tqdm
 
 from rdwald.simulate import monte_carlo
@@ -46,13 +47,9 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     share = 50 if args.quick else 1
     tables = [run_cell(cell, cell.reps // share, folder, args.jobs) for cell in tqdm(all_cells())]
-    target = folder / "report" if args.quick else HERE / "results"
-    target.mkdir(exist_ok=True)
-    pd.concat(tables).to_csv(target / "coverage.csv", index=False)
-
-    from report_coverage import report
-
-    report(target)
+    target = (folder if args.quick else HERE) / "coverage.csv"
+    pd.concat(tables).to_csv(target, index=False)
+    report(target, to_manual=not args.quick)
 
 
 if __name__ == "__main__":

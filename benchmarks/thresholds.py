@@ -1,18 +1,17 @@
 """The simulations behind the defaults: when to invert, the HC type, and the degree for a kink.
 
-Usage: python benchmarks/thresholds.py [--reps 1000]. It writes results/thresholds.md.
+Usage: python benchmarks/thresholds.py [--reps 1000]. It rewrites its tables in the manual.
 Its seeds are not those of run_coverage.py, which reports on the defaults chosen here.
 """
 
 import argparse
 import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from markdown_tables import markdown
+from markdown_tables import markdown, publish
 from scipy import special
 
 from rdwald import RDModel, RDWarning, simulate
@@ -114,6 +113,6 @@ if __name__ == "__main__":
         "Covariance type and kink degree": option_table(reps),
     }
     text = "".join(f"**{title}**\n\n{markdown(table)}\n" for title, table in sections.items())
-    target = Path(__file__).parent / "results" / "thresholds.md"
-    target.write_text(f"{text}Each figure is from {reps:,} replications.\n")
-    print(target.read_text())
+    text += f"Each figure is from {reps:,} replications.\n"
+    print(text)
+    publish("coverage.md", "defaults", text)

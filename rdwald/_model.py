@@ -68,7 +68,6 @@ class RDModel:
     ['effect']
     """
 
-    formula: str | None = None
     _source: Source | None = None
     _labels: Sequence[str] = ()
 
@@ -135,7 +134,6 @@ class RDModel:
         """
         given = dict(locals())
         model = cls.__new__(cls)
-        model.formula = formula
         model._design = check_design(bool(split_formula(formula)[2]), given)
         model._prepare(variables.from_formula(formula, data, caller_scope(2), given))
         return model
@@ -156,6 +154,11 @@ class RDModel:
             vars(model).update(vars(origin))
         model._design, model._labels = fit.design, labels(fit)
         return model
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, or None for a model built from arrays."""
+        return self._dataset.about.formula
 
     @property
     def endog_names(self) -> str:

@@ -139,7 +139,10 @@ class RDResults(Estimates):
         return frames.potential_frame(self._fit, kind, method, check_alpha(alpha))
 
     def reduced_form(self) -> "RDResults":
-        """The effects of crossing the cutoff, whatever the treatment, at the same bandwidths."""
+        """The effects of crossing the cutoff, whatever the treatment, at the same bandwidths.
+
+        In a fuzzy design they are above less below, like the first stage.
+        """
         fit = estimate(*checks.as_sharp(self._fit), checks.same_options(self._fit))
         known = {kind for kind, _ in self._fit.findings.warnings}
         for kind, message in fit.findings.warnings:

@@ -7,7 +7,7 @@ from rdwald import RDModel, RDWarning
 
 
 def make_data(n, seed=0, compliance=0.9):
-    """Simulated: a jump of 1 in y for the treated, with covariates, groups, clusters and weights."""
+    """Simulated: an effect of 1, with covariates, groups, clusters and weights."""
     rng = np.random.default_rng(seed)
     x, z = rng.uniform(-1, 1, n), rng.standard_normal(n)
     d = (rng.uniform(size=n) < 0.5 + compliance * ((x >= 0) - 0.5)).astype(int)

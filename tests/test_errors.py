@@ -1,6 +1,5 @@
 """Bad input gets an RDError that names the cause; doubtful data get a warning of its own class."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -53,7 +53,7 @@ def test_round_trips(data, tmp_path, formula, model):
         whole.bandwidth_sensitivity([0.8]), results.bandwidth_sensitivity([0.8])
     )
     assert whole.plot_rd().axes[0].lines
-    assert whole.model.endog_names == bare.model.endog_names == results.model.endog_names
+    assert whole.model.formula == bare.model.formula == formula
     assert sorted(path.name for path in tmp_path.iterdir()) == ["bare", "whole"]
 
 

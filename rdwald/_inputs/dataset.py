@@ -23,6 +23,7 @@ MAX_GROUPS = 500
 class Description:
     """What the data are called, and which rows were left out. It holds no row."""
 
+    formula: str | None
     outcome: str
     running: str
     treatment: str | None
@@ -172,6 +173,7 @@ def build_dataset(variables: Variables, design: Design) -> Dataset:
         sides = [(rows[below[rows]], rows[~below[rows]]) for rows in groups]
     matrix = variables.covariates
     about = Description(
+        names.get("formula"),
         names["outcome"],
         names["running variable"],
         names.get("treatment"),

@@ -132,6 +132,7 @@ def from_formula(
         source.anchor(inputs)
     used = {name: source.align(values, repr(name)) for name, values in inputs.items()}
     variables = _start(source, given)
+    variables.names["formula"] = formula
     variables.select(used, given)
     for role, factor in main.items():
         value = _value(factor, used, variables)

@@ -1,0 +1,63 @@
+"""Run the Python examples of the manual and the README. As a script, redraw their figures.
+
+The retirement page needs RDWALD_REFERENCE_DATA to name a folder with retirement_rcp.csv.gz.
+"""
+
+import contextlib
+import gzip
+import io
+import os
+import re
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+from rdwald import RDWarning
+
+DOCS = Path(__file__).parent
+_BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
+
+
+def examples(page: Path) -> list[tuple[str, str]]:
+    """Each block of code, with the output that the page shows right after it, if any."""
+    return _BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+PAGES = [page for page in (DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))) if examples(page)]
+
+
+def run(page: Path, folder: Path) -> list[str]:
+    """Run a page's blocks in order, in ``folder``, and return what each printed."""
+    if page.stem == "retirement":
+        source = Path(os.environ["RDWALD_REFERENCE_DATA"]) / "retirement_rcp.csv.gz"
+        (folder / "retirement.csv").write_bytes(gzip.decompress(source.read_bytes()))
+    printed, names = [], {}
+    with contextlib.chdir(folder), warnings.catch_warnings(action="ignore", category=RDWarning):
+        for code, _ in examples(page):
+            with contextlib.redirect_stdout(io.StringIO()) as output:
+                exec(compile(code, page.name, "exec"), names)
+            printed.append(output.getvalue())
+    plt.close("all")
+    return printed
+
+
+def refresh(page: Path) -> None:
+    """Rewrite the output that a page shows, and the figures that it links to."""
+    text = page.read_text(encoding="utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        printed = run(page, Path(folder))
+        for figure in Path(folder).glob("*.png"):
+            if f"figures/{figure.name}" in text:
+                shutil.copy(figure, DOCS / "figures")
+    for (code, shown), output in zip(examples(page), printed, strict=True):
+        if shown:
+            text = text.replace(f"{code}```\n\n```text\n{shown}", f"{code}```\n\n```text\n{output}")
+    page.write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for each in PAGES:
+        refresh(each)

@@ -1,0 +1,23 @@
+"""Every example in the README and the manual runs, and prints what its page shows."""
+
+import runpy
+
+import pytest
+from run_examples import DOCS, PAGES, examples, run
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples(page, tmp_path, request):
+    if page.stem == "retirement":
+        request.getfixturevalue("real")
+    for (_, shown), printed in zip(examples(page), run(page, tmp_path), strict=True):
+        assert printed.split() == shown.split() or not shown
+
+
+def test_quickstart(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(DOCS.parent / "examples" / "quickstart.py"))
+    printed = capsys.readouterr().out
+    assert "Sharp regression" in printed
+    assert "Fuzzy regression" in printed
+    assert (tmp_path / "band.png").read_bytes().startswith(b"\x89PNG")
