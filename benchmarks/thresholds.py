@@ -88,12 +88,12 @@ def option_table(reps: int) -> pd.DataFrame:
         )
         for kind in ("HC0", "HC2", "HC3")
     ] + [
-        (name, process, 2000, "degree", degree)
+        (name, process, 2000, *option)
         for name, process in (
             ("Sharp mean kink", simulate.paper_design("mean", kink=True)),
             ("Kink in Lee's curve", curved),
         )
-        for degree in (1, 2)
+        for option in (("degree", 1), ("degree", 2), ("bandwidth", "chs"))
     ]
     rows = []
     for name, process, n, option, value in cases:
@@ -110,7 +110,7 @@ if __name__ == "__main__":
     sections = {
         "Coverage by the first-stage F below which the band is inverted": first_stage_table(reps),
         "Coverage for a rounded outcome (sharp, n = 5,000)": atom_table(reps),
-        "Covariance type and kink degree": option_table(reps),
+        "Covariance type, and the degree and bandwidth for a kink": option_table(reps),
     }
     text = "".join(f"**{title}**\n\n{markdown(table)}\n" for title, table in sections.items())
     text += f"Each figure is from {reps:,} replications.\n"

@@ -49,6 +49,7 @@ def test_decimal_commas_never_become_dummies(data, term):
         ("np.log(y) ~ x", "undefined"),
         ("y ~ x | | np.log(d)", "infinite"),
         ("nosuch(y) ~ x", "cannot be evaluated.*nosuch"),
+        ("y.apply(lambda v: v) ~ x", "Lambda.*not currently supported"),
         ("I(y * 0) ~ x", "outcome.*constant"),
         ("y ~ x | I(d * 0)", "treatment.*does not vary"),
         ("y ~ x | I(x > 0.99)", "does not change at the cutoff"),
@@ -155,6 +156,8 @@ def test_requests_of_results(data, model, call, message):
 def test_other_refusals(data):
     with pytest.raises(RDError, match="from_formula"):
         RDModel("y ~ x", data)
+    with pytest.raises(RDError, match="check read_csv's sep="):
+        fit("y ~ x", pd.DataFrame({"y;x": ["1;2"]}))
     with pytest.raises(RDError, match="no valid method exists"):
         fit("np.round(y) ~ x", data, {"kink": True})
     with pytest.raises(RDError, match="'F' is empty"):

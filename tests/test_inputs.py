@@ -49,6 +49,13 @@ def test_bool_outcome(data, dtype):
     assert_same(fit(formula, data, model, cluster="school"), expected)
 
 
+@pytest.mark.parametrize("column", ["g", "region", "school"])
+def test_spaces_around_labels(data, column):
+    labels = data[column].astype(str)
+    padded = labels.mask(data.index % 5 == 0, " " + labels + " ")
+    assert_same(full(data.assign(**{column: padded})), full(data))
+
+
 def test_unused_categories(data):
     wide = pd.CategoricalDtype(["none", "F", "M", "east", "north", "west"])
     assert_same(full(data.astype({"g": wide, "region": wide})), full(data))
@@ -118,6 +125,26 @@ def test_series_are_aligned_on_their_index(data):
     )
     outside = shuffled["z"]  # noqa: F841
     assert_same(RDModel.from_formula("y ~ x | | outside", data).fit(), fit("y ~ x | | z", data))
+
+
+def test_functions_in_a_formula_never_pair_rows_by_position(data):
+    shuffled = data.sample(frac=1, random_state=0)
+
+    def plus_z(column):
+        return column + shuffled["z"]
+
+    expected = fit("I(y + z) ~ x", data)
+    assert_same(RDModel.from_formula("plus_z(y) ~ x", shuffled).fit(), expected)
+    with pytest.raises(RDError, match="another index"):
+        fit("y.sort_values() ~ x", data)
+
+
+def test_polars_times_keep_their_zone(data):
+    days = np.floor(data["x"] * 200)
+    times = (pd.Timestamp("2001-09-01") + pd.to_timedelta(days, unit="D")).to_numpy()
+    local = pl.Series(times.astype("datetime64[us]")).dt.replace_time_zone("Asia/Tokyo")
+    table = pl.DataFrame({"y": data["y"].to_numpy(), "x": local})
+    assert_same(fit("y ~ x", table, {"cutoff": "2001-09-01"}), fit("y ~ x", data.assign(x=days)))
 
 
 def test_ambiguous_alignment_is_refused(data):

@@ -1,6 +1,7 @@
 """Checks on single arguments."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -93,8 +94,15 @@ def check_flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def _is_finite(value: Any) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer beyond the range of floats
+        return False
+
+
 def check_number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
         raise RDError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 
@@ -123,6 +131,6 @@ def check_numbers(name: str, values: Any, limit: int) -> Array:
         array = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError):
         array = np.empty(0)
-    if array.ndim != 1 or not len(array) or not np.isfinite(array).all():
+    if array.ndim != 1 or not len(array) or not (np.abs(array) < 1e100).all():
         raise RDError(f"{name} must be a finite number or a flat list of them, not {values!r}.")
     return array

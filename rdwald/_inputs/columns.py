@@ -139,17 +139,27 @@ def as_dates(series: pd.Series, name: str) -> pd.Series:
         ) from None
 
 
+def _trimmed(series: pd.Series, name: str) -> pd.Series:
+    """Spaces around a label do not make it another label."""
+    if _is_plain(series):
+        return series
+    codes, labels = _distinct(series, name)
+    trimmed = [label.strip() if isinstance(label, str) else label for label in labels]
+    return series if trimmed == labels else pd.Series([*trimmed, None], dtype=object).take(codes)
+
+
 def as_codes(series: pd.Series, name: str) -> Array:
     """Non-negative integers that are equal where the labels are."""
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iu" and len(series):
         values = series.to_numpy()
         if values.min() >= 0 and values.max() <= 4 * len(values):
             return np.asarray(values, dtype=np.intp)
-    return _distinct(series, name)[0]
+    return _distinct(_trimmed(series, name), name)[0]
 
 
 def as_groups(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
     """Codes, and labels that JSON can hold, in the labels' own order."""
+    series = _trimmed(series, name)
     try:
         codes, uniques = pd.factorize(series, sort=True)
     except TypeError:

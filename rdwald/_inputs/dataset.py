@@ -61,13 +61,16 @@ def _distance(series: pd.Series, name: str, design: Design, notes: list[str]) ->
     """The running variable less the cutoff, which must lie inside its range."""
     if columns.is_dates(series) != design.dated:
         if design.dated:
-            raise RDError(f"cutoff is a date, but {name} does not hold dates. Use to_datetime.")
+            raise RDError(
+                f"{name} does not hold dates, though cutoff is one: it has values such as "
+                f"{str(series.iloc[0])!r}. Convert it with pandas.to_datetime and its format=."
+            )
         raise RDError(f"{name} holds dates, so give cutoff as one, such as cutoff='2001-09-01'.")
     cutoff: Any = design.cutoff
     if design.dated:
         values, cutoff = columns.as_dates(series, name), pd.Timestamp(cutoff)
         if values.dt.tz is None and cutoff.tz is not None:
-            raise RDError(f"cutoff has a time zone but {name} has none. Give both one, or neither.")
+            raise RDError(f"{name} has no time zone, but cutoff has. Give both one, or neither.")
         cutoff = cutoff.tz_localize(values.dt.tz) if cutoff.tz is None else cutoff
         x = ((values - cutoff) / DAY).to_numpy(dtype=float)
     else:
@@ -78,7 +81,7 @@ def _distance(series: pd.Series, name: str, design: Design, notes: list[str]) ->
     low, high = x.min(), x.max()
     if not (low < 0 <= high if design.at_cutoff == "above" else low <= 0 < high):
         raise RDError(
-            f"cutoff={design.cutoff} leaves no rows on one side: {name} runs from "
+            f"cutoff={design.cutoff} leaves no rows on one side. {name} runs from "
             f"{values.min()} to {values.max()}. Set cutoff= to the threshold."
         )
     _check_scale(high - low, name)

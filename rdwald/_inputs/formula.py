@@ -74,6 +74,13 @@ def _quoted_name(node: ast.AST) -> str | None:
     return None
 
 
+def _bound_names(tree: ast.AST) -> set[str]:
+    """The variables of lambdas and comprehensions, which are no columns."""
+    nodes = list(ast.walk(tree))
+    stored = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
+    return stored | {node.arg for node in nodes if isinstance(node, ast.arg)}
+
+
 def _needs_labels(node: ast.AST) -> bool:
     """Whether an expression treats its columns as labels or dates, not as numbers."""
     match node:
@@ -92,7 +99,7 @@ class Factor:
         self.code, self._source, self._scope = code, source, scope
         self.inputs: dict[str, Any] = {}
         self.as_labels: set[str] = set()
-        self.tree: ast.AST = ast.Name(code)
+        self.tree: ast.AST = ast.Name(code, ast.Load())
         if code not in source.names:
             try:
                 with warnings.catch_warnings(action="ignore"):
@@ -103,6 +110,7 @@ class Factor:
                     'symbols goes in Q("...").'
                 ) from None
         self.column = self.tree.id if isinstance(self.tree, ast.Name) else _quoted_name(self.tree)
+        self._bound = _bound_names(self.tree)
         self._collect(self.tree, labels=False)
         if not self.inputs:
             self._source.raw(code)  # names the nearest column
@@ -110,7 +118,8 @@ class Factor:
     def _collect(self, node: ast.AST, *, labels: bool) -> None:
         name = node.id if isinstance(node, ast.Name) else _quoted_name(node)
         if name is not None:
-            self._read(name, labels)
+            if name not in self._bound:
+                self._read(name, labels)
             return
         labels = labels or _needs_labels(node)
         for child in ast.iter_child_nodes(node):
@@ -124,7 +133,9 @@ class Factor:
                 if isinstance(value, pd.DataFrame):
                     raise RDError(f"The formula refers to the frame {name!r}. Name its columns.")
                 is_array = isinstance(value, np.ndarray) and value.ndim == 1
-                if isinstance(value, pd.Series) or (is_array and len(value) == self._source.length):
+                # Inside a call, an array of another length is an argument: knots, say.
+                per_row = is_array and (name == self.column or len(value) == self._source.length)
+                if isinstance(value, pd.Series) or per_row:
                     self.inputs[name] = value
                     self.as_labels.update([name] * labels)
                 return

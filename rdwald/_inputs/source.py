@@ -29,7 +29,9 @@ def as_series(values: Any, name: str) -> pd.Series:
             return pd.Series(values)
     elif _is_polars(values) and hasattr(values, "dtype"):
         dtype = "category" if str(values.dtype).startswith(("Categorical", "Enum")) else None
-        return pd.Series(values.to_numpy(), name=values.name or None, dtype=dtype)
+        series = pd.Series(values.to_numpy(), name=values.name or None, dtype=dtype)
+        zone = getattr(values.dtype, "time_zone", None)  # NumPy holds such times in UTC
+        return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
     elif (array := np.asarray(values)).ndim == 1 or array.shape[1:] == (1,):
         return pd.Series(array.ravel(), copy=False)
     raise RDError(f"{name} must be a single column of values, not {type(values).__name__}.")
@@ -73,16 +75,20 @@ class Source:
                 "rows is ambiguous. Pass all of them as Series, or all as arrays."
             )
 
+    def _hint(self, name: Any) -> str:
+        if self.index is not None and name in self.index.names:
+            return " It is a level of the index: call reset_index() first."
+        if not self.names:
+            return " This model keeps no table: pass the values themselves."
+        listed = ", ".join(repr(str(each)[:40]) for each in self.names[:6])
+        if len(self.names) == 1:
+            return f" They have one column, {listed}: check read_csv's sep= and skiprows=."
+        more = " and others" * (len(self.names) > 6)
+        return suggestion(name, self.names) or f" The columns are {listed}{more}."
+
     def raw(self, name: Any) -> Any:
         if name not in self.names:
-            where = (
-                f"{suggestion(name, self.names)}"
-                if self.names
-                else " This model keeps no table: pass the values themselves."
-            )
-            if self.index is not None and name in self.index.names:
-                where = " It is a level of the index: call reset_index() first."
-            raise RDError(f"There is no column {name!r} in the data.{where}")
+            raise RDError(f"There is no column {name!r} in the data.{self._hint(name)}")
         if self.names.count(name) > 1:
             raise RDError(f"The data have more than one column {name!r}. Rename or drop one.")
         return self._table[name]

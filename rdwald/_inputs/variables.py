@@ -96,17 +96,26 @@ def _start(source: Source, given: Mapping[str, Any]) -> Variables:
 def _value(factor: Factor, used: Mapping[str, pd.Series], variables: Variables) -> Any:
     if factor.column is not None:
         return variables.cut(used[factor.column])
-    clean = {}
+    clean, source = {}, variables.source
+    index = pd.RangeIndex(source.length) if source.index is None else source.index
+    index = index if variables.rows is None else index.take(variables.rows)
     for name in factor.inputs:
-        series = variables.cut(used[name]).reset_index(drop=True)
+        series = variables.cut(used[name])
         if columns.is_dates(series):
             series = columns.as_dates(series, repr(name))
         elif series.dtype.kind == "b":
             series = series.astype(bool)
         elif not (name in factor.as_labels or series.dtype.kind == "m" or _words(series, name)):
             series = pd.Series(columns.as_numbers(series, repr(name), variables.notes))
-        clean[name] = series.copy()
-    return factor.evaluate(clean)
+        clean[name] = series.set_axis(index).copy()
+    value = factor.evaluate(clean)
+    result = value.data if isinstance(value, Categories) else value
+    if is_labelled(result) and not result.index.equals(index):
+        raise RDError(
+            f"The formula's term {factor.code!r} returns rows with another index than the data's, "
+            "so their order is ambiguous. Compute it as a column first."
+        )
+    return value
 
 
 def _words(series: pd.Series, name: str) -> bool:
