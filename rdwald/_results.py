@@ -23,7 +23,6 @@ from rdwald._report import frames, interop, plots, rd_plot
 from rdwald._report.canvas import plain
 from rdwald._report.check_frames import BalanceFrame, RefitFrame
 from rdwald._report.summary import Summary, summarize
-from rdwald._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -265,7 +264,7 @@ class RDResults(Estimates):
         The file holds the rows of the variables in the model, unless ``remove_data`` is true.
         """
         keep = not check_flag("remove_data", remove_data)
-        storage.save(storage.to_state(self._fit, rows=keep), path)
+        storage.save(self._fit, path, rows=keep)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -278,11 +277,11 @@ class RDResults(Estimates):
         self._fit = replace(self._fit, dataset=replace(self._fit.dataset, samples=()))
         self._origin = None
 
-    def __getstate__(self) -> dict[str, Array]:
-        return storage.to_state(self._fit)
+    def __getstate__(self) -> bytes:
+        return storage.to_bytes(self._fit)
 
-    def __setstate__(self, state: dict[str, Array]) -> None:
-        RDResults.__init__(self, storage.from_state(state))
+    def __setstate__(self, state: bytes) -> None:
+        RDResults.__init__(self, storage.from_bytes(state))
 
     def __repr__(self) -> str:
         count, design = self._fit.effect.values.size, self._fit.design

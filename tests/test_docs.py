@@ -6,12 +6,17 @@ import pytest
 from run_examples import DOCS, PAGES, examples, run
 
 
+def lines(text):
+    return sorted(line.split() for line in text.splitlines())
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, request):
     if page.stem == "retirement":
         request.getfixturevalue("real")
     for (_, shown), printed in zip(examples(page), run(page, tmp_path), strict=True):
-        assert printed.split() == shown.split() or not shown
+        # The order of summary_col's footer depends on the version of pandas.
+        assert lines(printed) == lines(shown) or not shown
 
 
 def test_quickstart(tmp_path, monkeypatch, capsys):

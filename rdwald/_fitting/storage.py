@@ -1,5 +1,6 @@
 """A fit as JSON and arrays, in memory and in a file. There is no pickle in either."""
 
+import io
 import json
 import os
 import secrets
@@ -7,7 +8,7 @@ import zipfile
 import zlib
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -23,11 +24,13 @@ from rdwald._typing import Array
 from rdwald._version import __version__
 
 # The fields of the dataclasses named here are the format. To change one, raise this number and
-# migrate older states at the top of `from_state`.
+# migrate older states at the top of `_from_state`.
 FORMAT_VERSION = 1
 _FORMAT = "rdwald results"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
-_MISFIT = (LookupError, TypeError, ValueError, AttributeError, AssertionError)
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError),
+    *(LookupError, TypeError, ValueError, AttributeError),
+)
 
 
 def _arrays(prefix: str, record: Any) -> dict[str, Array]:
@@ -43,7 +46,7 @@ def _fields(prefix: str, state: dict[str, Array]) -> dict[str, Any]:
     }
 
 
-def to_state(fit: Fit, *, rows: bool = True) -> dict[str, Array]:
+def _to_state(fit: Fit, *, rows: bool) -> dict[str, Any]:
     """Every part is computed first, so that later releases need not reproduce it."""
     fit.compute_all()
     state: dict[str, Array] = {}
@@ -81,35 +84,26 @@ def _header(state: dict[str, Array]) -> dict[str, Any]:
     return header
 
 
-def from_state(state: dict[str, Array], source: str = "The pickle") -> Fit:
-    try:
-        header = _header(state)
-        settings, findings = header["settings"], header["findings"]
-        settings.update(
-            smoother=Smoother(**settings["smoother"]),
-            h=tuple(settings["h"]),
-            b=tuple(settings["b"]),
-        )
-        findings.update(
-            rows=tuple(findings["rows"]), warnings=list(map(tuple, findings["warnings"]))
-        )
-        parts: dict[str, Part] = {
-            name: (QuantileSets if name == "sets" else Joint)(**_fields(name, state))
-            for name in header["parts"]
-        }
-        samples = tuple(Sample(**_fields(f"sample{i}", state)) for i in range(header["samples"]))
-        dataset = Dataset(samples, Description(**header["about"]))
-        design = Design(**header["design"])
-        return Fit(design, dataset, Settings(**settings), Findings(**findings), parts)
-    except RDError:
-        raise
-    except _MISFIT as error:
-        raise RDError(f"{source} is damaged, or holds no rdwald results: {error!r}.") from None
+def _from_state(state: dict[str, Array]) -> Fit:
+    header = _header(state)
+    settings, findings = header["settings"], header["findings"]
+    settings["smoother"] = Smoother(**settings["smoother"])
+    settings.update(h=tuple(settings["h"]), b=tuple(settings["b"]))
+    findings.update(rows=tuple(findings["rows"]), warnings=list(map(tuple, findings["warnings"])))
+    parts: dict[str, Part] = {
+        name: (QuantileSets if name == "sets" else Joint)(**_fields(name, state))
+        for name in header["parts"]
+    }
+    samples = tuple(Sample(**_fields(f"sample{i}", state)) for i in range(header["samples"]))
+    dataset = Dataset(samples, Description(**header["about"]))
+    return Fit(
+        Design(**header["design"]), dataset, Settings(**settings), Findings(**findings), parts
+    )
 
 
-def save(state: dict[str, Any], path: str | os.PathLike[str]) -> None:
+def save(fit: Fit, path: str | os.PathLike[str], *, rows: bool) -> None:
     """Write beside the target and rename, so that a failure leaves an older file whole."""
-    target = Path(path).resolve()
+    state, target = _to_state(fit, rows=rows), Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save to {os.fspath(path)!r}: its folder does not exist.")
     temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
@@ -125,19 +119,35 @@ def save(state: dict[str, Any], path: str | os.PathLike[str]) -> None:
         temporary.unlink(missing_ok=True)
 
 
+def _read(file: BinaryIO, source: str) -> Fit:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if archive.testzip() is not None:
+                raise zipfile.BadZipFile("a checksum is wrong")
+            state = {
+                name.removesuffix(".npy"): np.lib.format.read_array(
+                    archive.open(name), allow_pickle=False
+                )
+                for name in archive.namelist()
+            }
+        return _from_state(state)
+    except RDError:
+        raise
+    except _DAMAGE as error:
+        raise RDError(f"{source} is damaged, or holds no rdwald results: {error!r}.") from None
+
+
 def load(path: str | os.PathLike[str]) -> Fit:
-    source = f"The file {os.fspath(path)!r}"
     with open(path, "rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                if archive.testzip() is not None:
-                    raise zipfile.BadZipFile("a checksum is wrong")
-                state = {
-                    name.removesuffix(".npy"): np.lib.format.read_array(
-                        archive.open(name), allow_pickle=False
-                    )
-                    for name in archive.namelist()
-                }
-        except (*_DAMAGE, *_MISFIT) as error:
-            raise RDError(f"{source} is damaged, or holds no rdwald results: {error}.") from None
-    return from_state(state, source)
+        return _read(file, f"The file {os.fspath(path)!r}")
+
+
+def to_bytes(fit: Fit) -> bytes:
+    """A pickle holds the file's bytes, so that it does not depend on NumPy's version."""
+    stream = io.BytesIO()
+    np.savez(stream, **_to_state(fit, rows=True))
+    return stream.getvalue()
+
+
+def from_bytes(content: bytes) -> Fit:
+    return _read(io.BytesIO(content), "The pickle")
