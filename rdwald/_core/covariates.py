@@ -1,9 +1,8 @@
 """Covariate adjustment with one coefficient vector for both sides of the cutoff."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from rdwald._core.blocks import blocks
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import Sample
 from rdwald._exceptions import RDError
@@ -78,8 +77,11 @@ class Covariates:
 def cell_sums(cells: Array, count: int, weights: Array, columns: Array) -> Array:
     """Weighted sums of each column of a matrix within cells: cells by columns."""
     if columns.shape[1] <= 8:
-        sums: Sequence[Array] = [np.bincount(cells, weights * c, count) for c in columns.T]
-        return np.array(sums).reshape(len(sums), count).T
+        sums = np.zeros((columns.shape[1], count))
+        for rows in blocks(len(cells), 16 * count):
+            for total, column in zip(sums, columns[rows].T, strict=True):
+                total += np.bincount(cells[rows], weights[rows] * column, count)
+        return sums.T
     from scipy.sparse import csc_array
 
     members = csc_array((weights, cells, np.arange(len(cells) + 1)), shape=(count, len(cells)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from rdwald._core.atoms import ATOM_LIMIT, atom_size
 from rdwald._core.bins import Bins, Columns
+from rdwald._core.blocks import blocks
 from rdwald._core.covariates import Covariates
 from rdwald._core.distribution import weighted_quantiles, winsorize
 from rdwald._core.kernels import kernel_weights, reach
@@ -85,7 +86,7 @@ class Pilots:
         return y, None if d is None else d - z @ covariates.coefficients(d[self.near])
 
     def _net_of_treatment(self, y: Array, d: Array | None) -> Array:
-        """Subtract Fuller's estimate of the effect, which stays tame under a weak first stage."""
+        """Subtract in place Fuller's estimate of the effect, which is tame even when weak."""
         if d is None:
             return y
         pair = np.column_stack([y[self.near], d[self.near]])
@@ -98,4 +99,6 @@ class Pilots:
             change += sign * (w @ pair[side])
             moments += (w * w * e[:, 1]) @ e
         numerator, denominator = change * change[1] + _FULLER * moments
-        return y - numerator / denominator * d if denominator > 0 else y
+        for rows in blocks(len(y)) if denominator > 0 else ():
+            y[rows] -= numerator / denominator * d[rows]
+        return y

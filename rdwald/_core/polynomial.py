@@ -4,6 +4,7 @@ from math import comb
 
 import numpy as np
 
+from rdwald._core.blocks import blocks
 from rdwald._exceptions import RDError
 from rdwald._typing import Array
 
@@ -12,7 +13,10 @@ _MAX_CONDITION = 1e13
 
 def moment_matrix(basis: Array, weights: Array) -> Array:
     """``basis @ diag(weights) @ basis.T`` for rows that are successive powers."""
-    sums = np.concatenate([basis @ weights, basis[1:] @ (weights * basis[-1])])
+    sums = np.zeros(2 * len(basis) - 1)
+    for rows in blocks(len(weights)):
+        part, w = basis[:, rows], weights[rows]
+        sums += np.concatenate([part @ w, part[1:] @ (w * part[-1])])
     powers = np.arange(len(basis))
     return np.asarray(sums[powers[:, None] + powers])
 
@@ -61,18 +65,18 @@ class LocalPolynomial:
 
     def coefficients(self, g: Array) -> Array:
         """Coefficients for an outcome, or for each column of a matrix."""
-        sums = self.basis @ (self.kernel * g) if g.ndim == 1 else (self.basis * self.kernel) @ g
+        sums = sum((self.basis[:, rows] * self.kernel[rows]) @ g[rows] for rows in blocks(len(g)))
         return np.asarray(self.inverse @ sums)
 
-    def residuals(self, g: Array) -> Array:
-        fitted: Array = self.basis.T @ self.coefficients(g)
-        return np.asarray(np.subtract(g, fitted, out=fitted))
+    def residuals(self, g: Array, out: Array | None = None) -> Array:
+        coefficients, out = self.coefficients(g), np.empty(g.shape) if out is None else out
+        for rows in blocks(len(g)):
+            np.subtract(g[rows], self.basis[:, rows].T @ coefficients, out=out[rows])
+        return out
 
     def leverage(self) -> Array:
-        total = np.zeros(len(self.kernel))
-        for direction in self.root.T:
-            component = direction @ self.basis
-            component *= component
-            total += component
-        total *= self.kernel
+        total = np.empty(len(self.kernel))
+        for rows in blocks(len(total)):
+            components = self.root.T @ self.basis[:, rows]
+            total[rows] = np.square(components, out=components).sum(axis=0) * self.kernel[rows]
         return total

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from rdwald._core.blocks import blocks
 from rdwald._core.distribution import winsorize
-from rdwald._core.polynomial import LocalPolynomial, moment_matrix
+from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import pick
 from rdwald._core.weights import LocalWald
 from rdwald._typing import Array
@@ -12,38 +13,35 @@ _HUBER = 1.3  # in mean absolute residuals
 _REWEIGHTINGS = 2
 
 
-def _least_squares(
-    basis: Array, dummy: Array | None, y: Array, weights: Array
-) -> tuple[Array, Array]:
-    """The polynomial's coefficients and the residuals, with a dummy where it can be told apart."""
-    gram = moment_matrix(basis, weights)
-    coefficients = np.linalg.solve(gram, basis @ (weights * y))
-    residuals = coefficients @ basis
-    np.subtract(y, residuals, out=residuals)
-    if dummy is not None:
-        marked = weights * dummy
-        sums = basis @ marked
-        slopes = np.linalg.solve(gram, sums)
-        spare = sums[0] - sums @ slopes
-        if spare > 1e-8 * sums[0]:
-            effect = marked @ residuals / spare
-            coefficients -= effect * slopes
-            residuals += (effect * slopes) @ basis
-            residuals -= effect * dummy
-    return coefficients, residuals
+def _least_squares(sums: Array, size: int) -> Array:
+    """Coefficients on the polynomial, then on the dummy where that can be told apart."""
+    solved = np.linalg.solve(sums[:size, :size], sums[:size, size:])
+    if len(sums) == size:
+        return np.asarray(solved[:, 0])
+    spare, cross = sums[size, size:] - sums[size, :size] @ solved
+    effect = cross / spare if spare > 1e-8 * sums[size, size] else 0.0
+    return np.append(solved[:, 1] - effect * solved[:, 0], effect)
 
 
 def _huber(fit: LocalPolynomial, kernel: Array, y: Array, dummy: Array | None) -> Array:
-    coefficients, residuals = _least_squares(fit.basis, dummy, y, kernel)
-    for _ in range(_REWEIGHTINGS):
-        size = np.abs(residuals, out=residuals)
-        limit = _HUBER * (kernel @ size) / kernel.sum()
-        if limit == 0:
+    def columns(rows: slice) -> Array:
+        return np.vstack([fit.basis[:, rows], *([] if dummy is None else [dummy[rows]]), y[rows]])
+
+    errors, limit = np.zeros(len(y)), 1.0
+    for step in range(_REWEIGHTINGS + 1):
+        sums: Array = np.zeros(())
+        for rows in blocks(len(y)):
+            part = columns(rows)
+            weights = kernel[rows] * (limit / np.maximum(errors[rows], limit))
+            sums = sums + (part[:-1] * weights) @ part.T
+        coefficients = _least_squares(sums, fit.degree + 1)
+        if step == _REWEIGHTINGS:
             break
-        np.maximum(size, limit, out=size)
-        size /= limit
-        coefficients, residuals = _least_squares(fit.basis, dummy, y, kernel / size)
-    return coefficients
+        for rows in blocks(len(y)):
+            np.abs(np.append(-coefficients, 1.0) @ columns(rows), out=errors[rows])
+        if (limit := _HUBER * (kernel @ errors) / kernel.sum()) == 0:
+            break
+    return coefficients[: fit.degree + 1]
 
 
 def remove_trend(local: LocalWald) -> tuple[Array, float]:

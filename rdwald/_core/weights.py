@@ -154,7 +154,7 @@ class LocalWald:
         """Residuals of an outcome, or of each column of a matrix, from each side's fit."""
         e = np.empty(g.shape)
         for side, fit in zip(self.sample.sides, self.fits, strict=True):
-            e[side] = fit.residuals(g[side])
+            fit.residuals(g[side], out=e[side])
         return e
 
     def residuals(self, g: Array) -> Array:

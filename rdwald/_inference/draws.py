@@ -104,7 +104,12 @@ class Draws:
 
     def maxima(self, root: Array, measure: Callable[[Array], Array] = np.abs) -> Array:
         """Sorted maxima of ``measure`` over draws of ``root @ normals``, one draw to a column."""
-        found = [measure(root @ block.T).max(axis=0) for block in self._blocks(root.shape[1])]
+        step = max(2**18 // root.size, 256)  # small products are faster without BLAS's threads
+        found = [
+            measure(root @ block[start : start + step].T).max(axis=0)
+            for block in self._blocks(root.shape[1])
+            for start in range(0, len(block), step)
+        ]
         return np.sort(np.concatenate(found))
 
     def reference(self, root: Array, tails: int = 2, scale: float = 1.0) -> Reference:
