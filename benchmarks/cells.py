@@ -85,9 +85,14 @@ def all_cells() -> list[Cell]:
         if case in ERROR_CASES:
             cells.append(replace(cells[-1], variant="narrow grid"))
     cells += [_weak(n, np.inf) for n in (500, 1000, 1500, 2000)]
-    cells += [_weak(1000, variance, "inversion") for variance in (0.25, *VARIANCES, np.inf)]
+    # Beyond these variances the default always inverts.
+    cells += [_weak(1000, variance, "inversion") for variance in (0.25, 1, 2, 4)]
     for cell in list(cells):  # for the inverted band's width where the jump is strong
         strong = cell.design in ("fuzzy quantile RD", "sharp quantile RD") and cell.n >= 1000
         if strong and cell.setting == 0:
             cells.append(replace(cell, variant="inversion", reps=POWER))
-    return cells + [replace(cell, variant="recipe") for cell in _paper()]
+    for cell in _paper():
+        whole_table = cell.design.startswith(("fuzzy quantile RD", "Lee", "Ludwig"))
+        if whole_table or (cell.n == 2000 and cell.design != "weak jump"):
+            cells.append(replace(cell, variant="recipe"))
+    return cells

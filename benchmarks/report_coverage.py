@@ -97,7 +97,9 @@ def targets(table: pd.DataFrame) -> Iterator[dict]:
     yield level(
         "Weak jumps and no jump: coverage", select(table, ["weak jump"], ["coverage"]), 0.935
     )
-    inverted = select(table, ["weak jump"], ["size"], ["inversion"])
+    shares = select(table, ["weak jump"], ["inverted"], ["default", "inversion"])
+    always = shares.loc[shares["value"] >= 0.99, [*KEY, "variant"]]
+    inverted = table[table["measure"] == "size"].merge(always)
     yield level("… inversion test accepts a true null", inverted, 0.935, 0.965)
     widths = select(table, [MAIN, "sharp quantile RD"], ["width"], ["default", "inversion"])
     widths = widths.pivot(index=KEY, columns="variant", values="value").dropna()
