@@ -168,6 +168,7 @@ def plot_power(table: pd.DataFrame, path: Path) -> None:
         ):
             own = rows[rows["variant"] == variant]
             ax.plot(own["setting"], own[column], look, label=label)
+        ax.set_xticks(rows["setting"].unique())
         ax.axhline(0.05, color="grey", linewidth=0.8)
         name = "no effect" if test == "nullity" else test
         ax.set(xlabel=SYMBOLS[parameter], title=f"Test of {name}, n = {n:,}", ylim=(0, 1))

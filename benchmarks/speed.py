@@ -1,6 +1,6 @@
 """Time rdwald beside its peers in one run, and rewrite the manual's tables.
 
-It needs the benchmark extra, a quiet machine and about ten minutes. The largest sample needs 8 GB;
+It needs the benchmark extra, a quiet machine and about five minutes. The largest sample needs 8 GB;
 --quick leaves it out, repeats less, and only prints.
 """
 

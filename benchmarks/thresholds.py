@@ -1,6 +1,6 @@
 """The simulations behind the defaults: when to invert, the HC type, and the degree for a kink.
 
-Usage: python benchmarks/thresholds.py [--reps 1000]. It rewrites its tables in the manual.
+Usage: python benchmarks/thresholds.py [--reps 500]. It rewrites its tables in the manual.
 Its seeds are not those of run_coverage.py, which reports on the defaults chosen here.
 """
 
@@ -105,7 +105,7 @@ def option_table(reps: int) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reps", type=int, default=1000)
+    parser.add_argument("--reps", type=int, default=500)
     reps = parser.parse_args().reps
     sections = {
         "Coverage by the first-stage F below which the band is inverted": first_stage_table(reps),
