@@ -1,6 +1,6 @@
 """The simulations behind the defaults: when to invert, the HC type, and the degree for a kink.
 
-Usage: python benchmarks/thresholds.py [--reps 500]. It rewrites its tables in the manual.
+Usage: python benchmarks/thresholds.py [--reps 300]. It rewrites its tables in the manual.
 Its seeds are not those of run_coverage.py, which reports on the defaults chosen here.
 """
 
@@ -44,7 +44,7 @@ def first_stage_table(reps: int) -> pd.DataFrame:
             row = {"Estimand": estimand, "Jump": f"{jump}", "Median F": f"{np.median(f):.0f}"}
             row["Never invert"] = wald.mean()
             rows.append(
-                row | {f"F < {k}": np.where(f < k, inverted, wald).mean() for k in (10, 30, 100)}
+                row | {f"F < {k}": np.where(f < k, inverted, wald).mean() for k in (10, 30)}
             )
     return pd.DataFrame(rows)
 
@@ -93,7 +93,7 @@ def option_table(reps: int) -> pd.DataFrame:
             ("Sharp mean kink", simulate.paper_design("mean", kink=True)),
             ("Kink in Lee's curve", curved),
         )
-        for option in (("degree", 1), ("degree", 2), ("bandwidth", "chs"))
+        for option in (("degree", 1), ("degree", 2))
     ]
     rows = []
     for name, process, n, option, value in cases:
@@ -105,12 +105,12 @@ def option_table(reps: int) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--reps", type=int, default=500)
+    parser.add_argument("--reps", type=int, default=300)
     reps = parser.parse_args().reps
     sections = {
         "Coverage by the first-stage F below which the band is inverted": first_stage_table(reps),
         "Coverage for a rounded outcome (sharp, n = 5,000)": atom_table(reps),
-        "Covariance type, and the degree and bandwidth for a kink": option_table(reps),
+        "Covariance type and kink degree": option_table(reps),
     }
     text = "".join(f"**{title}**\n\n{markdown(table)}\n" for title, table in sections.items())
     text += f"Each figure is from {reps:,} replications.\n"
