@@ -33,19 +33,16 @@ class Smoother:
         return self.degree + self.bias_correction
 
 
-def _has_distinct(x: Array, count: int) -> bool:
-    return any(len(np.unique(part)) >= count for part in (x[: 8 * count], x))
-
-
-def _has_distinct_values(x: Array, kernel: Array, count: int) -> bool:
-    """Whether ``count`` values have weight. The first rows nearly always settle it."""
+def distinct_up_to(values: Array, kernel: Array, count: int) -> int:
+    """How many distinct values have weight, exact below ``count``."""
     head = slice(0, 64 * count)
-    return _has_distinct(x[head][kernel[head] > 0], count) or _has_distinct(x[kernel > 0], count)
+    found = len(np.unique(values[head][kernel[head] > 0]))
+    return found if found >= count else len(np.unique(values[kernel > 0]))
 
 
 def _checked_fit(x: Array, kernel: Array, degree: int, where: str) -> LocalPolynomial:
     rows = np.count_nonzero(kernel)
-    if rows < degree + 3 or not _has_distinct_values(x, kernel, degree + 1):
+    if rows < degree + 3 or distinct_up_to(x, kernel, degree + 1) <= degree:
         raise RDError(
             f"Too few rows {where}: {rows} rows with {len(np.unique(x[kernel > 0]))} distinct "
             f"running values, where a fit of degree {degree} needs {degree + 3} rows and "
@@ -110,7 +107,7 @@ class LocalWald:
 
     def _checked_clusters(self, codes: Array) -> Clusters:
         for name, side in zip(SIDES, self.sample.sides, strict=True):
-            if not _has_distinct_values(codes[side], self.kernel[side], _MIN_CLUSTERS):
+            if distinct_up_to(codes[side], self.kernel[side], _MIN_CLUSTERS) < _MIN_CLUSTERS:
                 raise RDError(
                     f"cluster: fewer than {_MIN_CLUSTERS} clusters lie {name} the cutoff within "
                     "the bandwidth. Use a wider bandwidth or cluster at a finer level."

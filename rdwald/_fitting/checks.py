@@ -17,6 +17,7 @@ from rdwald._estimands.window import Estimate
 from rdwald._exceptions import RDError
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit, naming_group
+from rdwald._fitting.uniform_tests import nullity
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.wald import Wald
 from rdwald._inputs.arguments import sound_arithmetic
@@ -67,10 +68,9 @@ def _refit(design: Design, dataset: Dataset, options: Options, alpha: float) -> 
     except RDError as error:
         return pd.DataFrame({"note": [f"Not estimated. {error}"]})
     method = fit.method("auto")
-    statistic, reference = fit.inference(method).nullity(np.zeros(1), 0)
     frame = band_frame(fit, method, alpha).rename_axis("term").reset_index()
     return frame.assign(
-        pvalue=reference.pvalue(statistic),
+        pvalue=nullity(fit, 0, method, 0).pvalue,
         method=method,
         nobs_left=fit.findings.rows[0],
         nobs_right=fit.findings.rows[1],
@@ -109,7 +109,7 @@ def _one_side(sample: Sample, shift: float, design: Design) -> Sample:
     rows = np.arange(side.start, side.stop)
     x = sample.x[side] - shift
     x[np.abs(x) <= EDGE * abs(shift)] = 0.0
-    below = x < 0 if design.at_cutoff == "above" else x <= 0
+    below = design.is_below(x)
     order = np.argsort(~below, kind="stable")
     return replace(sample.take(rows[order]), x=x[order], n_left=int(below.sum()))
 

@@ -9,6 +9,7 @@ from rdwald import _exceptions as kinds
 from rdwald._core.distribution import Arm, arm_steps
 from rdwald._core.influence import Influence, covariance
 from rdwald._core.sample import SIDES
+from rdwald._core.weights import distinct_up_to
 from rdwald._estimands.window import Window
 from rdwald._fitting.fit import Fit
 from rdwald._inference.anderson_rubin import WEAK_F
@@ -25,17 +26,10 @@ _MONOTONE_KNOTS = 12
 Notes: TypeAlias = Iterator[tuple[type[kinds.RDWarning], str]]
 
 
-def _distinct_up_to(values: Array, kernel: Array, count: int) -> int:
-    """How many distinct values have weight, exact below ``count``."""
-    head = slice(0, 64 * count)
-    found = len(np.unique(values[head][kernel[head] > 0]))
-    return found if found >= count else len(np.unique(values[kernel > 0]))
-
-
 def _running(fit: Fit, window: Window) -> Notes:
     local, name = window.local, fit.dataset.about.running
     sides = [(local.sample.x[side], local.kernel[side]) for side in local.sample.sides]
-    left, right = (_distinct_up_to(x, kernel, _FEW_VALUES) for x, kernel in sides)
+    left, right = (distinct_up_to(x, kernel, _FEW_VALUES) for x, kernel in sides)
     if (fewest := min(left, right)) < _FEW_VALUES:
         yield (
             kinds.DiscreteRunningWarning,
@@ -63,7 +57,7 @@ def _clusters(fit: Fit, window: Window) -> Notes:
     if codes is None:
         return
     count = min(
-        _distinct_up_to(codes[s], local.kernel[s], _FEW_CLUSTERS) for s in local.sample.sides
+        distinct_up_to(codes[s], local.kernel[s], _FEW_CLUSTERS) for s in local.sample.sides
     )
     if count < _FEW_CLUSTERS:
         problem = f"Only {count} clusters lie on one side of the cutoff within the bandwidth"

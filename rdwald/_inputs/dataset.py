@@ -79,7 +79,7 @@ def _distance(series: pd.Series, name: str, design: Design, notes: list[str]) ->
         if str(series.dtype).lower() == "float32" and abs(cutoff) < columns.LARGEST:
             x[values == np.float32(cutoff)] = 0.0
     low, high = x.min(), x.max()
-    if not (low < 0 <= high if design.at_cutoff == "above" else low <= 0 < high):
+    if not design.is_below(low) or design.is_below(high):
         raise RDError(
             f"cutoff={design.cutoff} leaves no rows on one side. {name} runs from "
             f"{values.min()} to {values.max()}. Set cutoff= to the threshold."
@@ -168,7 +168,7 @@ def build_dataset(variables: Variables, design: Design) -> Dataset:
     if weights is not None:
         dropped["zero weight"] = int(np.count_nonzero(keep & (weights == 0)))
         keep &= weights > 0
-    below = x < 0 if design.at_cutoff == "above" else x <= 0
+    below = design.is_below(x)
     labels: list[Any] = []
     sides = [(np.flatnonzero(below & keep), np.flatnonzero(~below & keep))]
     if "by" in names:

@@ -34,6 +34,10 @@ class Design:
         """What stands for the first stage in a sharp design."""
         return self.slope_change or (1.0 if self.treated == "above" else -1.0)
 
+    def is_below(self, distance: Any) -> Any:
+        """Whether a signed distance, or each of an array of them, counts as below the cutoff."""
+        return distance < 0 if self.at_cutoff == "above" else distance <= 0
+
     def position(self, distance: Any) -> Any:
         """The running variable's value at a distance, or at an array of them, from the cutoff."""
         if isinstance(self.cutoff, str):
