@@ -1,0 +1,59 @@
+"""The two promises, against what release 0.1.0 computed and wrote."""
+
+import gzip
+import pickle
+
+import numpy as np
+import pytest
+import released
+from released import FOLDER, frozen
+
+import rdwald
+from rdwald import RDResults
+
+
+def assert_kept(found, expected):
+    for question, columns in expected.items():
+        for name, values in columns.items():
+            if name == "text":
+                assert found[question][name] == values, question
+            else:
+                np.testing.assert_allclose(
+                    found[question][name], values, 1e-7, 1e-9, err_msg=f"{question}: {name}"
+                )
+
+
+def unpickle(name):
+    return pickle.loads(gzip.decompress((FOLDER / f"{name}.pickle.gz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", released.CALLS)
+def test_a_released_call_keeps_its_numbers(name):
+    results, expected = released.run(*released.CALLS[name]), frozen("calls")[name]
+    assert_kept(released.numbers(results), expected["numbers"])
+    assert_kept(released.refits(results), expected["refits"])
+
+
+@pytest.mark.parametrize("suffix", ["", "_bare"])
+@pytest.mark.parametrize("name", released.SAVED)
+def test_a_version_1_result_opens_whole_and_can_be_saved_again(name, suffix, tmp_path):
+    loaded, expected = RDResults.load(FOLDER / f"{name}{suffix}.rdw"), frozen("saved")[name]
+    loaded.save(tmp_path / "again")
+    for results in (loaded, unpickle(name + suffix), RDResults.load(tmp_path / "again")):
+        assert_kept(released.numbers(results), expected["numbers"])
+        assert results.model.formula == released.SAVED[name][0]
+        assert str(results.summary()) == str(loaded.summary())
+    assert loaded.plot().axes[0].lines
+    if not suffix:
+        assert_kept(released.refits(loaded), expected["refits"])
+
+
+def test_other_pickled_objects_open():
+    old = unpickle("objects")
+    results = old["model"].fit(cluster="school", bandwidth=1, detrend=True, **released.THREE)
+    np.testing.assert_allclose(results.params, old["params"])
+    test = results.test_nullity(0.9, method="studentized")
+    assert old["test"].critical_value() == pytest.approx(test.critical_value())
+    assert old["first_stage"].fvalue == pytest.approx(results.first_stage.fvalue)
+    assert str(old["summary"]) == old["text"]
+    assert all(getattr(rdwald, kind.__name__) is kind for kind in old["classes"])
