@@ -30,6 +30,16 @@ def test_placebos_use_one_side_only(data, cutoff):
     assert results.placebo_cutoffs()["cutoff"].nunique() == 6
 
 
+@pytest.mark.parametrize("at_cutoff", ["above", "below"])
+def test_placebos_put_rows_at_the_false_cutoff_on_the_models_side(data, at_cutoff):
+    data, model = data.round({"x": 2}), {"estimand": "mean", "at_cutoff": at_cutoff}
+    frame = fit("y ~ x", data, model, bandwidth=0.305).placebo_cutoffs([0.5])
+    last = 0.5 if at_cutoff == "below" else 0.49
+    assert frame["nobs_left"].item() == data["x"].between(0.2, last).sum()
+    expected = fit("y ~ x", data, model | {"cutoff": 0.5}, bandwidth=0.305)
+    np.testing.assert_allclose(frame[COLUMNS], limits(expected))
+
+
 @pytest.mark.parametrize("treated", ["above", "below"])
 def test_balance_equals_mean_fits(data, treated):
     model, options = {"weights": "w", "treated": treated}, {"cluster": "school", "bandwidth": 0.5}

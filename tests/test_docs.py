@@ -5,9 +5,16 @@ import runpy
 import pytest
 from run_examples import DOCS, PAGES, examples, run
 
+from rdwald import footer_rows
+
 
 def lines(text):
-    return sorted(line.split() for line in text.splitlines())
+    """In their order, but for summary_col's footer, whose order depends on pandas' version."""
+    rows = text.splitlines()
+    footer = [row for row in rows if row.startswith(("N ", *footer_rows([])))]
+    if not any(row.startswith("Standard errors in parentheses") for row in rows):
+        footer = []
+    return [row.split() for row in [*(row for row in rows if row not in footer), *sorted(footer)]]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -15,7 +22,6 @@ def test_examples(page, tmp_path, request):
     if page.stem == "retirement":
         request.getfixturevalue("real")
     for (_, shown), printed in zip(examples(page), run(page, tmp_path), strict=True):
-        # The order of summary_col's footer depends on the version of pandas.
         assert lines(printed) == lines(shown) or not shown
 
 

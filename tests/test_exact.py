@@ -93,11 +93,61 @@ def test_default_cluster_error_is_the_jackknife(data):
     assert results.bse.iloc[0] == pytest.approx(np.sqrt(changes @ changes), rel=1e-8)
 
 
+def jump_weights(model):
+    return np.linalg.pinv(model.wexog)[0] * np.sqrt(model.weights)
+
+
+@pytest.mark.parametrize("cluster", ["school", "outskirts"])
+def test_cluster_degrees_of_freedom_are_satterthwaites(data, cluster):
+    """Each count is once the smaller: the weights of the outskirts are many, but sum to little."""
+    data = data.assign(outskirts=np.where(data["x"].abs() > 0.07, -1, data.index))
+    rows = data[data["x"].abs() < 0.5]
+    rows = rows.assign(weight=jump_weights(regression(rows, rows["y"], 0.5)))
+    independent = (rows["weight"] ** 2).groupby(rows[cluster]).sum()
+    common = (rows.groupby([cluster, rows["x"] >= 0])["weight"].sum() ** 2).groupby(cluster).sum()
+    df = min(each.sum() ** 2 / (each**2).sum() for each in (independent, common)) - 1
+    results = quiet_fit("y ~ x", data, {"estimand": "mean"}, bandwidth=0.5, cluster=cluster)
+    assert results.pvalues.item() == pytest.approx(
+        2 * stats.t.sf(abs(results.tvalues.item()), df), rel=1e-6, abs=0
+    )
+
+
+def test_default_errors_allow_for_the_covariates_leverage(data):
+    """Their leverage is what they add to the diagonal of the main fit's hat matrix."""
+    rows = data[data["x"].abs() < 0.5]
+    bare = regression(rows, rows["y"], 0.5, degree=1)
+    z = np.column_stack([rows["z"], *(rows["school"] % 30 == k for k in range(1, 30))])
+    full = np.column_stack([bare.wexog, z * np.sqrt(bare.weights)[:, None]])
+    extra = np.diag(full @ np.linalg.pinv(full) - bare.wexog @ np.linalg.pinv(bare.wexog))
+    leverage = np.average(extra, weights=jump_weights(regression(rows, rows["y"], 0.5)) ** 2)
+    default, plain = (
+        fit("y ~ x | | z + C(school % 30)", data, {"estimand": "mean"}, bandwidth=0.5, cov_type=c)
+        for c in (None, "HC3")
+    )
+    assert leverage > 0.02
+    assert default.bse.item() == pytest.approx(plain.bse.item() / (1 - leverage), rel=1e-9)
+
+
+def test_reduced_form_of_a_sharp_kink_is_the_outcomes_own_change_in_slope(data):
+    rows = data[data["x"].abs() < 0.5]
+    model = {"estimand": "mean", "kink": True, "slope_change": -4}
+    reduced = fit("y ~ x", data, model, bandwidth=0.5).reduced_form()
+    assert reduced.params.item() == pytest.approx(regression(rows, rows["y"], 0.5).fit().params[1])
+
+
+def test_quantile_kink_recovers_a_steep_kink_under_little_noise(data):
+    """Nearly all of this estimate comes from the trend that was removed."""
+    bent = data.assign(y=3 * np.maximum(data["x"], 0) + 0.01 * data["z"])
+    results = fit("y ~ x", bent, {"kink": True}, bandwidth=1.0)
+    assert results.bse.max() < 0.02
+    assert (np.abs(results.params - 3) < 4.5 * results.bse).all()
+
+
 def influence_matrix(data, h, thresholds):
     """Rows by thresholds, for the fuzzy CDF effect."""
     rows = data[data["x"].abs() < h]
     stage = regression(rows, rows["d"], h)
-    weights = np.linalg.pinv(stage.wexog)[0] * np.sqrt(stage.weights)
+    weights = jump_weights(stage)
     stage, columns = stage.fit(), []
     for value in thresholds:
         reduced = regression(rows, rows["y"] <= value, h).fit()

@@ -58,13 +58,15 @@ def test_recovers_the_truth(estimand, kink, fuzzy, weights, groups, clusters, co
         model,
         cluster="school" if clusters else None,
         bandwidth=1.0 if kink else "mse",  # a kink needs every row to be told from zero
+        n_boot=20_000,
         **grid[estimand],
     )
     expected = np.concatenate([truth(estimand, kink, EFFECTS[g]) for g in "ab"[: 1 + groups]])
     # 4.5 standard errors: the 672 estimates of the grid all pass with probability above 0.99.
     assert (np.abs(results.params - expected) < 4.5 * results.bse).all()
     assert (results.bse < (0.35 if kink else 0.12) * (0.4 if estimand == "cdf" else 1)).all()
-    inverted = results.conf_band(0.001, "inversion")
-    assert ((inverted["lower"] <= results.params) & (results.params <= inverted["upper"])).all()
+    # Likewise, the 192 inverted bands all hold the truth with probability above 0.98.
+    inverted = results.conf_band(0.0001, "inversion")
+    assert ((inverted["lower"] <= expected) & (expected <= inverted["upper"])).all()
     assert (inverted["upper"] - inverted["lower"] < 16 * results.bse).all()
     assert "No effect" in str(results.summary())
