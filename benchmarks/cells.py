@@ -7,20 +7,11 @@ from itertools import product
 import numpy as np
 
 from rdwald import simulate
+from rdwald.simulate._hard import ERROR_CASES
 
 FULL, POWER = 2000, 500  # replications where the effect is zero or the case is hard; elsewhere
 STEPS = (0.25, 0.5, 0.75, 1.0)
 VARIANCES = (1, 2, 4, 8, 16, 32, 64)
-ERROR_CASES = (
-    "normal",
-    "lognormal",
-    "t2",
-    "uniform",
-    "bimodal",
-    "heteroskedastic",
-    "unlike_compliers",
-)
-DISCRETE_CASES = ("rounded_1", "rounded_4", "counts", "zeros")
 
 # Keywords for monte_carlo. "recipe" is the paper's own procedure.
 VARIANTS = {

@@ -9,8 +9,9 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from cells import DISCRETE_CASES, ERROR_CASES
 from markdown_tables import DOCS, markdown, publish
+
+from rdwald.simulate._hard import DISCRETE_CASES, ERROR_CASES, SAMPLING_CASES
 
 HERE = Path(__file__).parent
 KEY = ["design", "n", "parameter", "setting"]
@@ -25,7 +26,6 @@ OTHERS = [
 CURVES = [
     f"{name} {estimand}" for estimand in ("mean", "quantile") for name in ("Lee", "Ludwig-Miller")
 ]
-SAMPLING = ["clusters_30", "clusters_100", "discrete_running", "one_sided", "covariates", "weights"]
 SYMBOLS = {"beta": "β", "gamma": "\N{GREEK SMALL LETTER GAMMA}", "variance": "Σ₃₃"}
 
 
@@ -87,10 +87,10 @@ def targets(table: pd.DataFrame) -> Iterator[dict]:
     yield level(
         "Other errors and noncompliers", select(table, ERROR_CASES, ["coverage"], both), 0.93, 0.985
     )
-    yield level("30 and 100 clusters", select(table, SAMPLING[:2], ["coverage"]), 0.93)
+    yield level("30 and 100 clusters", select(table, SAMPLING_CASES[:2], ["coverage"]), 0.93)
     yield level(
         "40 running values, one-sided, covariates, weights",
-        select(table, SAMPLING[2:], ["coverage"]),
+        select(table, SAMPLING_CASES[2:], ["coverage"]),
         0.93,
     )
     yield level("Discrete outcomes", select(table, DISCRETE_CASES, ["coverage"]), 0.935)
@@ -141,7 +141,7 @@ def hard_cases(table: pd.DataFrame) -> pd.DataFrame:
         ("Inverted", "inverted", "default"),
         ("Unbounded", "unbounded", "default"),
     ):
-        rows = select(table, [*ERROR_CASES, *SAMPLING, *DISCRETE_CASES], [measure], [variant])
+        rows = select(table, [*ERROR_CASES, *SAMPLING_CASES, *DISCRETE_CASES], [measure], [variant])
         columns[title] = rows.groupby("design", sort=False)["value"].agg(
             lambda v: " / ".join(map("{:.3f}".format, v))
         )

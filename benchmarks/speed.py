@@ -134,7 +134,9 @@ def memory(quick: bool):
         (10**6, "`n_boot=250_000`", {"n_boot": 250_000}),
         (10**6, "a bandwidth that holds every row", {"bandwidth": 10.0}),
         (10**7, "defaults", {}),
-    ] + [(5 * 10**7, "defaults", {})] * (not quick)
+    ]
+    if not quick:
+        cases.append((5 * 10**7, "defaults", {}))
     for n, label, options in cases:
         task = partial(band, sample(n), **options)
         used = peak(task)

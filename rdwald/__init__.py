@@ -1,7 +1,10 @@
 """Quantile, distribution and mean effects in regression discontinuity and kink designs."""
 
 from rdwald import datasets
-from rdwald._estimates import FirstStage
+from rdwald._api.adapters import footer_rows, to_stargazer
+from rdwald._api.model import RDModel
+from rdwald._api.pointwise import FirstStage
+from rdwald._api.results import RDResults
 from rdwald._exceptions import (
     CollinearityWarning,
     DiscreteOutcomeWarning,
@@ -15,11 +18,8 @@ from rdwald._exceptions import (
     WeakFirstStageWarning,
 )
 from rdwald._inference.hypothesis import HypothesisTest
-from rdwald._model import RDModel
 from rdwald._report.check_frames import BalanceFrame, RefitFrame
-from rdwald._report.interop import footer_rows, to_stargazer
 from rdwald._report.summary import Summary
-from rdwald._results import RDResults
 from rdwald._version import __version__
 
 __all__ = [
@@ -45,6 +45,3 @@ __all__ = [
     "footer_rows",
     "to_stargazer",
 ]
-
-# Pickles name a class by its module, and only this one is promised to stay.
-RDResults.__module__ = RDModel.__module__ = __name__

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdwald._typing import Array, Pair
+from rdwald._base.aliases import Array, Pair
 
 # An atom matters once its mass exceeds this over the root of the effective rows on its side:
 # it is then about as large as the standard error of the distribution function.

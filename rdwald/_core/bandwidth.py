@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._core.bins import Bins, Columns
 from rdwald._core.kernels import RULE_OF_THUMB, kernel_weights
 from rdwald._core.pilots import Pilots
@@ -11,9 +12,7 @@ from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._core.weights import Smoother
 from rdwald._exceptions import RDError
-from rdwald._typing import Array
 
-RULES = ("mse", "cer", "chs")
 # Multiples of the estimated curvature's variance that are added to its square. A bandwidth that
 # follows that noise costs coverage: least for a jump's five quantiles, which average it out.
 _LIGHT_PENALTY, _HEAVY_PENALTY = 2.0, 9.0
@@ -22,6 +21,9 @@ _FIRST_STAGE_SLACK = 0.1  # a relative error in the first stage that does no har
 _ROWS_PER_COEFFICIENT = 5
 _FAR = 10.0  # no bandwidth exceeds this many median distances from the cutoff
 _CLEARANCE = 1.1  # puts the last value needed well inside the kernel
+_JUST_BEYOND = 1 + 1e-6  # gives the furthest row some weight
+_EXACT = 1e-12  # relative sizes below this are rounding
+_LEAST_CURVATURE = 1e-100  # keeps the optimum finite until it is bounded
 
 
 class _Selector:
@@ -35,7 +37,7 @@ class _Selector:
         self._check_support()
         medians = [self._distance_holding(bins, bins.counts.sum() / 2) for bins in self.bins]
         furthest = max(bins.distance[-1] for bins in self.bins)
-        self.widest = min(furthest * (1 + 1e-6), _FAR * max(medians))
+        self.widest = min(furthest * _JUST_BEYOND, _FAR * max(medians))
         self.pilot = self.bounded(self._rule_of_thumb(), smoother.degree + 1)
         self.columns = target(Pilots(sample, self.bins, smoother, self.pilot))
         self.outcomes = len(self.columns[0].means)
@@ -57,7 +59,7 @@ class _Selector:
             change += self.columns[index].means[-1] @ w
             variance += self.noise[index][-1] @ w**2
         slack = (_FIRST_STAGE_SLACK * change) ** 2
-        return 1 + slack / variance if variance > 1e-12 * slack else np.inf
+        return 1 + slack / variance if variance > _EXACT * slack else np.inf
 
     def _check_support(self) -> None:
         needed = self.smoother.degree + 2
@@ -139,16 +141,16 @@ class _Selector:
             bias += sign * (self.columns[index].means @ curvature)
             doubt += self.noise[index] @ curvature**2
         size = max(np.max(each.means[: self.outcomes] ** 2) for each in self.columns)
-        noisy = np.flatnonzero(variance[: self.outcomes] > 1e-24 * size)
+        noisy = np.flatnonzero(variance[: self.outcomes] > _EXACT**2 * size)
         heavy = self.outcomes == 1 or self.smoother.derivative
         penalty = _HEAVY_PENALTY if heavy else _LIGHT_PENALTY
-        squared = bias**2 + penalty * regularise * doubt
+        squared = bias**2 + penalty * doubt if regularise else bias**2
         ratio = np.mean(squared[noisy] / variance[noisy]) if len(noisy) else 0.0
         if np.isfinite(self.tolerance) and variance[-1] > 0:
             # Clear curvature in the treatment narrows the window, lest a ramp pass for a jump.
             evident = bias[-1] ** 2 - _EVIDENT * doubt[-1]
             ratio = max(ratio, evident / (variance[-1] * self.tolerance))
-        ratio = max(ratio * 2 * (degree + 1 - power), 1e-100)
+        ratio = max(ratio * 2 * (degree + 1 - power), _LEAST_CURVATURE)
         best = ((2 * power + 1) / ratio) ** (1 / (2 * degree + 3))
         return self.bounded(self.pilot * float(best), degree)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdwald._typing import Array
+from rdwald._base.aliases import Array
 
 BITS = 5  # 2 ** BITS bins each time the distance from the innermost row doubles
 _OCTAVES = 40

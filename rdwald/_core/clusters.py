@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._core.polynomial import LocalPolynomial
-from rdwald._typing import Array
 
 # A cluster that alone determines a coefficient has leverage one and residuals of zero.
 _PIVOT_FLOOR = 1e-6

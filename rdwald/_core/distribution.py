@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
+from rdwald._base.aliases import Array
 from rdwald._core.influence import Steps
-from rdwald._typing import Array
 
 _ONE_SIDED = 0.85  # the share of the wider one-sided spacing that a sparsity must reach
 _TIE = 1e-11  # a distribution function this close to a level has reached it

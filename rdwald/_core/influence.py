@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdwald._core.covariates import cell_sums
+from rdwald._base.aliases import Array
+from rdwald._core.cells import cell_sums
+from rdwald._core.clusters import Clusters
 from rdwald._core.polynomial import moment_matrix
 from rdwald._core.weights import LocalWald
-from rdwald._typing import Array
 
 _CANCELLATION = 1e-11  # a variance this small beside its terms is rounding
-_BLOCK = 2**17  # entries in one block of cluster scores
+_ROUNDING = 1e-12  # and so is a contrast
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Steps:
 
     def contrasts(self, local: LocalWald) -> Array:
         sums = np.bincount(self.cells, local.weights, len(self.table)) @ self.table
-        rounding = 1e-12 * np.sqrt(len(self.cells) * (local.weights @ local.weights))
+        rounding = _ROUNDING * np.sqrt(len(self.cells) * (local.weights @ local.weights))
         return np.where(np.abs(sums) < rounding * np.abs(self.table).max(axis=0), 0.0, sums)
 
 
@@ -37,9 +38,9 @@ class Influence:
     """The influence on the contrasts of some step functions, then of some plain columns."""
 
     def __init__(
-        self, local: LocalWald, steps: Steps | None = None, columns: Sequence[Array] = ()
+        self, local: LocalWald, scores: Array, steps: Steps | None, columns: Sequence[Array]
     ) -> None:
-        self.local, self.steps = local, steps
+        self.local, self.scores, self.steps = local, scores, steps
         regressors = [local.residuals(column)[:, None] for column in columns]
         width = 0 if steps is None else steps.table.shape[1]
         self.size = width + len(columns)
@@ -52,17 +53,16 @@ class Influence:
                 @ self.table
                 for side, fit in zip(local.sample.sides, local.fits, strict=True)
             ]
-            if local.covariates is not None and local.sample.z is not None:
-                slopes = local.covariates.cell_coefficients(steps.cells, len(self.table))
+            if local.adjustment.count:
+                z, slopes = local.adjustment.fit_cells(steps.cells, len(self.table))
                 self.loadings = np.vstack([self.loadings, -slopes @ self.table])
-                z = local.covariates.select(local.sample.z)
                 regressors.append(local.polynomial_residuals(z))
         regressors = regressors or [np.empty((len(local.sample), 0))]
         self.regressors = regressors[0] if len(regressors) == 1 else np.hstack(regressors)
 
     def independent_covariance(self) -> Array:
         """The sum of the rows' outer products."""
-        local, scores = self.local, self.local.scores
+        local, scores = self.local, self.scores
         scaled = self.regressors * scores[:, None]
         total: Array = self.loadings.T @ (scaled.T @ scaled) @ self.loadings
         if self.steps is None:
@@ -80,61 +80,27 @@ class Influence:
             total += slopes.T @ moment_matrix(fit.basis, square) @ slopes
         return total
 
-    def cluster_scores(self) -> Callable[[int, int], Array]:
+    def cluster_scores(self, clusters: Clusters) -> Callable[[int, int], Array]:
         """A function that gives the summed influence of a range of the window's clusters."""
-        local, clusters = self.local, self.local.clusters
-        assert clusters is not None
-        sums = [cell_sums(clusters.index, clusters.count, local.scores, self.regressors)]
+        local = self.local
+        sums = [cell_sums(clusters.index, clusters.count, self.scores, self.regressors)]
         if self.steps is None:
             return lambda start, stop: sums[0][start:stop] @ self.loadings
         from scipy.sparse import coo_array
 
         for side, fit in zip(local.sample.sides, local.fits, strict=True):
             sums.append(
-                cell_sums(clusters.index[side], clusters.count, local.scores[side], fit.basis.T)
+                cell_sums(clusters.index[side], clusters.count, self.scores[side], fit.basis.T)
             )
         dense, loadings = np.hstack(sums), np.vstack([self.loadings, *self.polynomials])
         shape = clusters.count, len(self.table)
-        cells = coo_array((local.scores, (clusters.index, self.steps.cells)), shape=shape)
-        cells = cells.toarray() if shape[0] * shape[1] <= len(local.scores) else cells.tocsr()
+        cells = coo_array((self.scores, (clusters.index, self.steps.cells)), shape=shape)
+        cells = cells.toarray() if shape[0] * shape[1] <= len(self.scores) else cells.tocsr()
         return lambda start, stop: cells[start:stop] @ self.table + dense[start:stop] @ loadings
 
     def rounding(self) -> Array:
         """The variances that cannot be told from zero."""
         if self.steps is None:
             return np.zeros(self.size)
-        scores = self.local.scores
+        scores = self.scores
         return np.asarray(_CANCELLATION * (scores @ scores) * np.abs(self.table).max(axis=0) ** 2)
-
-
-def _cluster_covariance(influences: Sequence[Influence], blocks: Sequence[slice]) -> Array:
-    size = blocks[-1].stop
-    scorers = [influence.cluster_scores() for influence in influences]
-    codes = [c.codes for influence in influences if (c := influence.local.clusters) is not None]
-    everyone = codes[0] if len(codes) == 1 else np.unique(np.concatenate(codes))
-    total, step = np.zeros((size, size)), max(_BLOCK // size, 256)
-    for start in range(0, len(everyone), step):
-        chunk = everyone[start : start + step]
-        if len(codes) == 1:
-            scores = scorers[0](start, start + len(chunk))
-        else:
-            scores = np.zeros((len(chunk), size))
-            for own, scorer, block in zip(codes, scorers, blocks, strict=True):
-                first, last = np.searchsorted(own, [chunk[0], chunk[-1] + 1])
-                scores[np.searchsorted(chunk, own[first:last]), block] = scorer(first, last)
-        total += scores.T @ scores
-    return total
-
-
-def covariance(influences: Sequence[Influence]) -> Array:
-    """The joint covariance of every group's contrasts. Only clusters tie groups together."""
-    ends = np.cumsum([influence.size for influence in influences])
-    blocks = [slice(end - each.size, end) for end, each in zip(ends, influences, strict=True)]
-    if influences[0].local.clusters is not None:
-        total = _cluster_covariance(influences, blocks)
-    else:
-        total = np.zeros((ends[-1], ends[-1]))
-        for block, influence in zip(blocks, influences, strict=True):
-            total[block, block] = influence.independent_covariance()
-    varies = np.diag(total) > np.concatenate([each.rounding() for each in influences])
-    return np.asarray((total + total.T) * np.outer(varies, varies / 2))

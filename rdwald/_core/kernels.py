@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdwald._typing import Array
+from rdwald._base.aliases import Array
 
 # Silverman's normal-reference constant for each kernel's support.
 RULE_OF_THUMB = {
@@ -12,7 +12,6 @@ RULE_OF_THUMB = {
     "biweight": 2.78,
     "triweight": 3.15,
 }
-KERNELS = tuple(RULE_OF_THUMB)
 
 # A distance within this relative error of a limit is at the limit. Without it a change of
 # unit would move rows of a lattice-valued running variable in or out of the window.

@@ -4,21 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rdwald._base.aliases import Array
+from rdwald._core.adjustment import DenseAdjustment
 from rdwald._core.atoms import ATOM_LIMIT, atom_size
 from rdwald._core.bins import Bins, Columns
 from rdwald._core.blocks import blocks
-from rdwald._core.covariates import Covariates
 from rdwald._core.distribution import weighted_quantiles, winsorize
 from rdwald._core.kernels import kernel_weights, reach
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import Sample
 from rdwald._core.weights import Smoother
 from rdwald._exceptions import RDError
-from rdwald._typing import Array
 
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _SPACING = 0.08
 _FULLER = 4.0
+_ROWS_PER_COVARIATE = 5  # with fewer, the pilot would overfit
 
 
 class Pilots:
@@ -76,12 +77,11 @@ class Pilots:
 
     def _net_of_covariates(self, z: Array, y: Array, d: Array | None) -> tuple[Array, Array | None]:
         try:
-            covariates = Covariates(self.window, self.kernel, self.smoother.degree)
+            covariates = DenseAdjustment(self.window, self.kernel, self.smoother.degree)
         except RDError:  # too many for the pilot's rows; the main fit may have more
             return y, d
-        if covariates.kept.sum() > len(self.window) / 5:
+        if covariates.count > len(self.window) / _ROWS_PER_COVARIATE:
             return y, d
-        z = covariates.select(z)
         y = y - z @ covariates.coefficients(y[self.near])
         return y, None if d is None else d - z @ covariates.coefficients(d[self.near])
 
@@ -99,6 +99,7 @@ class Pilots:
             change += sign * (w @ pair[side])
             moments += (w * w * e[:, 1]) @ e
         numerator, denominator = change * change[1] + _FULLER * moments
-        for rows in blocks(len(y)) if denominator > 0 else ():
-            y[rows] -= numerator / denominator * d[rows]
+        if denominator > 0:
+            for rows in blocks(len(y)):
+                y[rows] -= numerator / denominator * d[rows]
         return y

@@ -4,9 +4,9 @@ from math import comb
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._core.blocks import blocks
 from rdwald._exceptions import RDError
-from rdwald._typing import Array
 
 _MAX_CONDITION = 1e13
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdwald._typing import Array, Pair
+from rdwald._base.aliases import Array, Pair
 
 SIDES = ("below", "above")
 

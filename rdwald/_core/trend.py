@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._core.blocks import blocks
 from rdwald._core.distribution import winsorize
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import pick
 from rdwald._core.weights import LocalWald
-from rdwald._typing import Array
 
 _HUBER = 1.3  # in mean absolute residuals
 _REWEIGHTINGS = 2
+_COLLINEAR = 1e-8  # share of the dummy that the polynomial must leave unexplained
 
 
 def _least_squares(sums: Array, size: int) -> Array:
@@ -19,7 +20,7 @@ def _least_squares(sums: Array, size: int) -> Array:
     if len(sums) == size:
         return np.asarray(solved[:, 0])
     spare, cross = sums[size, size:] - sums[size, :size] @ solved
-    effect = cross / spare if spare > 1e-8 * sums[size, size] else 0.0
+    effect = cross / spare if spare > _COLLINEAR * sums[size, size] else 0.0
     return np.append(solved[:, 1] - effect * solved[:, 0], effect)
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdwald._core.clusters import Clusters, degrees_of_freedom, jackknife_weights
-from rdwald._core.covariates import Covariates
+from rdwald._base.aliases import Array, Pair
+from rdwald._core.adjustment import adjustment_for
+from rdwald._core.clusters import Clusters
 from rdwald._core.kernels import kernel_weights, reach
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._exceptions import RDError
-from rdwald._typing import Array, Pair
 
 _EXACT_FIT = 1e-12  # residuals this small beside the outcome's range are rounding
 _MIN_CLUSTERS = 3
@@ -24,8 +24,6 @@ class Smoother:
     degree: int
     bias_correction: bool
     kernel: str
-    cov_type: str  # HC0 to HC3, CR0, CR1 or CR3
-    covariate_correction: bool
 
     @property
     def order(self) -> int:
@@ -58,8 +56,8 @@ class LocalWald:
     ----------
     weights
         ``weights @ g`` is the bias-corrected, covariate-adjusted change in the mean of ``g``.
-    scores
-        Times a row's residual, its influence on that change.
+    unadjusted
+        The weights before the covariates' adjustment.
     kernel
         The kernel at the main bandwidth.
     fits
@@ -70,18 +68,11 @@ class LocalWald:
         left, right = (reach(smoother.kernel, max(pair)) for pair in zip(h, b, strict=True))
         self.sample = sample = sample.within((left, right))
         self.smoother, self.h, self.b = smoother, h, b
-        self.kernel, self.weights = np.empty(len(sample)), np.empty(len(sample))
+        self.kernel, self.unadjusted = np.empty(len(sample)), np.empty(len(sample))
         self.fits = [self._fit_side(index) for index in (0, 1)]
         self.clusters = None if sample.clusters is None else self._checked_clusters(sample.clusters)
-        self.covariates = None
-        if sample.z is not None:
-            self.covariates = Covariates(sample, self.kernel, smoother.degree)
-        self.df = np.inf
-        self.scores = self._scores(self.weights)
-        if self.covariates is not None and sample.z is not None:
-            if smoother.covariate_correction:
-                self.scores = self.scores / (1 - self.covariates.mean_leverage(self.weights))
-            self.weights = self.covariates.adjust(self.weights, sample.z)
+        self.adjustment = adjustment_for(sample, self.kernel, smoother.degree)
+        self.weights = self.adjustment.adjust(self.unadjusted)
 
     def _fit_side(self, index: int) -> LocalPolynomial:
         smoother, side = self.smoother, self.sample.sides[index]
@@ -102,7 +93,7 @@ class LocalWald:
                 smoother.order
             )[-1]
             w -= bias * fit.weights(smoother.order)
-        np.multiply(w, 1 if index else -1, out=self.weights[side])
+        np.multiply(w, 1 if index else -1, out=self.unadjusted[side])
         return fit
 
     def _checked_clusters(self, codes: Array) -> Clusters:
@@ -113,30 +104,6 @@ class LocalWald:
                     "the bandwidth. Use a wider bandwidth or cluster at a finer level."
                 )
         return Clusters(codes)
-
-    def _scores(self, w: Array) -> Array:
-        kind, sides = self.smoother.cov_type, self.sample.sides
-        if kind in ("HC0", "CR0"):
-            return w
-        size = self.smoother.order + 1
-        covariates = 0 if self.covariates is None else int(self.covariates.kept.sum())
-        if self.clusters is not None and kind == "CR1":
-            n, count = len(w), self.clusters.count
-            spare = max(n - 2 * size - covariates, 1)
-            return np.asarray(w * np.sqrt(count / (count - 1) * (n - 1) / spare))
-        scores = np.empty_like(w)
-        for side, fit in zip(sides, self.fits, strict=True):
-            if self.clusters is not None:
-                scores[side] = jackknife_weights(w[side], fit, self.clusters, side)
-            elif kind == "HC1":
-                n = len(fit.kernel)
-                scores[side] = w[side] * np.sqrt(n / max(n - size - covariates, 1))
-            else:
-                spare_share = np.maximum(1 - fit.leverage(), 1e-6)
-                scores[side] = w[side] / (spare_share if kind == "HC3" else np.sqrt(spare_share))
-        if self.clusters is not None:
-            self.df = degrees_of_freedom(w, self.clusters, sides)
-        return scores
 
     def effective_rows(self) -> float:
         """Satterthwaite's count of the rows that carry a contrast's variance."""
@@ -158,9 +125,7 @@ class LocalWald:
         """What the polynomials and the covariates leave of ``g``."""
         g = g - g.mean()
         spread = np.ptp(g)
-        if self.covariates is not None and self.sample.z is not None:
-            g -= self.covariates.select(self.sample.z) @ self.covariates.coefficients(g)
-        e = self.polynomial_residuals(g)
+        e = self.polynomial_residuals(self.adjustment.net(g))
         if np.ptp(e) <= _EXACT_FIT * spread:
             e.fill(0.0)
         return e

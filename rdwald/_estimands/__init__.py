@@ -1,1 +1,1 @@
-"""Each estimand maps one group's window to estimates and their influence. NumPy only."""
+"""What can be estimated. Each estimand declares what it supports, and estimates on a window."""

@@ -1,34 +1,31 @@
-"""Distribution functions: the effect on them, and each potential outcome's own."""
+"""The jump or kink in the outcome's distribution function."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
-from rdwald._core.distribution import arm_steps, informative_thresholds, threshold_steps
-from rdwald._core.influence import Steps
+from rdwald._base.aliases import Array
+from rdwald._estimands.base import Distributional
+from rdwald._estimands.compliers import cdf_effect
+from rdwald._estimands.grids import THRESHOLDS
 from rdwald._estimands.window import Estimate, Window
-from rdwald._typing import Array
 
 
-def default_thresholds(windows: Sequence[Window], levels: Array) -> Array:
-    """The distinct quantiles of the outcome near the cutoff, over all groups."""
-    y = np.concatenate([window.y for window in windows])
-    return informative_thresholds(y, levels, np.concatenate([w.local.kernel for w in windows]))
+class _CDF(Distributional):
+    name, title = "cdf", "effects on the CDF"
+    grid = THRESHOLDS
+    of_indicators = True
+    upward_sign = -1
+    points_in_words = "the thresholds of a CDF"
+    why_not_homogeneous = "whose effect must vanish in both tails"
+
+    def estimate(self, window: Window, points: Array) -> Estimate:
+        return cdf_effect(window, points)
+
+    def subject(self, outcome: str) -> str:
+        return f"the CDF of {outcome}"
 
 
-def cdf_effect(window: Window, thresholds: Array) -> Estimate:
-    steps = threshold_steps(window.y, thresholds)
-    return window.estimate(steps.contrasts(window.local), steps, ratio=True)
+class CDFJump(_CDF):
+    at_jump = has_arms = True
 
 
-def cdf_effect_at_quantiles(window: Window, levels: Array) -> Estimate:
-    """The effect at the group's own quantiles; the last is repeated where atoms leave fewer."""
-    thresholds = default_thresholds([window], levels)
-    return cdf_effect(window, thresholds.take(np.arange(len(levels)), mode="clip"))
-
-
-def arm_cdfs(window: Window, thresholds: Array) -> Estimate:
-    """The compliers' distribution function without treatment, then with it."""
-    steps = arm_steps(window.arms, [arm.ranks_of(thresholds) for arm in window.arms])
-    steps = Steps(steps.cells, steps.table * np.repeat([-1.0, 1.0], len(thresholds)))
-    return window.estimate(steps.contrasts(window.local), steps, ratio=True)
+class CDFKink(_CDF):
+    at_kink = True
+    why_not_detrended = "the trend is part of a distribution function's change in slope"

@@ -1,10 +1,17 @@
 """The jump or kink in the outcome's mean."""
 
-import numpy as np
-
+from rdwald._base.aliases import Array
+from rdwald._estimands.base import Estimand
 from rdwald._estimands.window import Estimate, Window
-from rdwald._typing import Array
 
 
-def mean_effect(window: Window, grid: Array) -> Estimate:
-    return window.estimate(np.array([window.local.contrast(window.y)]), window.y, ratio=True)
+class Mean(Estimand):
+    name, title = "mean", "mean effect"
+    at_jump = at_kink = True
+    why_not_detrended = "the local polynomial already removes the trend from a mean"
+
+    def estimate(self, window: Window, points: Array) -> Estimate:
+        return window.mean_effects(window.y)
+
+    def subject(self, outcome: str) -> str:
+        return outcome

@@ -1,53 +1,50 @@
-"""The compliers' quantiles at a jump, and the difference between them."""
+"""The difference between the compliers' quantiles at a jump."""
 
-import numpy as np
-
-from rdwald._core.distribution import Arm, arm_steps, rearranged_ranks
+from rdwald._base.aliases import Array, Pair
 from rdwald._core.influence import Steps
+from rdwald._estimands.arms import Arms
+from rdwald._estimands.base import Distributional
+from rdwald._estimands.compliers import quantiles_and_steps
+from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES
 from rdwald._estimands.window import Estimate, Window
-from rdwald._typing import Array
-
-_PILOT_T = 3.0  # below this t ratio the pilot cannot tell the compliers from the rest of the arm
-
-
-def quantile_ranks(window: Window, levels: Array) -> list[Array]:
-    return [
-        rearranged_ranks(arm.cumulative(window.local.weights) / change, levels)
-        for arm, change in zip(window.arms, window.arm_changes, strict=True)
-    ]
+from rdwald._inference.analysis import Builders
+from rdwald._inference.draws import Draws
+from rdwald._inference.joint import Joint
 
 
-def _sparsities(window: Window, levels: Array) -> list[Array]:
-    """From the local constant fit, which is far less noisy than the main one."""
-    kernel = window.local.kernel
-    pilot = kernel.copy()
-    for sign, side in zip((-1, 1), window.local.sample.sides, strict=True):
-        pilot[side] /= sign * kernel[side].sum()
+class Quantile(Distributional):
+    """What quantile effects share at a jump and at a kink."""
 
-    def weights(arm: Arm) -> Array:
-        own = pilot.take(arm.rows)
-        if own.sum() ** 2 > _PILOT_T**2 * (own @ own):
-            return pilot
-        return kernel if own.any() else np.ones(len(kernel))
+    name, title = "quantile", "quantile effects"
+    grid = QUANTILES
+    needs_density = True
+    upward_sign = 1
+    why_not_homogeneous = None
 
-    return [arm.sparsity(weights(arm), levels) for arm in window.arms]
+    def span(self, window: Window, points: Array | None) -> Pair:
+        levels = DEFAULT_LEVELS if points is None else points
+        return levels[0], levels[-1]
 
-
-def _quantiles(window: Window, levels: Array) -> tuple[Array, Steps]:
-    ranks = quantile_ranks(window, levels)
-    values = [arm.values[own] for arm, own in zip(window.arms, ranks, strict=True)]
-    slopes = -np.array(_sparsities(window, levels)) / np.array(window.arm_changes)[:, None]
-    steps = arm_steps(window.arms, ranks, levels)
-    return np.concatenate(values), Steps(steps.cells, steps.table * slopes.ravel())
+    def subject(self, outcome: str) -> str:
+        return outcome
 
 
-def arm_quantiles(window: Window, levels: Array) -> Estimate:
-    """The compliers' quantiles without treatment, then with it."""
-    return window.estimate(*_quantiles(window, levels), ratio=False)
+class QuantileJump(Quantile):
+    at_jump = has_arms = needs_binary_treatment = True
 
+    def estimate(self, window: Window, points: Array) -> Estimate:
+        values, steps = quantiles_and_steps(window, points)
+        count = len(points)
+        difference = Steps(steps.cells, steps.table[:, count:] - steps.table[:, :count])
+        return window.estimate(values[count:] - values[:count], difference, ratio=False)
 
-def quantile_effect(window: Window, levels: Array) -> Estimate:
-    values, steps = _quantiles(window, levels)
-    count = len(levels)
-    difference = Steps(steps.cells, steps.table[:, count:] - steps.table[:, :count])
-    return window.estimate(values[count:] - values[:count], difference, ratio=False)
+    def span(self, window: Window, points: Array | None) -> Pair:
+        """The compliers' quantiles can lie further out in the distribution of all the rows."""
+        (low, high), share = super().span(window, points), min(abs(window.first_stage), 1.0)
+        return low * share, 1 - (1 - high) * share
+
+    def methods(
+        self, joint: Joint, arms: Arms | None, draws: Draws, indicator_draws: Draws
+    ) -> Builders:
+        assert arms is not None
+        return arms.quantile_methods(joint, draws, indicator_draws)

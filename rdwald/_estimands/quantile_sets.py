@@ -6,34 +6,25 @@ That needs no density and no division by the first stage.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._core.distribution import arm_steps
-from rdwald._core.influence import Influence, covariance
-from rdwald._estimands.quantile import quantile_ranks
+from rdwald._estimands.compliers import quantile_ranks
 from rdwald._estimands.window import Window
-from rdwald._typing import Array
+from rdwald._inference.quantile_inversion import QuantileSets
 
-_RADII = np.concatenate([np.arange(0, 6, 0.02), np.geomspace(6, 600, 120)])
+RADII = np.concatenate([np.arange(0, 6, 0.02), np.geomspace(6, 600, 120)])
 _KNOTS = 24  # outcomes per arm at which the variance is computed; it is interpolated between
 _CANDIDATES = 8192
+_LEAST_STEP = 1e-12  # of the distribution function across an atom
+_TIE = 1e-9  # a t ratio this near a radius is within it
 
 
-@dataclass(frozen=True)
-class QuantileSets:
-    """The least and greatest accepted outcome: groups by arms by levels by radii."""
-
-    radii: Array
-    lower: Array
-    upper: Array
-    cov: Array  # for each group, of the moments at the estimated quantiles
-
-    @classmethod
-    def build(cls, windows: Sequence[Window], levels: Array) -> "QuantileSets":
-        parts = zip(*(_group_sets(window, levels) for window in windows), strict=True)
-        return cls(_RADII, *(np.array(part) for part in parts))
+def quantile_sets(windows: Sequence[Window], levels: Array) -> QuantileSets:
+    parts = zip(*(_group_sets(window, levels) for window in windows), strict=True)
+    return QuantileSets(levels, RADII, *(np.array(part) for part in parts))
 
 
 def _group_sets(window: Window, levels: Array) -> tuple[Array, Array, Array]:
@@ -42,7 +33,7 @@ def _group_sets(window: Window, levels: Array) -> tuple[Array, Array, Array]:
         np.unique(np.concatenate([arm.spread_ranks(_KNOTS), ranks, ranks - 1]))
         for arm, ranks in zip(arms, fitted, strict=True)
     ]
-    cov = covariance([Influence(window.local, arm_steps(arms, knots))])
+    cov = window.covariance(arm_steps(arms, knots))
     moments, each = np.zeros((2, len(levels), len(cov))), np.arange(len(levels))
     limits = []
     for index, block in enumerate((slice(0, len(knots[0])), slice(len(knots[0]), len(cov)))):
@@ -56,7 +47,7 @@ def _group_sets(window: Window, levels: Array) -> tuple[Array, Array, Array]:
         # A variance estimated in the tail falls with the moment, which would reject too soon. So
         # it is pulled up towards the variance at the quantile, part of the way through any atom.
         before, after = cdf[fitted[index]], cdf[fitted[index] + 1]
-        share = np.clip((levels - before) / np.maximum(after - before, 1e-12), 0, 1)
+        share = np.clip((levels - before) / np.maximum(after - before, _LEAST_STEP), 0, 1)
         central = (1 - share) * variance[each, at - 1] + share * variance[each, at]
         variance = np.maximum(variance, (variance + central[:, None]) / 2)
         limits.append(_limits(window, index, cdf, levels, arm.rows_through(own), variance))
@@ -77,11 +68,11 @@ def _limits(
     highest = np.concatenate([arm.values[:1], arm.values[ranks[1:]], [np.inf]])
     squares = weights * weights
     floor = (squares @ squares) / squares.sum() / 4  # no variance is below one typical row's
-    limits = np.empty((2, len(levels), len(_RADII)))
+    limits = np.empty((2, len(levels), len(RADII)))
     for t, level in enumerate(levels):
         se = np.sqrt(np.maximum(np.interp(rows, knots, variance[t]), floor))
         z = (cdf - level) * abs(window.first_stage) / se
-        limits[0, t] = lowest[np.searchsorted(np.maximum.accumulate(z), -_RADII - 1e-9)]
+        limits[0, t] = lowest[np.searchsorted(np.maximum.accumulate(z), -RADII - _TIE)]
         tail = np.minimum.accumulate(z[::-1])[::-1]
-        limits[1, t] = highest[np.searchsorted(tail, _RADII + 1e-9, side="right")]
+        limits[1, t] = highest[np.searchsorted(tail, RADII + _TIE, side="right")]
     return limits

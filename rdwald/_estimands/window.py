@@ -1,16 +1,23 @@
 """What every estimand starts from, and what it hands back."""
 
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._core.distribution import Arm
 from rdwald._core.influence import Influence, Steps
 from rdwald._core.trend import remove_trend
+from rdwald._core.variance import Variance
 from rdwald._core.weights import LocalWald
 from rdwald._exceptions import RDError
-from rdwald._typing import Array
+from rdwald._inference.index import Index
+from rdwald._inference.joint import Joint
+
+_NO_CHANGE = 1e-9  # a first stage this small beside its noise is zero
 
 
 @dataclass(frozen=True)
@@ -18,7 +25,6 @@ class Estimate:
     """One group's estimates. In a fuzzy design the influence ends with the first stage's."""
 
     values: Array
-    first_stage: float
     influence: Influence
     ratio: bool  # the values are yet to be divided by the first stage
 
@@ -29,18 +35,32 @@ class Window:
     ``known_change`` stands for the first stage in a sharp design.
     """
 
-    def __init__(self, local: LocalWald, detrend: bool, known_change: float) -> None:
-        self.local = local
-        self.y, self.trend_kink = remove_trend(local) if detrend else (local.sample.y, 0.0)
+    def __init__(self, local: LocalWald, variance: Variance, known_change: float) -> None:
+        self.local, self.variance = local, variance
+        self.scores, self.df = variance.scores(local), variance.degrees_of_freedom(local)
+        self.y, self.trend_kink = local.sample.y, 0.0
         self.first_stage = known_change
         if (d := local.sample.d) is not None:
             self.first_stage = local.contrast(d)
             noise = np.sqrt(local.weights @ local.weights) * (float(d.max()) - float(d.min()))
-            if abs(self.first_stage) <= 1e-9 * noise or noise == 0:
+            if abs(self.first_stage) <= _NO_CHANGE * noise or noise == 0:
                 raise RDError(
                     "The treatment does not change at the cutoff: the first stage is exactly zero "
                     "within the bandwidth. Check the cutoff, the treatment and its covariates."
                 )
+
+    def detrended(self) -> "Window":
+        """The same window, with the outcome less its trend."""
+        flat = copy(self)
+        flat.y, flat.trend_kink = remove_trend(self.local)
+        for sorted_rows in ("side_arms", "arms"):
+            vars(flat).pop(sorted_rows, None)
+        return flat
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """How many lie inside the main bandwidth, below the cutoff and above it."""
+        return [int(np.count_nonzero(self.local.kernel[side])) for side in self.local.sample.sides]
 
     @cached_property
     def side_arms(self) -> list[Arm]:
@@ -60,9 +80,33 @@ class Window:
         """The jump in each arm's share of the rows."""
         return -self.first_stage, self.first_stage
 
-    def estimate(self, values: Array, source: Steps | Array, *, ratio: bool) -> Estimate:
-        """Join values to their influence, which is that of step functions or of one column."""
-        steps, columns = (source, []) if isinstance(source, Steps) else (None, [source])
+    def covariance(self, steps: Steps) -> Array:
+        """Of the contrasts of some step functions."""
+        return self.variance.covariance([Influence(self.local, self.scores, steps, ())])
+
+    def estimate(self, values: Array, source: Steps | Sequence[Array], *, ratio: bool) -> Estimate:
+        """Join values to their influence, which is that of step functions or of columns."""
+        steps, columns = (source, []) if isinstance(source, Steps) else (None, list(source))
         if self.local.sample.d is not None:
             columns.append(self.local.sample.d)
-        return Estimate(values, self.first_stage, Influence(self.local, steps, columns), ratio)
+        return Estimate(values, Influence(self.local, self.scores, steps, columns), ratio)
+
+    def mean_effects(self, *columns: Array) -> Estimate:
+        """The effect on the mean of each column: its change over the first stage."""
+        changes = np.array([self.local.contrast(column) for column in columns])
+        return self.estimate(changes, columns, ratio=True)
+
+
+def combine(index: Index, windows: Sequence[Window], estimates: Sequence[Estimate]) -> Joint:
+    """Each window's estimate in turn, with one covariance for them all."""
+    sizes = [len(each.values) for each in estimates]
+    cov = windows[0].variance.covariance([each.influence for each in estimates])
+    if len(cov) == sum(sizes):  # a sharp design's first stage is known
+        cov = np.pad(cov, (0, len(windows)))
+    else:
+        stages = np.cumsum(np.add(sizes, 1)) - 1
+        order = np.append(np.delete(np.arange(len(cov)), stages), stages)
+        cov = cov[np.ix_(order, order)]
+    owner = np.repeat(np.arange(len(windows)), sizes) if estimates[0].ratio else None
+    values = np.concatenate([each.values for each in estimates])
+    return Joint(index, values, np.array([each.first_stage for each in windows]), cov, owner)

@@ -1,1 +1,1 @@
-"""The steps from a data set and options to a fit, and the fit's storage."""
+"""The steps from a data set and options to a fit, and the tests and refits of one."""

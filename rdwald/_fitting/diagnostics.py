@@ -1,19 +1,19 @@
 """What a reader of the results should be warned about."""
 
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from rdwald import _exceptions as kinds
+from rdwald._base.aliases import Array
 from rdwald._core.distribution import Arm, arm_steps
-from rdwald._core.influence import Influence, covariance
 from rdwald._core.sample import SIDES
 from rdwald._core.weights import distinct_up_to
 from rdwald._estimands.window import Window
 from rdwald._fitting.fit import Fit
 from rdwald._inference.anderson_rubin import WEAK_F
-from rdwald._typing import Array
 
 _FEW_VALUES = 10  # distinct running values on a side
 _FEW_CLUSTERS = 15  # on a side
@@ -22,6 +22,8 @@ _TAIL_ROWS = 5
 _HEAP_ROWS = 10
 _MONOTONE_T = 4.0
 _MONOTONE_KNOTS = 12
+_CANCELLATION = 1e-12  # a difference's variance this small beside the largest is rounding
+_NAMED = 3  # groups named in one warning
 
 Notes: TypeAlias = Iterator[tuple[type[kinds.RDWarning], str]]
 
@@ -31,9 +33,10 @@ def _running(fit: Fit, window: Window) -> Notes:
     sides = [(local.sample.x[side], local.kernel[side]) for side in local.sample.sides]
     left, right = (distinct_up_to(x, kernel, _FEW_VALUES) for x, kernel in sides)
     if (fewest := min(left, right)) < _FEW_VALUES:
+        where = "below" if left == fewest else "above"
         yield (
             kinds.DiscreteRunningWarning,
-            f"{name!r} takes only {fewest} distinct values {SIDES[left != fewest]} the cutoff "
+            f"{name!r} takes only {fewest} distinct values {where} the cutoff "
             "within the bandwidth, so the estimate leans on the polynomial's shape. Check it with "
             "bandwidth_sensitivity().",
         )
@@ -61,32 +64,24 @@ def _clusters(fit: Fit, window: Window) -> Notes:
     )
     if count < _FEW_CLUSTERS:
         problem = f"Only {count} clusters lie on one side of the cutoff within the bandwidth"
-    elif local.df + 1 < _FEW_EFFECTIVE_CLUSTERS:
-        problem = f"About {local.df + 1:.0f} clusters carry most of the estimate's variance"
+    elif window.df + 1 < _FEW_EFFECTIVE_CLUSTERS:
+        problem = f"About {window.df + 1:.0f} clusters carry most of the estimate's variance"
     else:
         return
     yield kinds.FewClustersWarning, f"{problem}, so the bands are unreliable."
 
 
 def _tails(fit: Fit, window: Window) -> Notes:
-    local, grid = window.local, fit.effect.grid
-    if fit.design.estimand == "quantile":
-        rows = min(np.count_nonzero(local.kernel[side]) for side in local.sample.sides)
-        far = grid[rows * np.minimum(grid, 1 - grid) < _TAIL_ROWS]
-        subject = f"the {rows:,} rows on one side within the bandwidth are expected beyond quantile"
-    elif fit.design.estimand == "cdf":
-        y = np.sort(window.y[local.kernel > 0])
-        below = np.searchsorted(y, grid, side="right")
-        far = grid[np.minimum(below, len(y) - below) < _TAIL_ROWS]
-        subject = f"the {len(y):,} rows within the bandwidth lie beyond threshold"
-    else:
+    if (grid := fit.estimand.grid) is None:
         return
-    if len(far):
-        listed = ", ".join(f"{value:.4g}" for value in far[:4]) + ", ..." * (len(far) > 4)
+    points = np.array(fit.fitted.index.levels(grid.axis))
+    rows, counted = grid.rows_beyond(window, points)
+    if far := [f"{value:.4g}" for value in points[rows < _TAIL_ROWS]]:
+        listed = ", ".join(far if len(far) <= 4 else [*far[:4], "..."])
         yield (
             kinds.TailWarning,
-            f"Fewer than {_TAIL_ROWS} of {subject} {listed}, so the band is unreliable there. "
-            "Stay nearer the middle, or use a wider bandwidth.",
+            f"Fewer than {_TAIL_ROWS} of {counted} beyond {grid.axis} {listed}, so the band is "
+            "unreliable there. Stay nearer the middle, or use a wider bandwidth.",
         )
 
 
@@ -94,7 +89,7 @@ def _steepest_fall(cdf: Array, cov: Array) -> tuple[float, float]:
     """The t ratio and the size of the most significant fall between two points."""
     fall = np.triu(cdf[:, None] - cdf)
     variance = np.diag(cov)[:, None] + np.diag(cov) - 2 * cov
-    t = fall / np.sqrt(np.where(variance > 1e-12 * cov.max(), variance, np.inf))
+    t = fall / np.sqrt(np.where(variance > _CANCELLATION * cov.max(), variance, np.inf))
     return float(t.max()), float(fall.flat[t.argmax()])
 
 
@@ -119,7 +114,7 @@ def _monotonicity(fit: Fit, window: Window) -> Notes:
         if _steepest_fall(cdf, rough)[0] < _MONOTONE_T:
             continue
         block = slice(0, len(ranks)) if index == 0 else slice(-len(ranks), None)
-        cov = covariance([Influence(local, arm_steps(window.arms, knots))])[block, block]
+        cov = window.covariance(arm_steps(window.arms, knots))[block, block]
         t, fall = _steepest_fall(cdf, cov)
         if t > _MONOTONE_T:
             yield (
@@ -131,9 +126,7 @@ def _monotonicity(fit: Fit, window: Window) -> Notes:
 
 
 def _collinearity(fit: Fit, window: Window) -> Notes:
-    covariates = window.local.covariates
-    if covariates is not None and not covariates.kept.all():
-        names = [fit.dataset.about.covariates[j] for j in np.flatnonzero(~covariates.kept)]
+    if names := [fit.dataset.about.covariates[j] for j in window.local.adjustment.dropped]:
         yield (
             kinds.CollinearityWarning,
             "Dropped as constant or collinear with the other terms within the bandwidth: "
@@ -143,24 +136,24 @@ def _collinearity(fit: Fit, window: Window) -> Notes:
 
 def _inversion(fit: Fit) -> Notes:
     """One warning, whatever the number of reasons."""
-    if fit.method("auto") != "inversion":
+    if fit.analysis.automatic != "inversion":
         return
     about, fvalues, reasons = fit.dataset.about, fit.effect.fvalues, []
-    if fit.is_weak:
+    if weak := fvalues.min() < WEAK_F:
         where = "" if about.by is None else f" for {about.groups[fvalues.argmin()]!r}"
         reasons.append(f"the first stage is weak{where} (F = {fvalues.min():.1f} < {WEAK_F:g})")
-    if fit.findings.atom and not fit.effect.ratio:
+    if fit.findings.atom and fit.estimand.needs_density:
         reasons.append(
             f"{about.outcome!r} is discrete (an atom holds {fit.findings.atom:.0%} of a side)"
         )
     yield (
-        kinds.WeakFirstStageWarning if fit.is_weak else kinds.DiscreteOutcomeWarning,
+        kinds.WeakFirstStageWarning if weak else kinds.DiscreteOutcomeWarning,
         f"Bands and tests are by inversion, because {' and '.join(reasons)}. Do not rely on the "
         "standard errors, or on conf_int(), pvalues, t_test() and wald_test(), which use them.",
     )
 
 
-def diagnose(fit: Fit, windows: Sequence[Window]) -> list[tuple[str, str]]:
+def diagnose(fit: Fit, windows: Sequence[Window]) -> tuple[tuple[str, str], ...]:
     """One warning of each class; groups that differ are named, up to a few."""
     found: dict[str, list[str]] = {kind.__name__: [message] for kind, message in _inversion(fit)}
     for index, window in enumerate(windows):
@@ -169,7 +162,16 @@ def diagnose(fit: Fit, windows: Sequence[Window]) -> list[tuple[str, str]]:
                 found.setdefault(kind.__name__, []).append(
                     fit.dataset.about.in_group(index) + message
                 )
-    return [
-        (kind, " ".join(messages[:3]) + f" And {len(messages) - 3} more." * (len(messages) > 3))
-        for kind, messages in found.items()
-    ]
+    return tuple((kind, _first_few(messages)) for kind, messages in found.items())
+
+
+def _first_few(messages: list[str]) -> str:
+    if len(messages) > _NAMED:
+        messages = [*messages[:_NAMED], f"And {len(messages) - _NAMED} more."]
+    return " ".join(messages)
+
+
+def give_warnings(found: Iterable[tuple[str, str]], stacklevel: int) -> None:
+    """``stacklevel`` counts from the caller, as if it had given them itself."""
+    for kind, message in found:
+        warnings.warn(message, getattr(kinds, kind), stacklevel=stacklevel + 1)

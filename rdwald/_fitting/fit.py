@@ -1,42 +1,27 @@
-"""A fit: its settings, what it found, and the arrays from which all inference follows."""
+"""A fit: its settings, what it found, and the estimates from which all inference follows."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
+from rdwald._base.aliases import Pair
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._core.variance import Variance
 from rdwald._core.weights import LocalWald, Smoother
-from rdwald._estimands import cdf, mean, quantile, quantile_kink
-from rdwald._estimands.joint import Joint
-from rdwald._estimands.quantile_sets import QuantileSets
-from rdwald._estimands.window import Estimate, Window
+from rdwald._estimands.arms import Arms, Windows
+from rdwald._estimands.base import Estimand
+from rdwald._estimands.registry import names_where
+from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
-from rdwald._inference.anderson_rubin import WEAK_F, AndersonRubin
+from rdwald._inference.analysis import Analysis, ratio_methods
 from rdwald._inference.draws import Draws
-from rdwald._inference.inversion import Inversion
-from rdwald._inference.quantile_inversion import ArmInversion, EffectInversion
-from rdwald._inference.wald import Wald
-from rdwald._inputs.arguments import check_choice, sound_arithmetic
-from rdwald._inputs.dataset import Dataset, Description
+from rdwald._inference.index import LinearMap
+from rdwald._inference.joint import Joint
+from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design
-from rdwald._inputs.options import DEFAULT_QUANTILES
-from rdwald._typing import Array, Pair
-
-METHODS = ("auto", "studentized", "constant", "inversion")
-Estimand: TypeAlias = Callable[[Window, Array], Estimate]
-Part: TypeAlias = Joint | QuantileSets
-
-# By estimand, and by whether the design is a kink.
-ESTIMANDS: dict[tuple[str, bool], Estimand] = {
-    ("mean", False): mean.mean_effect,
-    ("mean", True): mean.mean_effect,
-    ("cdf", False): cdf.cdf_effect,
-    ("cdf", True): cdf.cdf_effect,
-    ("quantile", False): quantile.quantile_effect,
-    ("quantile", True): quantile_kink.quantile_kink,
-}
 
 
 @dataclass(frozen=True)
@@ -44,6 +29,7 @@ class Settings:
     """The options, with nothing left to decide."""
 
     smoother: Smoother
+    variance: Variance
     rule: str | None
     h: Pair
     b: Pair
@@ -61,109 +47,107 @@ class Findings:
     df: float | None  # None for normal critical values
     indicator_df: float  # for contrasts of indicators, whose variance is poorly estimated
     atom: float  # the largest atom's mass, or zero where none matters
-    binary: bool  # the design is sharp, or its treatment is 0 or 1
-    warnings: list[tuple[str, str]]  # class name and message
+    warnings: tuple[tuple[str, str], ...] = ()  # class name and message
 
 
-@contextmanager
-def naming_group(about: Description, index: int) -> Iterator[None]:
-    try:
-        yield
-    except RDError as error:
-        raise RDError(f"{about.in_group(index)}{error}") from None
+@sound_arithmetic()
+def _windows(design: Design, dataset: Dataset, settings: Settings) -> list[Window]:
+    windows = []
+    for sample in dataset.require_rows("This result"):
+        local = LocalWald(sample, settings.smoother, settings.h, settings.b)
+        window = Window(local, settings.variance, design.known_change)
+        windows.append(window.detrended() if settings.detrend else window)
+    return windows
 
 
-def joint_estimates(estimand: Estimand, windows: list[Window], grid: Array) -> Joint:
-    return Joint.combine(grid, [estimand(window, grid) for window in windows])
+def window_builder(design: Design, dataset: Dataset, settings: Settings) -> Windows:
+    return partial(_windows, design, dataset, settings)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Fit:
-    """``parts`` holds the effect from the start; the others are computed when first needed."""
-
     design: Design
     dataset: Dataset
     settings: Settings
     findings: Findings
-    parts: dict[str, Part]
-    _inferences: dict[tuple[str, str], Wald | Inversion] = field(default_factory=dict, init=False)
+    fitted: Joint  # each group's effects
+    arms: Arms | None  # None unless the compliers' two distributions are identified
+    automatic: Mapping[str, str]  # what "auto" is for the "effect", "quantile" and "cdf"
+    combination: LinearMap | None = None  # of the fitted effects, where those are not reported
 
     @property
-    def effect(self) -> Joint:
-        return self.joint("effect")
+    def estimand(self) -> Estimand:
+        return self.design.target
+
+    @property
+    def has_arms(self) -> bool:
+        return self.arms is not None and self.combination is None
 
     @property
     def draws(self) -> Draws:
         return Draws(self.settings.n_boot, self.settings.seed, self.findings.df or np.inf)
 
     @property
-    def has_arms(self) -> bool:
-        """Whether the compliers' two distributions are identified and estimated."""
-        return self.findings.binary and not self.design.kink and self.design.estimand != "mean"
+    def _indicator_draws(self) -> Draws:
+        return replace(self.draws, df=self.findings.indicator_df)
+
+    @cached_property
+    def analysis(self) -> Analysis:
+        """Of the effects that are reported."""
+        methods = self.estimand.methods(self.fitted, self.arms, self.draws, self._indicator_draws)
+        analysis = Analysis(self.fitted, self.draws, methods, self.automatic["effect"])
+        return analysis if self.combination is None else analysis.mapped(self.combination)
 
     @property
-    def is_weak(self) -> bool:
-        return bool(self.effect.fvalues.min() < WEAK_F)
+    def effect(self) -> Joint:
+        return self.analysis.joint
 
-    def compute(self, *names: str, windows: list[Window] | None = None) -> None:
-        """Add the parts that are not there yet."""
-        if not (needed := [name for name in names if name not in self.parts]):
-            return
-        settings = self.settings
-        with sound_arithmetic():
-            windows = windows or [
-                Window(
-                    LocalWald(sample, settings.smoother, settings.h, settings.b),
-                    settings.detrend,
-                    self.design.known_change,
-                )
-                for sample in self.dataset.require_rows("This result")
-            ]
-            self.parts.update({name: self._part(name, windows) for name in needed})
+    @cached_property
+    def arm_quantiles(self) -> Analysis:
+        arms = self._require_arms()
+        methods = arms.quantile_methods(arms.quantiles, self.draws, self._indicator_draws)
+        return Analysis(arms.quantiles, self.draws, methods, self.automatic["quantile"])
 
-    def compute_all(self) -> None:
-        if self.has_arms:
-            self.compute("sets", "reduced", "quantile", "cdf")
+    @cached_property
+    def arm_cdfs(self) -> Analysis:
+        joint, draws = self._require_arms().cdfs, self._indicator_draws
+        return Analysis(joint, draws, ratio_methods(joint, draws), self.automatic["cdf"])
 
-    def _part(self, name: str, windows: list[Window]) -> Part:
-        of_quantiles = self.design.estimand == "quantile"
-        levels = self.effect.grid if of_quantiles else np.array(DEFAULT_QUANTILES)
-        if name == "sets":
-            return QuantileSets.build(windows, levels)
-        if name == "cdf":
-            grid = cdf.default_thresholds(windows, levels) if of_quantiles else self.effect.grid
-            return joint_estimates(cdf.arm_cdfs, windows, grid)
-        estimand = {"reduced": cdf.cdf_effect_at_quantiles, "quantile": quantile.arm_quantiles}
-        return joint_estimates(estimand[name], windows, levels)
+    def _require_arms(self) -> Arms:
+        if self.combination is not None:
+            raise RDError("A combination of effects has no potential outcomes of its own.")
+        if self.arms is None:
+            raise RDError(
+                "The two potential-outcome distributions need a jump (not a kink), a binary "
+                f"treatment, and estimand={names_where(lambda each: each.has_arms)}."
+            )
+        return self.arms
 
-    def joint(self, name: str) -> Joint:
-        self.compute(name)
-        part = self.parts[name]
-        assert isinstance(part, Joint)
-        return part
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """Each effect's point, then its other levels in brackets."""
+        index, grid = self.effect.index, self.estimand.grid
+        others, stems = dict(index.axes), ["effect"] * index.size
+        if grid is not None and grid.axis in others:
+            points = others.pop(grid.axis)
+            names = grid.labels(points.levels)
+            stems = [names[code] for code in points.codes]
+        if not others:
+            return tuple(stems)
+        columns = [[str(axis.levels[code]) for code in axis.codes] for axis in others.values()]
+        return tuple(
+            f"{stem}[{', '.join(rest)}]" for stem, *rest in zip(stems, *columns, strict=True)
+        )
 
-    def method(self, method: object, target: str = "effect") -> str:
-        """The method asked for, or the one that is valid for ``target`` on these data."""
-        if (chosen := check_choice("method", method, METHODS)) != "auto":
-            return chosen
-        needs_density = self.findings.atom > 0 and not self.joint(target).ratio
-        return "inversion" if self.is_weak or needs_density else "studentized"
+    def mapped(self, by: LinearMap) -> "Fit":
+        """The fit that reports linear combinations of this one's effects."""
+        combination = by if self.combination is None else self.combination.then(by)
+        return replace(self, combination=combination)
 
-    def inference(self, method: str, target: str = "effect") -> Wald | Inversion:
-        if (target, method) not in self._inferences:
-            self._inferences[target, method] = self._inference(method, self.joint(target), target)
-        return self._inferences[target, method]
-
-    def _inference(self, method: str, joint: Joint, target: str) -> Wald | Inversion:
-        of_indicators = replace(self.draws, df=self.findings.indicator_df)
-        draws = of_indicators if target == "cdf" else self.draws
-        if method != "inversion":
-            values = joint.effects.reshape(joint.values.shape)
-            return Wald(values, joint.effect_cov, draws, constant=method == "constant")
-        if joint.ratio:
-            return AndersonRubin(joint, draws)
-        self.compute("sets")
-        sets = self.parts["sets"]
-        assert isinstance(sets, QuantileSets)
-        kind = EffectInversion if target == "effect" else ArmInversion
-        return kind(sets, joint, lambda: AndersonRubin(self.joint("reduced"), of_indicators), draws)
+    def without_rows(self) -> "Fit":
+        dataset, arms = replace(self.dataset, samples=()), self.arms
+        if arms is not None:
+            arms.complete()
+            arms = copy(arms)
+            arms.windows = window_builder(self.design, dataset, self.settings)
+        return replace(self, dataset=dataset, arms=arms)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rdwald._estimands.joint import Joint
+from rdwald._base.aliases import Array
 from rdwald._inference.draws import Draws, Reference, correlation_root
 from rdwald._inference.inversion import Inversion
+from rdwald._inference.joint import Joint
 from rdwald._inference.wald import Wald
-from rdwald._typing import Array
 
 WEAK_F = 30.0  # a first stage with a lower F statistic is weak
 
@@ -15,7 +15,8 @@ class AndersonRubin(Inversion):
     """Keeps each effect at which ``numerator - effect * first_stage`` is near zero."""
 
     def __init__(self, joint: Joint, draws: Draws) -> None:
-        self.joint, self.draws, self.shape = joint, draws, joint.values.shape
+        assert joint.owner is not None
+        self.joint, self.draws = joint, draws
         rows = np.arange(joint.values.size)
         stage = len(rows) + joint.owner
         self._divisor = joint.first_stage[joint.owner]
@@ -64,9 +65,6 @@ class AndersonRubin(Inversion):
             widest = np.max(maxima, axis=0) if maxima else None
             self._references[tails] = Reference(widest, self.draws.df, tails)
         return self._references[tails]
-
-    def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        return self.limits(Reference(None, self.draws.df).critical_value(alpha))
 
     def no_effect(self, sign: int) -> tuple[float, Reference]:
         values = self.joint.values

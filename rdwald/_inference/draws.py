@@ -7,10 +7,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
+from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
-from rdwald._typing import Array
 
 _BLOCK = 2**19  # normal deviates held at once
+_SINGULAR = 1e-9  # an eigenvalue of a correlation matrix below this is zero
+_WHOLE = 1e-9  # a count of draws this near a whole number is that number
 
 
 def _stream(seed: int) -> np.random.RandomState:
@@ -38,7 +40,7 @@ def correlation_root(cov: Array) -> Array:
     se = standard_errors(cov)
     inverse = np.divide(1.0, se, out=np.zeros(len(se)), where=se > 0)
     values, vectors = np.linalg.eigh(cov * inverse * inverse[:, None])
-    values[values < 1e-9] = 0.0
+    values[values < _SINGULAR] = 0.0
     return np.asarray((vectors * np.sqrt(values)) @ vectors.T)
 
 
@@ -67,7 +69,7 @@ class Reference:
     def critical_value(self, alpha: float) -> float:
         z = float(-ndtri(alpha / self.tails))
         if self.maxima is not None:
-            beyond = int(alpha * (len(self.maxima) + 1) + 1e-9)
+            beyond = int(alpha * (len(self.maxima) + 1) + _WHOLE)
             if beyond < 1:
                 raise RDError(
                     f"alpha={alpha:g} is too small for n_boot={len(self.maxima)} draws. Fit with "

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from rdwald._base.arguments import check_alpha
+from rdwald._base.numbers import format_pvalue
 from rdwald._inference.draws import Reference
-from rdwald._inputs.arguments import check_alpha
-from rdwald._report.numbers import format_pvalue
 
 
 @dataclass(frozen=True, repr=False, eq=False)

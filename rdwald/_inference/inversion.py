@@ -1,18 +1,23 @@
 """What all inverted bands share: a test is the least radius at which the band accepts."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
 
-from rdwald._inference.draws import Reference
-from rdwald._typing import Array
+from rdwald._base.aliases import Array
+from rdwald._inference.base import Inference
+from rdwald._inference.draws import Draws, Reference
+from rdwald._inference.index import LinearMap, Partition
+
+_ENDLESS = 1e12  # a radius beyond this is infinite
+_BISECTIONS = 32
 
 
-class Inversion(ABC):
+class Inversion(Inference):
     """A family of nested bands, indexed by a radius in standard errors."""
 
-    shape: tuple[int, ...]
+    draws: Draws
 
     @abstractmethod
     def limits(self, radius: float) -> tuple[Array, Array]: ...
@@ -20,12 +25,12 @@ class Inversion(ABC):
     @abstractmethod
     def reference(self, sign: int) -> Reference: ...
 
-    @abstractmethod
-    def pointwise(self, alpha: float) -> tuple[Array, Array]: ...
+    def pointwise(self, alpha: float) -> tuple[Array, Array]:
+        return self.limits(Reference(None, self.draws.df).critical_value(alpha))
 
-    @abstractmethod
     def no_effect(self, sign: int) -> tuple[float, Reference]:
-        """The test on the reduced form."""
+        """The test of zero, where a subclass has a better one than the band's."""
+        return self.excludes(np.zeros(1), sign)
 
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]:
         return self.limits(self.reference(sign).critical_value(alpha))
@@ -36,9 +41,9 @@ class Inversion(ABC):
             return low
         while not accepts(*self.limits(high)):
             low, high = high, 4 * high
-            if high > 1e12:
+            if high > _ENDLESS:
                 return np.inf
-        for _ in range(32):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             low, high = (low, middle) if accepts(*self.limits(middle)) else (middle, high)
         return high
@@ -55,11 +60,30 @@ class Inversion(ABC):
         )
         return radius, self.reference(sign)
 
-    def homogeneity(self, axes: tuple[int, ...]) -> tuple[float, Reference]:
-        """Rejects when no effect that is constant along ``axes`` fits inside the band."""
+    def homogeneity(self, parts: Partition) -> tuple[float, Reference]:
+        """Rejects when no effect that is constant within each part fits inside the band."""
         radius = self._least_radius(
             lambda lower, upper: np.all(
-                lower.reshape(self.shape).max(axes) <= upper.reshape(self.shape).min(axes)
+                parts.reduce(np.maximum, lower) <= parts.reduce(np.minimum, upper)
             )
         )
         return radius, self.reference(0)
+
+
+class Projection(Inversion):
+    """The range of a linear map over another band: valid wherever that is, and conservative."""
+
+    def __init__(self, whole: Inversion, by: LinearMap) -> None:
+        self._whole, self._by, self.draws = whole, by, whole.draws
+
+    def limits(self, radius: float) -> tuple[Array, Array]:
+        return self._by.range_over(*self._whole.limits(radius))
+
+    def reference(self, sign: int) -> Reference:
+        return self._whole.reference(0)
+
+    def pointwise(self, alpha: float) -> tuple[Array, Array]:
+        """Bonferroni's bound over the terms of one combination, but never beyond the band."""
+        terms = max(int(np.count_nonzero(self._by.matrix, axis=1).max()), 1)
+        lower, upper = self._by.range_over(*self._whole.pointwise(alpha / terms))
+        return np.clip(lower, *self.band(alpha)), np.clip(upper, *self.band(alpha))

@@ -1,19 +1,30 @@
 """Bands for quantiles and their differences, from the sets that each arm's test accepts."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from rdwald._estimands.joint import Joint
-from rdwald._estimands.quantile_sets import QuantileSets
+from rdwald._base.aliases import Array
 from rdwald._inference.draws import Draws, Reference, correlation_root, student
 from rdwald._inference.inversion import Inversion
-from rdwald._typing import Array
+from rdwald._inference.joint import Joint
 
 # Corners of a staircase that encloses a quarter of the unit circle.
 _ANGLES = np.linspace(0, np.pi / 2, 65)
 _CORNERS = np.array([np.cos(_ANGLES[:-1]), np.sin(_ANGLES[1:])])
+
+
+@dataclass(frozen=True)
+class QuantileSets:
+    """The least and greatest accepted outcome: groups by arms by levels by radii."""
+
+    levels: Array
+    radii: Array
+    lower: Array
+    upper: Array
+    cov: Array  # for each group, of the moments at the estimated quantiles
 
 
 class ArmInversion(Inversion):
@@ -22,7 +33,7 @@ class ArmInversion(Inversion):
     def __init__(
         self, sets: QuantileSets, joint: Joint, reduced: Callable[[], Inversion], draws: Draws
     ) -> None:
-        self.sets, self.joint, self.draws, self.shape = sets, joint, draws, joint.values.shape
+        self.sets, self.joint, self.draws = sets, joint, draws
         self._reduced = reduced
 
     def _accepted(self, arm: int, radii: Array) -> tuple[Array, Array]:
@@ -55,7 +66,7 @@ class ArmInversion(Inversion):
         """
         from scipy.linalg import block_diag
 
-        levels = self.joint.grid
+        levels = self.sets.levels
         bridge = correlation_root(np.minimum.outer(levels, levels) - np.outer(levels, levels))
         roots = [bridge] * 2 * len(self.sets.cov), [correlation_root(c) for c in self.sets.cov]
         maxima = [self.draws.maxima(block_diag(*blocks), self._measure) for blocks in roots]
@@ -63,9 +74,6 @@ class ArmInversion(Inversion):
 
     def reference(self, sign: int) -> Reference:
         return self._reference
-
-    def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        return self.limits(Reference(None, self.draws.df).critical_value(alpha))
 
     def no_effect(self, sign: int) -> tuple[float, Reference]:
         """Higher quantiles mean a lower distribution function, hence the change of sign."""
@@ -76,7 +84,7 @@ class EffectInversion(ArmInversion):
     """The differences between quantiles whose two t ratios lie within a circle."""
 
     def _measure(self, ratios: Array) -> Array:
-        by_arm = ratios.reshape(self.shape[0], 2, self.shape[1], -1)
+        by_arm = ratios.reshape(len(self.sets.cov), 2, len(self.sets.levels), -1)
         return np.asarray(np.sqrt(np.square(by_arm).sum(axis=1)).reshape(-1, ratios.shape[1]))
 
     def _bounds(self, radius: float) -> tuple[Array, Array]:

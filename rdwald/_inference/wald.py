@@ -4,6 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from rdwald._base.aliases import Array
+from rdwald._inference.base import Inference
 from rdwald._inference.draws import (
     Draws,
     Reference,
@@ -12,18 +14,17 @@ from rdwald._inference.draws import (
     studentize,
     upper_tail,
 )
-from rdwald._typing import Array
+from rdwald._inference.index import Partition
+
+# Beside the largest estimate and the largest standard error, deviations this small are rounding.
+_SAME_VALUE, _SAME_ERROR = 1e-12, 1e-7
 
 
-class Wald:
-    """Inference on estimates arranged as groups by grid points.
-
-    Here and in the inversions, ``sign`` is 0 for two sides, and 1 or -1 for the alternative that
-    some effect is larger or smaller than the null has it.
-    """
+class Wald(Inference):
+    """Takes the estimates to be jointly normal."""
 
     def __init__(self, values: Array, cov: Array, draws: Draws, *, constant: bool) -> None:
-        self.shape, self.values, self.cov = values.shape, values.ravel(), cov
+        self.values, self.cov = values, cov
         self.draws, self.constant = draws, constant
         self.se = standard_errors(cov)
         self._references: dict[int, Reference] = {}
@@ -64,17 +65,16 @@ class Wald:
         gap = gap if self.constant else studentize(gap, self.se)
         return float(np.max(sign * gap if sign else np.abs(gap))), self.reference(sign)
 
-    def homogeneity(self, axes: tuple[int, ...]) -> tuple[float, Reference]:
-        """The largest deviation from the average along ``axes``."""
+    def homogeneity(self, parts: Partition) -> tuple[float, Reference]:
+        """The largest deviation from the average of a part."""
 
         def centred(array: Array) -> Array:
-            cube = array.reshape(*self.shape, -1)
-            deviations = (cube - cube.mean(axis=axes, keepdims=True)).reshape(len(array), -1)
+            deviations = array - parts.means(array)[parts.codes]
             return np.asarray(deviations[:1] if len(array) == 2 else deviations)
 
-        root, gap = centred(self._root), np.abs(centred(self.values)[:, 0])
+        root, gap = centred(self._root), np.abs(centred(self.values[:, None])[:, 0])
         se = np.linalg.norm(root, axis=1)
-        gap[gap <= 1e-12 * np.abs(self.values).max()] = 0.0
-        se[se <= 1e-7 * self.se.max()] = 0.0
+        gap[gap <= _SAME_VALUE * np.abs(self.values).max()] = 0.0
+        se[se <= _SAME_ERROR * self.se.max()] = 0.0
         statistic = np.max(gap if self.constant else studentize(gap, se))
         return float(statistic), self._sup(root, se, 2)

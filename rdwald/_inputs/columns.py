@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
-from rdwald._typing import Array
 
 LARGEST = 1e30  # beyond this, products of variances overflow
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.A)

@@ -1,5 +1,7 @@
 """From named columns to each group's validated sample."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,16 +9,15 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from rdwald._base.aliases import Array
+from rdwald._base.limits import MAX_GROUPS
 from rdwald._core.kernels import EDGE
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns
-from rdwald._inputs.design import DAY, Design
+from rdwald._inputs.design import DAY, Design, in_zone
 from rdwald._inputs.source import Source
 from rdwald._inputs.variables import Variables, other_covariates
-from rdwald._typing import Array
-
-MAX_GROUPS = 500
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,13 @@ class Description:
     def in_group(self, index: int) -> str:
         """The start of a message about one group."""
         return "" if self.by is None else f"In the group {self.by} = {self.groups[index]!r}: "
+
+    @contextmanager
+    def naming_group(self, index: int) -> Iterator[None]:
+        try:
+            yield
+        except RDError as error:
+            raise RDError(f"{self.in_group(index)}{error}") from None
 
 
 @dataclass(frozen=True)
@@ -68,10 +76,9 @@ def _distance(series: pd.Series, name: str, design: Design, notes: list[str]) ->
         raise RDError(f"{name} holds dates, so give cutoff as one, such as cutoff='2001-09-01'.")
     cutoff: Any = design.cutoff
     if design.dated:
-        values, cutoff = columns.as_dates(series, name), pd.Timestamp(cutoff)
-        if values.dt.tz is None and cutoff.tz is not None:
-            raise RDError(f"{name} has no time zone, but cutoff has. Give both one, or neither.")
-        cutoff = cutoff.tz_localize(values.dt.tz) if cutoff.tz is None else cutoff
+        values = columns.as_dates(series, name)
+        mismatch = f"{name} has no time zone, but cutoff has. Give both one, or neither."
+        cutoff = in_zone(pd.Timestamp(cutoff), values.dt.tz, mismatch)
         x = ((values - cutoff) / DAY).to_numpy(dtype=float)
     else:
         values = columns.as_numbers(series, name, notes)
@@ -113,11 +120,11 @@ def _treatment(variables: Variables, design: Design) -> Array | None:
     treated: Array = d == 1
     if np.count_nonzero(treated) == np.count_nonzero(d):
         return treated
-    if design.estimand == "quantile" and not design.kink:
+    if design.target.needs_binary_treatment:
         name, odd = variables.names["treatment"], d[(d != 0) & ~treated][0]
         raise RDError(
-            f"The treatment {name!r} must be binary (0 or 1) for quantile effects at a jump, but "
-            f"takes values such as {odd:g}. Recode it, or use estimand='mean'. If it is a "
+            f"The treatment {name!r} must be binary (0 or 1) for {design.target.title} at a jump, "
+            f"but takes values such as {odd:g}. Recode it, or use estimand='mean'. If it is a "
             f"covariate, as after the first bar in R's RDHonest, write 'y ~ x | | {name}'."
         )
     return d
@@ -170,10 +177,11 @@ def build_dataset(variables: Variables, design: Design) -> Dataset:
         keep &= weights > 0
     below = design.is_below(x)
     labels: list[Any] = []
-    sides = [(np.flatnonzero(below & keep), np.flatnonzero(~below & keep))]
     if "by" in names:
         labels, groups = _group_rows(variables, keep)
         sides = [(rows[below[rows]], rows[~below[rows]]) for rows in groups]
+    else:
+        sides = [(np.flatnonzero(below & keep), np.flatnonzero(~below & keep))]
     matrix = variables.covariates
     about = Description(
         names.get("formula"),

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from rdwald._base.arguments import check_choice, check_flag, check_number
+from rdwald._base.choices import Side
+from rdwald._estimands.base import Estimand
+from rdwald._estimands.registry import find_estimand
 from rdwald._exceptions import RDError
-from rdwald._inputs.arguments import check_choice, check_flag, check_number
 
-ESTIMANDS = ("quantile", "mean", "cdf")
 DAY = pd.Timedelta(days=1)
 
 
@@ -24,6 +26,10 @@ class Design:
     treated: str
     at_cutoff: str
     donut: float
+
+    @property
+    def target(self) -> Estimand:
+        return find_estimand(self.estimand, self.kink)
 
     @property
     def dated(self) -> bool:
@@ -75,17 +81,36 @@ def check_distance(name: str, value: Any, dated: bool) -> float:
     return distance
 
 
-def check_design(fuzzy: bool, given: dict[str, Any]) -> Design:
-    cutoff, slope_change = check_cutoff(given["cutoff"]), given["slope_change"]
+def in_zone(stamp: pd.Timestamp, zone: Any, otherwise: str) -> pd.Timestamp:
+    """A time without a zone is read in ``zone``. One that has a zone needs one to compare with."""
+    if stamp.tz is None:
+        return stamp.tz_localize(zone)
+    if zone is None:
+        raise RDError(otherwise)
+    return stamp
+
+
+def check_design(
+    *,
+    fuzzy: bool,
+    cutoff: object,
+    estimand: object,
+    kink: object,
+    slope_change: object,
+    treated: object,
+    at_cutoff: object,
+    donut: object,
+) -> Design:
+    cutoff, kink = check_cutoff(cutoff), check_flag("kink", kink)
     design = Design(
         cutoff,
-        check_choice("estimand", given["estimand"], ESTIMANDS),
+        find_estimand(estimand, kink).name,
         fuzzy,
-        check_flag("kink", given["kink"]),
+        kink,
         None if slope_change is None else check_number("slope_change", slope_change),
-        check_choice("treated", given["treated"], ("above", "below")),
-        check_choice("at_cutoff", given["at_cutoff"], ("above", "below")),
-        check_distance("donut", given["donut"], isinstance(cutoff, str)),
+        check_choice("treated", treated, get_args(Side)),
+        check_choice("at_cutoff", at_cutoff, get_args(Side)),
+        check_distance("donut", donut, isinstance(cutoff, str)),
     )
     if slope_change is not None and (fuzzy or not design.kink):
         raise RDError(

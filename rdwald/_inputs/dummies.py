@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from rdwald._base.aliases import Array
+from rdwald._base.limits import MAX_COLUMNS
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns
 from rdwald._inputs.formula import Categories
 from rdwald._inputs.source import as_series
-from rdwald._typing import Array
-
-MAX_COLUMNS = 2000
 
 
 @dataclass(frozen=True)

@@ -136,13 +136,16 @@ class Factor:
                 # Inside a call, an array of another length is an argument: knots, say.
                 per_row = is_array and (name == self.column or len(value) == self._source.length)
                 if isinstance(value, pd.Series) or per_row:
-                    self.inputs[name] = value
-                    self.as_labels.update([name] * labels)
+                    self._use(name, value, labels)
                 return
             if name != self.column and (hasattr(builtins, name) or hasattr(patsy.builtins, name)):
                 return
-        self.inputs[name] = self._source.raw(name)
-        self.as_labels.update([name] * labels)
+        self._use(name, self._source.raw(name), labels)
+
+    def _use(self, name: str, values: Any, labels: bool) -> None:
+        self.inputs[name] = values
+        if labels:
+            self.as_labels.add(name)
 
     @property
     def name(self) -> str:

@@ -2,25 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from rdwald._core.bandwidth import RULES
-from rdwald._core.kernels import KERNELS
+from rdwald._base.aliases import Array, Pair
+from rdwald._base.arguments import check_choice, check_flag, check_integer
+from rdwald._base.choices import BandwidthRule, CovType, Kernel
+from rdwald._base.limits import MAX_DEGREE, MAX_DRAWS, MAX_EFFECTS, MAX_SEED, MIN_DRAWS
+from rdwald._core.variance import VARIANCES, Independent, Variance, variance_named
 from rdwald._core.weights import Smoother
+from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS, Grid
+from rdwald._estimands.registry import names_where
 from rdwald._exceptions import RDError
-from rdwald._inputs.arguments import check_choice, check_flag, check_integer, check_numbers
 from rdwald._inputs.design import Design, check_distance
-from rdwald._typing import Array, Pair
 
-DEFAULT_QUANTILES = [level / 100 for level in range(10, 91, 5)]
-MAX_GRID = 1000
-MAX_EFFECTS = 4000
-MAX_DRAWS = 1_000_000
-_KINK_DEGREE = 1
-_INDEPENDENT = ("HC0", "HC1", "HC2", "HC3")
-_CLUSTERED = ("cluster", "CR0", "CR1", "CR3")
+_INDEPENDENT = [name for name, kind in VARIANCES.items() if kind is Independent]
+_CLUSTERED = [name for name in get_args(CovType) if name not in _INDEPENDENT]
 
 
 @dataclass(frozen=True)
@@ -28,55 +26,36 @@ class Options:
     """None stands for what the data are to decide."""
 
     smoother: Smoother
-    grid: list[float] | None
-    rule: str | None  # None where the user gave the bandwidth
-    h: Pair | None
+    variance: Variance
+    points: Array | None
+    h: Pair | str  # or the rule that selects it
     b: Pair | None
     detrend: bool | None
     n_boot: int
     seed: int
 
 
-def _distinct(name: str, values: Array) -> Array:
-    if len(np.unique(values)) < len(values):
-        raise RDError(f"{name} repeats a value. List each once.")
-    return np.sort(values)
+def _refuse_points(grid: Grid, design: Design) -> None:
+    raise RDError(
+        f"{grid.option} applies to estimand={names_where(lambda each: each.grid is grid)}, but "
+        f"this model has estimand={design.estimand!r}."
+    )
 
 
-def _check_thresholds(given: Any) -> Array:
-    return _distinct("thresholds", check_numbers("thresholds", given, MAX_GRID))
-
-
-def check_quantiles(given: Any) -> Array:
-    values = check_numbers("quantiles", given, MAX_GRID)
-    if np.abs(values).max() < 2:  # so that np.arange's 0.30000000000000004 is 0.3
-        values = values.round(7 if np.asarray(given).dtype == np.float32 else 10)
-    if values.min() <= 0 or values.max() >= 1:
+def check_points(design: Design, groups: int, quantiles: Any, thresholds: Any) -> Array | None:
+    own, given = design.target.grid, {QUANTILES: quantiles, THRESHOLDS: thresholds}
+    for grid, values in given.items():
+        if values is not None and grid is not own:
+            _refuse_points(grid, design)
+    if own is None:
+        return None
+    points = None if given.get(own) is None else own.check(given[own])
+    if (count := groups * len(DEFAULT_LEVELS if points is None else points)) > MAX_EFFECTS:
         raise RDError(
-            "quantiles must lie strictly between 0 and 1, as in [0.25, 0.5], but run from "
-            f"{values.min():g} to {values.max():g}. Divide percentages by 100."
+            f"{groups} groups times the {own.option} make {count:,} effects; the limit is "
+            f"{MAX_EFFECTS:,}. Ask for fewer {own.option} or groups."
         )
-    return _distinct("quantiles", values)
-
-
-def _grid(design: Design, groups: int, given: Mapping[str, Any]) -> list[float] | None:
-    for name, owner in (("quantiles", "quantile"), ("thresholds", "cdf")):
-        if given[name] is not None and design.estimand != owner:
-            raise RDError(
-                f"{name} applies to estimand={owner!r}, but this model has "
-                f"estimand={design.estimand!r}."
-            )
-    name = "quantiles" if design.estimand == "quantile" else "thresholds"
-    grid = {"quantile": DEFAULT_QUANTILES, "mean": [0.0], "cdf": None}[design.estimand]
-    if given[name] is not None:
-        check = check_quantiles if name == "quantiles" else _check_thresholds
-        grid = check(given[name]).tolist()
-    if (count := groups * len(grid or DEFAULT_QUANTILES)) > MAX_EFFECTS:
-        raise RDError(
-            f"{groups} groups times the {name} make {count:,} effects; the limit is "
-            f"{MAX_EFFECTS:,}. Ask for fewer {name} or groups."
-        )
-    return grid
+    return points
 
 
 def check_bandwidth(name: str, value: Any, design: Design) -> Pair:
@@ -87,9 +66,32 @@ def check_bandwidth(name: str, value: Any, design: Design) -> Pair:
     return sides[0], sides[1]
 
 
-def _covariance(given: Mapping[str, Any]) -> tuple[str, bool, Any]:
-    """The estimator, whether it is the default one, and the clusters."""
-    kind, cluster, keywords = given["cov_type"], given["cluster"], given["cov_kwds"]
+def check_main_bandwidth(value: Any, design: Design) -> Pair | str:
+    if isinstance(value, str):
+        return check_choice("bandwidth (or a number, or a pair)", value, get_args(BandwidthRule))
+    return check_bandwidth("bandwidth", value, design)
+
+
+def check_bias_bandwidth(value: Any, design: Design, smoother: Smoother) -> Pair | None:
+    if value is None:
+        return None
+    if not smoother.bias_correction:
+        raise RDError("bias_bandwidth has no use with bias_correction=False. Drop one of them.")
+    return check_bandwidth("bias_bandwidth", value, design)
+
+
+def check_smoother(design: Design, degree: Any, bias_correction: Any, kernel: Any) -> Smoother:
+    derivative = int(design.kink)
+    return Smoother(
+        derivative,
+        check_integer("degree", 1 if degree is None else degree, derivative, MAX_DEGREE),
+        check_flag("bias_correction", bias_correction),
+        check_choice("kernel", kernel, get_args(Kernel)),
+    )
+
+
+def check_variance(kind: Any, keywords: Any, cluster: Any) -> tuple[Variance, Any]:
+    """The estimator, and the clusters as they were given."""
     keywords = {} if keywords is None else keywords
     if not isinstance(keywords, Mapping) or set(keywords) - {"groups", "use_correction"}:
         raise RDError("cov_kwds must be a dict with the keys 'groups' and 'use_correction' only.")
@@ -100,7 +102,7 @@ def _covariance(given: Mapping[str, Any]) -> tuple[str, bool, Any]:
     if kind is None:
         kind = "cluster" if cluster is not None or keywords else None
     else:
-        kind = check_choice("cov_type", kind, _INDEPENDENT + _CLUSTERED)
+        kind = check_choice("cov_type", kind, get_args(CovType))
     if kind in _CLUSTERED and cluster is None:
         raise RDError(f"cov_type={kind!r} needs cluster= or cov_kwds={{'groups': ...}}.")
     if kind in _INDEPENDENT and (cluster is not None or keywords):
@@ -114,17 +116,13 @@ def _covariance(given: Mapping[str, Any]) -> tuple[str, bool, Any]:
         )
     if kind == "cluster":
         corrected = check_flag("use_correction", keywords.get("use_correction", True))
-        return "CR3" if corrected else "CR0", corrected, cluster
-    return kind or "HC3", kind is None, cluster
+        return variance_named("CR3" if corrected else "CR0", corrected), cluster
+    return variance_named(kind or "HC3", kind is None), cluster
 
 
-def _detrend(value: Any, design: Design, smoother: Smoother) -> bool | None:
-    reason = None
-    if design.estimand == "mean":
-        reason = "the local polynomial already removes the trend from a mean"
-    elif design.estimand == "cdf" and design.kink:
-        reason = "the trend is part of a distribution function's change in slope"
-    elif smoother.order == 0:
+def check_detrend(value: Any, design: Design, smoother: Smoother) -> bool | None:
+    reason = design.target.why_not_detrended
+    if reason is None and smoother.order == 0:
         reason = "a fit of degree 0 without bias correction has no trend"
     if isinstance(value, str):
         check_choice("detrend", value, ("auto",))
@@ -137,38 +135,8 @@ def _detrend(value: Any, design: Design, smoother: Smoother) -> bool | None:
 def check_seed(seed: Any) -> int:
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**63))
-    return check_integer("seed (or a numpy Generator)", seed, 0, 2**64 - 1)
+    return check_integer("seed (or a numpy Generator)", seed, 0, MAX_SEED)
 
 
-def check_options(design: Design, groups: int, given: Mapping[str, Any]) -> tuple[Options, Any]:
-    """The options, and the clusters as they were given."""
-    cov_type, is_default, cluster = _covariance(given)
-    degree = (_KINK_DEGREE if design.kink else 1) if given["degree"] is None else given["degree"]
-    smoother = Smoother(
-        int(design.kink),
-        check_integer("degree", degree, int(design.kink), 4),
-        check_flag("bias_correction", given["bias_correction"]),
-        check_choice("kernel", given["kernel"], KERNELS),
-        cov_type,
-        is_default,
-    )
-    rule = h = b = None
-    if isinstance(given["bandwidth"], str):
-        rule = check_choice("bandwidth (or a number, or a pair)", given["bandwidth"], RULES)
-    else:
-        h = check_bandwidth("bandwidth", given["bandwidth"], design)
-    if given["bias_bandwidth"] is not None:
-        if not smoother.bias_correction:
-            raise RDError("bias_bandwidth has no use with bias_correction=False. Drop one of them.")
-        b = check_bandwidth("bias_bandwidth", given["bias_bandwidth"], design)
-    options = Options(
-        smoother,
-        _grid(design, groups, given),
-        rule,
-        h,
-        b,
-        _detrend(given["detrend"], design, smoother),
-        check_integer("n_boot", given["n_boot"], 99, MAX_DRAWS),
-        check_seed(given["seed"]),
-    )
-    return options, cluster
+def check_draws(n_boot: Any) -> int:
+    return check_integer("n_boot", n_boot, MIN_DRAWS, MAX_DRAWS)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import suggestion
 from rdwald._exceptions import RDError
-from rdwald._inputs.arguments import suggestion
-from rdwald._typing import Array
 
 
 def _is_polars(value: object) -> bool:
@@ -24,8 +24,8 @@ def as_series(values: Any, name: str) -> pd.Series:
     if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
         return pd.Series(values.data).mask(np.ma.getmaskarray(values))
     if isinstance(values, pd.api.extensions.ExtensionArray | pd.Index | list | tuple):
-        flat = not isinstance(values, pd.MultiIndex) and (len(values) and np.ndim(values[0])) == 0
-        if flat:
+        nested = isinstance(values, pd.MultiIndex) or (len(values) > 0 and np.ndim(values[0]) > 0)
+        if not nested:
             return pd.Series(values)
     elif _is_polars(values) and hasattr(values, "dtype"):
         dtype = "category" if str(values.dtype).startswith(("Categorical", "Enum")) else None
@@ -83,7 +83,7 @@ class Source:
         listed = ", ".join(repr(str(each)[:40]) for each in self.names[:6])
         if len(self.names) == 1:
             return f" They have one column, {listed}: check read_csv's sep= and skiprows=."
-        more = " and others" * (len(self.names) > 6)
+        more = " and others" if len(self.names) > 6 else ""
         return suggestion(name, self.names) or f" The columns are {listed}{more}."
 
     def raw(self, name: Any) -> Any:

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 import patsy
 
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_choice
+from rdwald._base.choices import Missing
+from rdwald._base.limits import MAX_COLUMNS
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns
-from rdwald._inputs.arguments import check_choice
-from rdwald._inputs.dummies import MAX_COLUMNS, CovariateMatrix
+from rdwald._inputs.dummies import CovariateMatrix
 from rdwald._inputs.formula import (
     Categories,
     Factor,
@@ -20,9 +23,18 @@ from rdwald._inputs.formula import (
     split_formula,
 )
 from rdwald._inputs.source import Source, as_series, is_labelled
-from rdwald._typing import Array
 
 _ROLES = ("outcome", "running variable", "treatment")
+
+
+@dataclass(frozen=True)
+class RowOptions:
+    """The arguments that choose, group and weight rows, as the user gave them."""
+
+    by: Any = None
+    weights: Any = None
+    subset: Any = None
+    missing: Any = "drop"
 
 
 @dataclass
@@ -39,15 +51,15 @@ class Variables:
     notes: list[str] = field(default_factory=list)
     all_groups: list[Any] = field(default_factory=list)
 
-    def select(self, used: Mapping[str, pd.Series], given: Mapping[str, Any]) -> None:
+    def select(self, used: Mapping[str, pd.Series], given: RowOptions) -> None:
         """Make the one mask, over the columns in use and those of ``by`` and ``weights``."""
         extra = {}
-        for role in ("by", "weights"):
-            if given[role] is not None:
-                extra[role], self.names[role] = self.source.resolve(given[role], role)
+        for role, value in (("by", given.by), ("weights", given.weights)):
+            if value is not None:
+                extra[role], self.names[role] = self.source.resolve(value, role)
         keep = np.ones(self.source.length, dtype=bool)
-        if given["subset"] is not None:
-            keep = self.source.subset_mask(given["subset"]).copy()
+        if given.subset is not None:
+            keep = self.source.subset_mask(given.subset).copy()
         size = np.count_nonzero(keep)
         if "by" in extra:
             present = keep & ~columns.is_missing(extra["by"], "by")
@@ -89,8 +101,8 @@ class Variables:
                 self.check_length(length, "Each covariate")
 
 
-def _start(source: Source, given: Mapping[str, Any]) -> Variables:
-    return Variables(source, check_choice("missing", given["missing"], ("drop", "raise")))
+def _start(source: Source, given: RowOptions) -> Variables:
+    return Variables(source, check_choice("missing", given.missing, get_args(Missing)))
 
 
 def _value(factor: Factor, used: Mapping[str, pd.Series], variables: Variables) -> Any:
@@ -125,7 +137,7 @@ def _words(series: pd.Series, name: str) -> bool:
 
 
 def from_formula(
-    formula: str, data: Any, scope: patsy.EvalEnvironment, given: Mapping[str, Any]
+    formula: str, data: Any, scope: patsy.EvalEnvironment, given: RowOptions
 ) -> Variables:
     *codes, covariates = split_formula(formula)
     source = Source.from_table(data)
@@ -158,7 +170,7 @@ def other_covariates(
 ) -> Variables:
     """Covariates given after the model was built: a formula part, column names or a table."""
     variables = Variables(source, "drop")
-    given = {"by": None, "weights": None, "subset": in_use}
+    given = RowOptions(subset=in_use)
     if isinstance(covariates, str):
         terms = covariate_terms(covariates) if covariates not in source.names else [[covariates]]
         factors = {code: Factor(code, source, scope) for term in terms for code in term}
@@ -196,9 +208,7 @@ def _covariate_columns(covariates: Any) -> dict[str, Any]:
     return {str(name): table.raw(name) for name in names}
 
 
-def from_arrays(
-    arrays: tuple[Any, Any, Any], covariates: Any, given: Mapping[str, Any]
-) -> Variables:
+def from_arrays(arrays: tuple[Any, Any, Any], covariates: Any, given: RowOptions) -> Variables:
     if any(isinstance(value, str) for value in (*arrays, covariates)):
         raise RDError(
             "RDModel() takes arrays, not a formula or column names. Use "

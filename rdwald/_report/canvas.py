@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
-from rdwald._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from rdwald._base.arguments import known_keywords, suggestion
+from rdwald._base.numbers import format_pvalue
 from rdwald._exceptions import RDError
 from rdwald._inference.draws import studentize
-from rdwald._inputs.arguments import known_keywords, suggestion
 from rdwald._report import canvas
 from rdwald._report.canvas import plain
-from rdwald._report.numbers import format_pvalue
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

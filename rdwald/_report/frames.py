@@ -5,72 +5,53 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rdwald._base.aliases import Array
+from rdwald._estimands.grids import THRESHOLDS
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.anderson_rubin import AndersonRubin
-from rdwald._inference.wald import Wald
-from rdwald._report.numbers import distinct_labels
-from rdwald._typing import Array
-
-GRID_NAMES = {"quantile": "quantile", "cdf": "threshold"}
+from rdwald._inference.index import ARM, GROUP, Index
 
 
-def labels(fit: Fit) -> list[str]:
-    grid, about = fit.effect.grid, fit.dataset.about
-    if fit.design.estimand == "quantile":
-        stems = ["q" + f"{level:.10f}".rstrip("0").ljust(4, "0") for level in grid]
-    elif fit.design.estimand == "cdf":
-        stems = [f"cdf({text})" for text in distinct_labels(grid)]
-    else:
-        stems = ["effect"]
-    return stems if about.by is None else [f"{s}[{g}]" for g in about.groups for s in stems]
-
-
-def wald(fit: Fit) -> Wald:
-    inference = fit.inference("studentized")
-    assert isinstance(inference, Wald)
-    return inference
-
-
-def _grid_columns(fit: Fit, target: str) -> dict[str, Any]:
-    joint, about, columns = fit.joint(target), fit.dataset.about, {}
-    kind = fit.design.estimand if target == "effect" else target
-    if kind in GRID_NAMES:
-        columns[GRID_NAMES[kind]] = np.resize(joint.grid, joint.values.size)
-    if about.by is not None:
-        columns["group"] = pd.Series(about.groups).to_numpy()[joint.owner]
-    return columns
+def axis_columns(index: Index) -> dict[str, Any]:
+    """A column for each axis, with the group last."""
+    names = sorted(index.axes, key=lambda name: name == GROUP)
+    return {
+        name: pd.Series(index.levels(name)).to_numpy()[index.axes[name].codes] for name in names
+    }
 
 
 def _frame(fit: Fit, columns: dict[str, Any], method: str, alpha: float) -> pd.DataFrame:
-    frame = pd.DataFrame(columns | _grid_columns(fit, "effect"), index=labels(fit))
+    frame = pd.DataFrame(columns | axis_columns(fit.effect.index), index=list(fit.labels))
     frame.attrs.update(method=method, alpha=alpha)
     return frame
 
 
-def band_frame(fit: Fit, method: str, alpha: float, sign: int = 0) -> pd.DataFrame:
-    lower, upper = fit.inference(method).band(alpha, sign)
+def band_frame(fit: Fit, method: object, alpha: float, sign: int = 0) -> pd.DataFrame:
+    chosen = fit.analysis.method(method)
+    lower, upper = fit.analysis.inference(chosen).band(alpha, sign)
     limits = {"lower": -np.inf if sign < 0 else lower, "upper": np.inf if sign > 0 else upper}
-    return _frame(fit, {"estimate": fit.effect.effects, **limits}, method, alpha)
+    return _frame(fit, {"estimate": fit.effect.effects, **limits}, chosen, alpha)
 
 
-def summary_frame(fit: Fit, method: str, alpha: float) -> pd.DataFrame:
-    delta, inference = wald(fit), fit.inference(method)
+def summary_frame(fit: Fit, method: object, alpha: float) -> pd.DataFrame:
+    chosen = fit.analysis.method(method)
+    delta, inference = fit.analysis.delta, fit.analysis.inference(chosen)
     columns = {"estimate": delta.values, "std_err": delta.se}
     columns |= {"tvalue": delta.tvalues, "pvalue": delta.pvalues}
     columns |= dict(zip(("ci_lower", "ci_upper"), inference.pointwise(alpha), strict=True))
     columns |= dict(zip(("lower", "upper"), inference.band(alpha), strict=True))
-    return _frame(fit, columns, method, alpha)
+    return _frame(fit, columns, chosen, alpha)
 
 
 def set_frame(fit: Fit, alpha: float) -> pd.DataFrame:
-    if not fit.effect.ratio:
+    if fit.effect.owner is None:
+        what = "quantile effects at a jump" if fit.combination is None else "combined effects"
         raise RDError(
-            "conf_set() is for means, distribution functions and kinks. For quantile effects at a "
-            "jump the inverted set is reported as a band: use conf_band(method='inversion')."
+            f"conf_set() is for means, distribution functions and kinks. For {what} the inverted "
+            "set is reported as a band: use conf_band(method='inversion')."
         )
-    inference = fit.inference("inversion")
-    assert isinstance(inference, AndersonRubin)
+    inference = AndersonRubin(fit.effect, fit.draws)
     low, high, between = inference.roots(inference.reference(0).critical_value(alpha))
     shape = np.where(between, np.where(np.isinf(low), "whole line", "interval"), "two rays")
     columns = {"estimate": fit.effect.effects, "shape": shape}
@@ -80,17 +61,14 @@ def set_frame(fit: Fit, alpha: float) -> pd.DataFrame:
 
 
 def potential_frame(fit: Fit, kind: str, method: object, alpha: float) -> pd.DataFrame:
-    if not fit.has_arms:
-        raise RDError(
-            "The two potential-outcome distributions need a jump (not a kink), a binary treatment, "
-            "and estimand='quantile' or 'cdf'."
-        )
-    chosen, joint = fit.method(method, kind), fit.joint(kind)
-    values: Array = np.array([joint.effects, *fit.inference(chosen, kind).band(alpha)])
+    analysis = fit.arm_cdfs if kind == "cdf" else fit.arm_quantiles
+    chosen, index = analysis.method(method), analysis.joint.index
+    values: Array = np.array([analysis.joint.effects, *analysis.inference(chosen).band(alpha)])
     if kind == "cdf":  # rearranging and clipping a band keeps its coverage
-        values = np.sort(values.reshape(-1, len(joint.grid)), axis=1).reshape(3, -1).clip(0, 1)
-    arm = np.resize(np.repeat(["untreated", "treated"], len(joint.grid)), joint.values.size)
+        curves = index.along([THRESHOLDS.axis]).codes
+        values = np.array([row[np.lexsort((row, curves))] for row in values]).clip(0, 1)
+    axes = axis_columns(index)
     columns = dict(zip(("estimate", "lower", "upper"), values, strict=True))
-    frame = pd.DataFrame({"arm": arm} | _grid_columns(fit, kind) | columns)
+    frame = pd.DataFrame({ARM: axes.pop(ARM)} | axes | columns)
     frame.attrs.update(method=chosen, alpha=alpha)
     return frame

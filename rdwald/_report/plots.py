@@ -5,40 +5,41 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rdwald._estimands.grids import QUANTILES, THRESHOLDS
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
+from rdwald._inference.index import ARM, GROUP, Index
 from rdwald._report import canvas
 from rdwald._report.canvas import plain
-from rdwald._report.frames import GRID_NAMES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _LIMITS = ["estimate", "lower", "upper"]
+_MARKED = 40  # a curve with more points has no markers
 
 
 def effect_label(fit: Fit) -> str:
     about, design = fit.dataset.about, fit.design
-    outcome = f"the CDF of {about.outcome}" if design.estimand == "cdf" else about.outcome
-    if design.kink and not (design.fuzzy or design.slope_change):
-        return plain(f"Change in slope of {outcome}")
-    return plain(f"Effect{f' of {about.treatment}' if design.fuzzy else ''} on {outcome}")
-
-
-def _grid_label(fit: Fit, kind: str) -> str:
-    return plain(f"{GRID_NAMES[kind].capitalize()} of {fit.dataset.about.outcome}")
+    subject = fit.estimand.subject(about.outcome)
+    if design.fuzzy:
+        return plain(f"Effect of {about.treatment} on {subject}")
+    if design.kink and not design.slope_change:
+        return plain(f"Change in slope of {subject}")
+    return plain(f"Effect on {subject}")
 
 
 def _level(frame: pd.DataFrame) -> str:
     return f"{100 * (1 - frame.attrs['alpha']):g}%"
 
 
-def _groups(fit: Fit, frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    about = fit.dataset.about
-    names = [plain(f"{about.by} = {group}") for group in about.groups] or [""]
-    size = len(frame) // len(names)
-    return [(name, frame.iloc[i * size : (i + 1) * size]) for i, name in enumerate(names)]
+def _groups(fit: Fit, index: Index, frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Each group's title and rows. Without groups the title is empty."""
+    return [
+        ("" if group is None else plain(f"{fit.dataset.about.by} = {group}"), frame.iloc[rows])
+        for group, rows in index.split(GROUP)
+    ]
 
 
 def _points(fit: Fit, frame: pd.DataFrame, ax: "Axes") -> None:
@@ -58,9 +59,9 @@ def _points(fit: Fit, frame: pd.DataFrame, ax: "Axes") -> None:
         canvas.draw_intervals(ax, x, *inner, far, **look)
     canvas.mark_unbounded(ax, x, lower, upper, "C0")
     ax.plot(x, estimate, "o", color="C0", label="Estimate")
-    about = fit.dataset.about
-    ax.set_xticks(x, [plain(name) for name in about.groups or frame.index])
-    ax.set(xlim=(-0.6, len(x) - 0.4), xlabel=plain(about.by or ""))
+    groups = fit.effect.index.levels(GROUP)
+    ax.set_xticks(x, [plain(name) for name in groups or frame.index])
+    ax.set(xlim=(-0.6, len(x) - 0.4), xlabel=plain(fit.dataset.about.by) if groups else "")
 
 
 def _curve(
@@ -80,28 +81,33 @@ def _curve(
     else:
         inner = rows["ci_lower"].to_numpy(), rows["ci_upper"].to_numpy()
         canvas.draw_band(ax, x, *inner, far, color=color, alpha=0.3, label=f"{level} pointwise")
-    ax.plot(x, estimate, markersize=3.5 * (len(x) <= 40), label=name or "Estimate", **look)
+    ax.plot(
+        x, estimate, markersize=3.5 if len(x) <= _MARKED else 0, label=name or "Estimate", **look
+    )
     canvas.mark_unbounded(ax, x, lower, upper, color)
 
 
 def plot_effects(fit: Fit, frame: pd.DataFrame, ax: Any, layout: str | None) -> "Figure":
-    groups, kind = _groups(fit, frame), fit.design.estimand
+    groups, grid = _groups(fit, fit.effect.index, frame), fit.estimand.grid
     single = len(frame) == len(groups)
-    if layout is not None and (single or fit.dataset.about.by is None):
+    if layout is not None and (single or GROUP not in fit.effect.index.axes):
         raise RDError("layout arranges the curves of several groups, and this fit has none.")
     overlay = layout == "overlay" or (layout is None and ax is not None and np.ndim(ax) == 0)
     overlay = overlay and len(groups) > 1
     figure, axes = canvas.get_axes(ax, 1 if single or overlay else len(groups))
-    if single:
+    if single or grid is None:
         _points(fit, frame, axes[0])
     else:
         for index, (name, rows) in enumerate(groups):
             panel = axes[0 if overlay else index]
             far = canvas.frame_view(panel, [frame[_LIMITS].to_numpy(), np.zeros(1)])
-            _curve(panel, rows, GRID_NAMES[kind], far, name * overlay, index * overlay)
-            panel.set_xlabel(_grid_label(fit, kind))
+            if overlay:
+                _curve(panel, rows, grid.axis, far, name, index)
+            else:
+                _curve(panel, rows, grid.axis, far, "", 0)
             if name and not overlay:
                 panel.set_title(name)
+            panel.set_xlabel(plain(f"{grid.axis.capitalize()} of {fit.dataset.about.outcome}"))
     for panel in axes:
         canvas.zero_line(panel)
     axes[0].set_ylabel(effect_label(fit))
@@ -110,14 +116,15 @@ def plot_effects(fit: Fit, frame: pd.DataFrame, ax: Any, layout: str | None) -> 
 
 
 def plot_potential(fit: Fit, frame: pd.DataFrame, kind: str, ax: Any) -> "Figure":
-    groups, outcome = _groups(fit, frame), plain(fit.dataset.about.outcome)
+    analysis, grid = (fit.arm_cdfs, THRESHOLDS) if kind == "cdf" else (fit.arm_quantiles, QUANTILES)
+    groups, outcome = _groups(fit, analysis.joint.index, frame), plain(fit.dataset.about.outcome)
     figure, axes = canvas.get_axes(ax, len(groups))
-    whose = " compliers" * fit.design.fuzzy
+    whose = " compliers" if fit.design.fuzzy else ""
     for panel, (name, rows) in zip(axes, groups, strict=True):
         far = canvas.frame_view(panel, [frame[_LIMITS].to_numpy()])
         for index, arm in enumerate(("treated", "untreated")):
-            own = rows[rows["arm"] == arm]
-            _curve(panel, own, GRID_NAMES[kind], far, arm.capitalize() + whose, index)
+            own = rows[rows[ARM] == arm]
+            _curve(panel, own, grid.axis, far, arm.capitalize() + whose, index)
         panel.set_xlabel("Quantile" if kind == "quantile" else outcome)
         if name:
             panel.set_title(name)

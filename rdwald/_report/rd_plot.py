@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_integer, suggestion
 from rdwald._core.distribution import weighted_quantiles
 from rdwald._core.kernels import kernel_weights
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._inputs.arguments import check_integer, suggestion
 from rdwald._inputs.options import check_bandwidth
 from rdwald._report import canvas
 from rdwald._report.canvas import plain
-from rdwald._typing import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from rdwald._base.aliases import Pair
+from rdwald._base.numbers import format_pvalue, format_short, scaled_format
 from rdwald._fitting.fit import Fit
+from rdwald._fitting.hypotheses import dimensions
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._report import tables
-from rdwald._report.numbers import format_pvalue, format_short, scaled_format
 from rdwald._report.tables import Table
-from rdwald._typing import Pair
 
 _AMPLE_F = 100
-_ESTIMANDS = {"quantile": "quantile effects", "mean": "mean effect", "cdf": "effects on the CDF"}
 
 
 class Summary:
@@ -67,8 +67,8 @@ class Summary:
 
 
 def bandwidth_text(fit: Fit, pair: Pair) -> str:
-    sides = dict.fromkeys(format_short(side) for side in pair)
-    return " / ".join(sides) + " days" * fit.design.dated
+    text = " / ".join(dict.fromkeys(format_short(side) for side in pair))
+    return f"{text} days" if fit.design.dated else text
 
 
 def _treated_side(fit: Fit) -> str:
@@ -99,14 +99,14 @@ def _facts(fit: Fit) -> Table:
         "Bandwidth": f"{bandwidth_text(fit, settings.h)} ({settings.rule or 'given'})",
         "Bias bandwidth": bandwidth_text(fit, settings.b) if smoother.bias_correction else "none",
         "Kernel": smoother.kernel,
-        "Degree": f"{smoother.degree}" + ", bias-corrected" * smoother.bias_correction,
+        "Degree": f"{smoother.degree}" + (", bias-corrected" if smoother.bias_correction else ""),
         "Rows below": f"{found.rows[0]:,} in bandwidth",
         "Rows above": f"{found.rows[1]:,} in bandwidth",
         "Rows used": f"{about.nobs:,}",
         "Rows dropped": dropped or "0",
-        "Covariance": smoother.cov_type + ("" if df is None else f", t({df:.1f})"),
+        "Covariance": settings.variance.name + ("" if df is None else f", t({df:.1f})"),
         "Clusters": about.cluster and f"{found.clusters:,} ({about.cluster})",
-        "Detrended": None if design.estimand == "mean" else "yes" if settings.detrend else "no",
+        "Detrended": fit.estimand.distributional and ("yes" if settings.detrend else "no"),
         "Covariates": covariates,
     }
     return Table([[key, str(value)] for key, value in facts.items() if value])
@@ -159,7 +159,8 @@ def _notes(fit: Fit, frame: pd.DataFrame, automatic: bool) -> list[str]:
         reason = "for the reason in the warning below"
     elif automatic:
         grounds = ["the first stage is strong"] if design.fuzzy else ["the design is sharp"]
-        grounds += ["no atom in the outcome matters"] * (design.estimand == "quantile")
+        if fit.estimand.needs_density:
+            grounds.append("no atom in the outcome matters")
         reason = "since " + " and ".join(grounds)
     notes = [f"Band: {method}{source}, {reason}."]
     if method != "inversion" and fit.effect.fvalues.min() < _AMPLE_F:
@@ -171,8 +172,8 @@ def _notes(fit: Fit, frame: pd.DataFrame, automatic: bool) -> list[str]:
         notes.append("The estimates are the outcome's own change in slope, above less below.")
     if len(frame) == 1:
         notes.append("Homogeneity does not apply to a single effect.")
-    elif design.estimand == "cdf" and len(fit.dataset.about.groups) < 2:
-        notes.append("Homogeneity does not apply across the thresholds of a CDF.")
+    elif not dimensions(fit):
+        notes.append(f"Homogeneity does not apply across {fit.estimand.points_in_words}.")
     if unbounded := int(np.isinf(frame[["lower", "upper"]]).any(axis=1).sum()):
         notes.append(
             f"The band is unbounded (inf) for {unbounded} of {len(frame)} effects: there the data "
@@ -190,5 +191,5 @@ def summarize(
 ) -> Summary:
     parts = [_facts(fit), *([_first_stage(fit)] if fit.design.fuzzy else [])]
     parts += [_effects(frame), _tests(tests, frame.attrs["alpha"])]
-    title = f"{fit.design.title}: {_ESTIMANDS[fit.design.estimand]}"
+    title = f"{fit.design.title}: {fit.estimand.title}"
     return Summary(title, parts, _notes(fit, frame, automatic))

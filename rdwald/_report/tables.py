@@ -80,7 +80,8 @@ def as_text(table: Table) -> list[str]:
             lines += wrap(label)
             label = ""
         lines.append(label.ljust(first) + "".join(map(str.rjust, cells, widths)))
-        lines += ["-" * WIDTH] * (index == 0)
+        if index == 0:
+            lines.append("-" * WIDTH)
     return lines
 
 

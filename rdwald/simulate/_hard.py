@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special  # by module: a bare ufunc in a closure may not reach a worker
 
-from rdwald._inputs.arguments import check_choice, known_keywords
-from rdwald._typing import Array
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_choice, known_keywords
 from rdwald.simulate._process import Process
 from rdwald.simulate._truths import mixture_quantiles, remembered
 
-HARD_CASES = (
+ERROR_CASES = (
     "normal",
     "lognormal",
     "t2",
@@ -18,17 +18,17 @@ HARD_CASES = (
     "bimodal",
     "heteroskedastic",
     "unlike_compliers",
+)
+SAMPLING_CASES = (
     "clusters_30",
     "clusters_100",
     "discrete_running",
     "one_sided",
     "covariates",
     "weights",
-    "rounded_1",
-    "rounded_4",
-    "counts",
-    "zeros",
 )
+DISCRETE_CASES = ("rounded_1", "rounded_4", "counts", "zeros")
+HARD_CASES = (*ERROR_CASES, *SAMPLING_CASES, *DISCRETE_CASES)
 _MODES, _MODE_SCALE = np.array([-1.0, 1.0]), 0.55
 
 # Each error's quantile function, where it is not the normal one.
@@ -124,7 +124,7 @@ def hard_case(case: str) -> Process:
 
     return Process(
         lambda n, rng: _draw(case, n, rng),
-        "y ~ x | d" + " | z1 + z2 + C(region)" * (case == "covariates"),
+        "y ~ x | d | z1 + z2 + C(region)" if case == "covariates" else "y ~ x | d",
         remembered(effect),
         name=case,
         model_options={"weights": "weight"} if case == "weights" else {},

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import hermite_e, legendre, polynomial
 from scipy import special
 
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_choice, check_flag, check_number, known_keywords
 from rdwald._exceptions import RDError
-from rdwald._inputs.arguments import check_choice, check_flag, check_number, known_keywords
-from rdwald._typing import Array
 from rdwald.simulate._process import Process
 from rdwald.simulate._truths import mixture_quantiles, remembered
 
@@ -86,9 +86,9 @@ def _appendix_rows(
 ) -> dict[str, Array]:
     x, u, v = _normals(n, rng, 0.5)
     if kink:
-        d = np.abs(x) + 0.1 * v * fuzzy
+        d = np.abs(x) + (0.1 * v if fuzzy else 0.0)
     else:
-        d = (np.where(x >= 0, 1, -1) >= 0.5 * v * fuzzy).astype(float)
+        d = (np.where(x >= 0, 1, -1) >= (0.5 * v if fuzzy else 0.0)).astype(float)
     return {"y": 1 + 0.1 * x + 0.01 * x**2 + beta * d + (1 + gamma * d) * u, "x": x, "d": d}
 
 

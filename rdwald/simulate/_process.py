@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_integer
 from rdwald._exceptions import RDError
-from rdwald._inputs.arguments import check_integer
 from rdwald._inputs.formula import split_formula
-from rdwald._typing import Array
 
 
 @dataclass(frozen=True)

@@ -3,15 +3,14 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
-from rdwald._exceptions import RDError, RDWarning
-from rdwald._fitting.fit import METHODS
-from rdwald._fitting.uniform_tests import dimensions
-from rdwald._inputs.arguments import (
+from rdwald._api.model import RDModel
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import (
     check_alpha,
     check_choice,
     check_flag,
@@ -19,16 +18,18 @@ from rdwald._inputs.arguments import (
     check_keywords,
     known_keywords,
 )
+from rdwald._base.choices import Method
+from rdwald._exceptions import RDError, RDWarning
+from rdwald._fitting.hypotheses import dimensions
 from rdwald._inputs.options import check_seed
-from rdwald._model import RDModel
-from rdwald._typing import Array
 from rdwald.simulate._process import Process
 
 _BATCH = 10  # replications in one task
+_SAME_TRUTH = 1e-9  # true effects that differ by this share of the largest are equal
 
 
 def _replicate(
-    process: Process, n: int, rng: np.random.Generator, alpha: float, method: str, options: Any
+    process: Process, n: int, rng: np.random.Generator, alpha: float, method: Method, options: Any
 ) -> dict[str, Any]:
     model = RDModel.from_formula(process.formula, process.draw(n, rng), **process.model_options)
     results = model.fit(**{"seed": rng, **process.fit_options, **options})
@@ -43,9 +44,10 @@ def _replicate(
         "width": np.mean(upper - lower),
         "bias": estimate - truth,
     }
-    if across := dimensions(results._fit):
-        curves = truth.reshape(results._fit.effect.values.shape)
-        varies = np.ptp(curves, axis=int(across[0] == "quantiles")).max() > 1e-9 * abs(truth).max()
+    if axes := list(dimensions(results._fit).values()):
+        parts = results._fit.effect.index.along(axes[:1])
+        spread = parts.reduce(np.maximum, truth) - parts.reduce(np.minimum, truth)
+        varies = spread.max() > _SAME_TRUTH * abs(truth).max()
         name = "homogeneity_power" if varies else "homogeneity_size"
         record[name] = results.test_homogeneity(method=method).pvalue <= alpha
     return record
@@ -89,7 +91,7 @@ def _measures(good: list[dict[str, Any]], total: int) -> Iterator[tuple[str, flo
         else:  # a failure counts against the method: no coverage, no power, a false rejection
             failed = total - len(good)
             count = len(values) + failed
-            share = (sum(values) + failed * name.endswith("size")) / count
+            share = (sum(values) + (failed if name.endswith("size") else 0)) / count
             yield name, share, np.sqrt(share * (1 - share) / count)
 
 
@@ -116,7 +118,7 @@ def monte_carlo(
     reps: int = 1000,
     *,
     fit_options: Mapping[str, Any] | None = None,
-    method: str = "auto",
+    method: Method = "auto",
     alpha: float = 0.05,
     seed: int | np.random.Generator = 0,
     n_jobs: int | None = None,
@@ -173,7 +175,11 @@ def monte_carlo(
         check_keywords(RDModel.from_formula, each.model_options)
         check_keywords(RDModel.fit, {**each.fit_options, **(fit_options or {})})
     reps, seed = check_integer("reps", reps, 1, 10**7), check_seed(seed)
-    rest = check_alpha(alpha), check_choice("method", method, METHODS), dict(fit_options or {})
+    rest = (
+        check_alpha(alpha),
+        check_choice("method", method, get_args(Method)),
+        dict(fit_options or {}),
+    )
     cells = [(each, size) for each in processes for size in sizes]
     batches = [range(start, min(start + _BATCH, reps)) for start in range(0, reps, _BATCH)]
     tasks = [delayed(_batch)(*cell, seed, numbers, *rest) for cell in cells for numbers in batches]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from rdwald._typing import Array
+from rdwald._base.aliases import Array
 
 
 def mixture_quantiles(levels: Array, means: Array, scales: Array, shares: Array) -> Array:

@@ -4,20 +4,16 @@ import sys
 from collections.abc import Sequence
 from functools import cache
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import patsy
 
+from rdwald._base.numbers import format_pvalue
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.uniform_tests import standard_tests
-from rdwald._report.frames import labels
-from rdwald._report.numbers import format_pvalue
+from rdwald._fitting.hypotheses import standard_tests
 from rdwald._report.summary import bandwidth_text, fvalue_text
-
-if TYPE_CHECKING:
-    from rdwald._results import RDResults
 
 FOOTER = (
     "Rows in bandwidth",
@@ -32,7 +28,7 @@ FOOTER = (
 
 def footer(fit: Fit) -> dict[str, str]:
     """The text under a fit's column. Slashes part the groups, and their two homogeneity tests."""
-    joint, fuzzy, method = fit.effect, fit.design.fuzzy, fit.method("auto")
+    joint, fuzzy, method = fit.effect, fit.design.fuzzy, fit.analysis.automatic
     # Some table makers pass text to LaTeX unescaped, where a less-than sign prints wrongly.
     pvalues = [
         format_pvalue(test.pvalue).replace("<", "below ")
@@ -71,7 +67,7 @@ def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
     """Run statsmodels' own ``t_test`` or ``wald_test`` on the estimates."""
     from statsmodels.base.model import LikelihoodModelResults
 
-    names, df = labels(fit), fit.findings.df
+    names, df = list(fit.labels), fit.findings.df
     model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
     results = LikelihoodModelResults(model, fit.effect.effects.copy(), fit.effect.effect_cov.copy())
     results.use_t, results.df_resid = df is not None, df or np.inf
@@ -85,7 +81,7 @@ def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
         ) from None
 
 
-def _for_stargazer(results: "RDResults") -> dict[str, Any]:
+def _for_stargazer(results: Any) -> dict[str, Any]:
     interval = results.conf_int()
     absent = ("r2", "r2_adj", "pseudo_r2", "f_statistic", "f_p_value", "resid_std_err")
     return dict.fromkeys((*absent, "degree_freedom", "degree_freedom_resid")) | {
@@ -130,10 +126,11 @@ def to_stargazer(results: Sequence[Any]) -> Any:
     """
     from stargazer.stargazer import LineLocation, Stargazer
 
-    from rdwald._results import RDResults
-
-    register_with_stargazer(RDResults)
-    table = Stargazer(list(results))
+    results = list(results)
+    for each in results:
+        if hasattr(each, "_footer"):
+            register_with_stargazer(type(each))
+    table = Stargazer(results)
     for label, row in footer_rows(results).items():
         table.add_line(label, row, LineLocation.FOOTER_BOTTOM)
     table.covariate_order(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rdwald._typing import Array
+from rdwald._base.aliases import Array
 
 
 def format_pvalue(pvalue: float) -> str:

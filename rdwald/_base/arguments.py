@@ -11,8 +11,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
-from rdwald._typing import Array
 
 P = ParamSpec("P")
 R = TypeVar("R")

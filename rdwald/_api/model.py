@@ -1,24 +1,27 @@
 """RDModel: the data and the design."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from datetime import timedelta
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from rdwald import _exceptions
+from rdwald._api.results import RDResults
+from rdwald._base.arguments import known_keywords
+from rdwald._base.choices import BandwidthRule, CovType, Kernel, Missing, Side
+from rdwald._estimands.registry import EstimandName
+from rdwald._fitting.diagnostics import give_warnings
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
-from rdwald._inputs import variables
-from rdwald._inputs.arguments import known_keywords
+from rdwald._inputs import options, variables
 from rdwald._inputs.dataset import add_clusters, build_dataset
 from rdwald._inputs.design import check_design
 from rdwald._inputs.formula import caller_scope, split_formula
-from rdwald._inputs.options import check_options
 from rdwald._inputs.source import Source
-from rdwald._report.frames import labels
-from rdwald._results import RDResults
+
+Distance = float | timedelta | np.timedelta64
+Bandwidth = Distance | Sequence[Distance] | np.ndarray[Any, Any]
 
 
 class RDModel:
@@ -80,19 +83,28 @@ class RDModel:
         covariates: Any = None,
         *,
         cutoff: Any = 0,
-        estimand: str = "quantile",
+        estimand: EstimandName = "quantile",
         kink: bool = False,
         slope_change: float | None = None,
-        treated: str = "above",
-        at_cutoff: str = "above",
+        treated: Side = "above",
+        at_cutoff: Side = "above",
         by: Any = None,
         weights: Any = None,
-        donut: Any = 0,
+        donut: Distance = 0,
         subset: Any = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
     ) -> None:
-        given = dict(locals())
-        self._design = check_design(treatment is not None, given)
+        given = variables.RowOptions(by, weights, subset, missing)
+        self._design = check_design(
+            fuzzy=treatment is not None,
+            cutoff=cutoff,
+            estimand=estimand,
+            kink=kink,
+            slope_change=slope_change,
+            treated=treated,
+            at_cutoff=at_cutoff,
+            donut=donut,
+        )
         self._prepare(variables.from_arrays((endog, running, treatment), covariates, given))
 
     @classmethod
@@ -103,16 +115,16 @@ class RDModel:
         data: Any,
         *,
         cutoff: Any = 0,
-        estimand: str = "quantile",
+        estimand: EstimandName = "quantile",
         kink: bool = False,
         slope_change: float | None = None,
-        treated: str = "above",
-        at_cutoff: str = "above",
+        treated: Side = "above",
+        at_cutoff: Side = "above",
         by: Any = None,
         weights: Any = None,
-        donut: Any = 0,
+        donut: Distance = 0,
         subset: Any = None,
-        missing: str = "drop",
+        missing: Missing = "drop",
     ) -> Self:
         """Build a model from ``outcome ~ running | treatment | covariates``.
 
@@ -132,9 +144,18 @@ class RDModel:
         >>> model.fit(quantiles=[0.25, 0.5]).params.index.tolist()
         ['q0.25', 'q0.50']
         """
-        given = dict(locals())
+        given = variables.RowOptions(by, weights, subset, missing)
         model = cls.__new__(cls)
-        model._design = check_design(bool(split_formula(formula)[2]), given)
+        model._design = check_design(
+            fuzzy=bool(split_formula(formula)[2]),
+            cutoff=cutoff,
+            estimand=estimand,
+            kink=kink,
+            slope_change=slope_change,
+            treated=treated,
+            at_cutoff=at_cutoff,
+            donut=donut,
+        )
         model._prepare(variables.from_formula(formula, data, caller_scope(2), given))
         return model
 
@@ -152,7 +173,7 @@ class RDModel:
             model._dataset = replace(fit.dataset, samples=tuple(samples), about=about)
         else:
             vars(model).update(vars(origin))
-        model._design, model._labels = fit.design, labels(fit)
+        model._design, model._labels = fit.design, fit.labels
         return model
 
     @property
@@ -176,13 +197,13 @@ class RDModel:
         *,
         quantiles: Any = None,
         thresholds: Any = None,
-        bandwidth: Any = "mse",
-        bias_bandwidth: Any = None,
+        bandwidth: BandwidthRule | Bandwidth = "mse",
+        bias_bandwidth: Bandwidth | None = None,
         degree: int | None = None,
         bias_correction: bool = True,
-        kernel: str = "epanechnikov",
-        detrend: bool | str = "auto",
-        cov_type: str | None = None,
+        kernel: Kernel = "epanechnikov",
+        detrend: bool | Literal["auto"] = "auto",
+        cov_type: CovType | None = None,
         cov_kwds: Mapping[str, Any] | None = None,
         cluster: Any = None,
         n_boot: int = 2500,
@@ -221,14 +242,23 @@ class RDModel:
         seed : int or numpy.random.Generator
             Global random state is never touched.
         """
-        groups = len(self._dataset.samples)
-        options, clusters = check_options(self._design, groups, locals())
-        dataset = self._dataset
+        design, dataset = self._design, self._dataset
+        variance, clusters = options.check_variance(cov_type, cov_kwds, cluster)
+        smoother = options.check_smoother(design, degree, bias_correction, kernel)
+        checked = options.Options(
+            smoother=smoother,
+            variance=variance,
+            h=options.check_main_bandwidth(bandwidth, design),
+            b=options.check_bias_bandwidth(bias_bandwidth, design, smoother),
+            points=options.check_points(design, len(dataset.samples), quantiles, thresholds),
+            detrend=options.check_detrend(detrend, design, smoother),
+            n_boot=options.check_draws(n_boot),
+            seed=options.check_seed(seed),
+        )
         if clusters is not None:
             dataset = add_clusters(dataset, self._source, clusters)
-        fit = estimate(self._design, dataset, options)
-        for kind, message in fit.findings.warnings:
-            warnings.warn(message, getattr(_exceptions, kind), stacklevel=3)
+        fit = estimate(design, dataset, checked)
+        give_warnings(fit.findings.warnings, 3)
         return RDResults(fit, self)
 
     def __repr__(self) -> str:

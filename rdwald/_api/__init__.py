@@ -1,0 +1,1 @@
+"""The public classes, which check their arguments and hand the work on."""

@@ -1,0 +1,140 @@
+"""The part of RDResults that follows statsmodels: estimates, and pointwise inference."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rdwald._api import adapters
+from rdwald._base.aliases import Array, Pair
+from rdwald._base.arguments import check_alpha, known_keywords
+from rdwald._base.choices import Method
+from rdwald._fitting.fit import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """The treatment's jump or kink. With ``by``, each attribute is a Series over the groups.
+
+    Attributes
+    ----------
+    estimate, bse
+        The change at the cutoff, above less below, and its standard error.
+    fvalue
+        The squared t ratio: infinite where the running variable determines the treatment.
+    """
+
+    estimate: Any
+    bse: Any
+    fvalue: Any
+
+
+class PointwiseResults:
+    _fit: Fit
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, index=list(self._fit.labels), copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The effects, labelled ``q0.10``, ``effect``, ``cdf(1.5)``; by group, ``q0.10[F]``."""
+        return self._series(self._fit.effect.effects)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Delta-method standard errors."""
+        return self._series(self._fit.analysis.delta.se)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params / bse``."""
+        return self._series(self._fit.analysis.delta.tvalues)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided and pointwise, from ``tvalues``."""
+        return self._series(self._fit.analysis.delta.pvalues)
+
+    @property
+    def nobs(self) -> int:
+        """The rows used, inside the bandwidth or not."""
+        return self._fit.dataset.about.nobs
+
+    @property
+    def nobs_left(self) -> int:
+        """The rows below the cutoff inside the main bandwidth."""
+        return self._fit.findings.rows[0]
+
+    @property
+    def nobs_right(self) -> int:
+        """The rows above the cutoff inside the main bandwidth."""
+        return self._fit.findings.rows[1]
+
+    @property
+    def bandwidth(self) -> Pair:
+        """The main bandwidth, ``(left, right)``."""
+        return self._fit.settings.h
+
+    @property
+    def bias_bandwidth(self) -> Pair:
+        """The bandwidth of the bias correction, ``(left, right)``."""
+        return self._fit.settings.b
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance estimator, such as ``"HC3"`` or ``"CR3"``."""
+        return self._fit.settings.variance.name
+
+    @property
+    def first_stage(self) -> FirstStage | None:
+        """The treatment's change at the cutoff; None in a sharp design."""
+        if not self._fit.design.fuzzy:
+            return None
+        joint, about = self._fit.effect, self._fit.dataset.about
+        columns = joint.first_stage, np.sqrt(joint.first_stage_variance), joint.fvalues
+        if about.by is None:
+            return FirstStage(*(float(column[0]) for column in columns))
+        index = pd.Index(about.groups, name=about.by)
+        return FirstStage(*(pd.Series(column, index, copy=True) for column in columns))
+
+    def cov_params(self) -> pd.DataFrame:
+        """The joint covariance of the effects."""
+        labels = list(self._fit.labels)
+        return pd.DataFrame(self._fit.effect.effect_cov, labels, labels, copy=True)
+
+    @known_keywords
+    def conf_int(self, alpha: float = 0.05, *, method: Method = "studentized") -> pd.DataFrame:
+        """Pointwise intervals in columns 0 and 1.
+
+        They come from ``bse``. ``method="auto"`` gives those of the summary, which are inverted
+        where the first stage is weak or the outcome discrete.
+        """
+        analysis = self._fit.analysis
+        limits = analysis.inference(analysis.method(method)).pointwise(check_alpha(alpha))
+        return pd.DataFrame(np.column_stack(limits), index=list(self._fit.labels))
+
+    @known_keywords
+    def t_test(self, r_matrix: Any, use_t: bool | None = None) -> Any:
+        """Test linear restrictions one by one, such as ``"q0.25 = q0.75"``, as statsmodels does."""
+        return adapters.linear_test(self._fit, "t_test", r_matrix, use_t=use_t)
+
+    @known_keywords
+    def wald_test(self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True) -> Any:
+        """Test linear restrictions jointly, as statsmodels does."""
+        return adapters.linear_test(self._fit, "wald_test", r_matrix, use_f=use_f, scalar=scalar)
+
+    @cached_property
+    def _footer(self) -> dict[str, str]:
+        return adapters.footer(self._fit)
+
+    @property
+    def default_model_infos(self) -> dict[str, Callable[[Any], str]]:
+        """The footer rows of statsmodels' ``summary_col``."""
+
+        def entry(label: str) -> Callable[[Any], str]:
+            return lambda results: adapters.footer_rows([results])[label][0]
+
+        return {"N": lambda results: f"{results.nobs:.0f}"} | {k: entry(k) for k in adapters.FOOTER}

@@ -1,0 +1,1 @@
+"""What every package uses: type aliases, choices, limits, argument checks and number formats."""

@@ -1,0 +1,9 @@
+"""The largest requests that are met. They hold for saved files too."""
+
+MAX_GRID = 1000
+MAX_GROUPS = 500
+MAX_EFFECTS = 4000
+MAX_COLUMNS = 2000
+MAX_DEGREE = 4
+MIN_DRAWS, MAX_DRAWS = 99, 1_000_000
+MAX_SEED = 2**64 - 1

@@ -1,0 +1,100 @@
+"""The hypotheses that can be put to a fit."""
+
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.arguments import check_choice, check_numbers
+from rdwald._base.choices import Across, Alternative
+from rdwald._base.limits import MAX_EFFECTS
+from rdwald._estimands.registry import names_where
+from rdwald._exceptions import RDError
+from rdwald._fitting.fit import Fit
+from rdwald._inference.draws import Reference
+from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._inference.index import GROUP
+
+_SIGNS = {"two-sided": 0, "larger": 1, "smaller": -1, "greater": 1, "less": -1}
+_RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}
+
+
+def check_alternative(alternative: object) -> int:
+    return _SIGNS[check_choice("alternative", alternative, get_args(Alternative))]
+
+
+def as_test(found: tuple[float, Reference], null: str, method: str) -> HypothesisTest:
+    statistic, reference = found
+    return HypothesisTest(statistic, reference.pvalue(statistic), null, method, reference)
+
+
+def nullity(fit: Fit, value: Any, method: object, sign: int) -> HypothesisTest:
+    count, chosen = fit.effect.index.size, fit.analysis.method(method)
+    if isinstance(value, pd.Series):
+        if sorted(map(str, value.index)) != sorted(fit.labels):
+            raise RDError("value is a Series, so it must have the labels of params as its index.")
+        value = value[list(fit.labels)]
+    values = check_numbers("value", value, MAX_EFFECTS)
+    if len(values) not in (1, count):
+        raise RDError(f"value must be one number, or one for each of the {count} effects.")
+    subject = "the effect" if count == 1 else "every effect"
+    target = f"{values[0]:g}" if len(values) == 1 else "its given value"
+    null = f"{subject} {_RELATIONS[sign]} {target}"
+    return as_test(fit.analysis.inference(chosen).nullity(values, sign), null, chosen)
+
+
+def dominance(fit: Fit, method: object) -> HypothesisTest:
+    if not fit.estimand.upward_sign:
+        noun = fit.estimand.noun
+        raise RDError(
+            f"Dominance does not apply to a {noun}: it needs "
+            f"estimand={names_where(lambda each: each.upward_sign)}. For the sign of a {noun} "
+            "effect use test_nullity(alternative='smaller')."
+        )
+    chosen = fit.analysis.method(method)
+    found = fit.analysis.inference(chosen).nullity(np.zeros(1), -fit.estimand.upward_sign)
+    return as_test(found, "treatment shifts the outcome's distribution weakly upward", chosen)
+
+
+def dimensions(fit: Fit) -> dict[str, str]:
+    """The axes along which the effect could be constant, by their names in ``across``."""
+    axes, grid = {"groups": GROUP}, fit.estimand.grid
+    if grid is not None and fit.estimand.why_not_homogeneous is None:
+        axes[grid.option] = grid.axis
+    return {name: axis for name, axis in axes.items() if len(fit.effect.index.levels(axis)) > 1}
+
+
+def _check_across(fit: Fit, across: object) -> str:
+    available = list(dimensions(fit))
+    if not available:
+        what = "to a single effect"
+        if fit.effect.index.size > 1:
+            what = f"across {fit.estimand.points_in_words}, {fit.estimand.why_not_homogeneous}"
+        raise RDError(f"Homogeneity does not apply {what}. It needs several quantiles, or by=.")
+    if across is None:
+        return available[0]
+    chosen = check_choice("across", across, get_args(Across))
+    if len(available) == 1 and chosen != available[0]:
+        raise RDError(f"across={chosen!r} does not apply: this fit has only {available[0]}.")
+    return chosen
+
+
+def homogeneity(fit: Fit, across: object, method: object) -> HypothesisTest:
+    chosen, how = _check_across(fit, across), fit.analysis.method(method)
+    if is_automatic(method) and how == "studentized" and chosen == "quantiles":
+        how = "constant"  # the more powerful across quantiles
+    axes = {name: axis for name, axis in dimensions(fit).items() if chosen in (name, "both")}
+    found = fit.analysis.inference(how).homogeneity(fit.effect.index.along(axes.values()))
+    return as_test(found, f"the effect is the same across {' and '.join(axes)}", how)
+
+
+def is_automatic(method: object) -> bool:
+    return str(method).lower() == "auto"
+
+
+def standard_tests(fit: Fit, method: object) -> dict[str, HypothesisTest]:
+    """The tests that a table reports."""
+    tests = {"No effect": nullity(fit, 0, method, 0)}
+    for across in dimensions(fit):
+        tests[f"Homogeneity across {across}"] = homogeneity(fit, across, method)
+    return tests

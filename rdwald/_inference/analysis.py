@@ -1,0 +1,62 @@
+"""Estimates together with the methods of inference that they support."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import TypeAlias, get_args
+
+from rdwald._base.arguments import check_choice
+from rdwald._base.choices import Method
+from rdwald._inference.anderson_rubin import AndersonRubin
+from rdwald._inference.base import Inference
+from rdwald._inference.draws import Draws
+from rdwald._inference.index import LinearMap
+from rdwald._inference.inversion import Inversion, Projection
+from rdwald._inference.joint import Joint
+from rdwald._inference.wald import Wald
+
+Builders: TypeAlias = Mapping[str, Callable[[], Inversion]]
+
+
+def ratio_methods(joint: Joint, draws: Draws) -> Builders:
+    """Beside the delta method, what estimates that are ratios support."""
+    return {"inversion": partial(AndersonRubin, joint, draws)}
+
+
+class Analysis:
+    """The delta method, and the methods of ``builders``. Each is built when first asked for.
+
+    ``automatic`` is the method that ``"auto"`` stands for.
+    """
+
+    def __init__(self, joint: Joint, draws: Draws, builders: Builders, automatic: str) -> None:
+        self.joint, self.draws, self.automatic = joint, draws, automatic
+        self._builders = builders
+        self._built: dict[str, Inference] = {}
+
+    @cached_property
+    def delta(self) -> Wald:
+        return Wald(self.joint.effects, self.joint.effect_cov, self.draws, constant=False)
+
+    def method(self, asked: object) -> str:
+        """The name of the method that a user's argument selects."""
+        chosen = check_choice("method", asked, get_args(Method))
+        return self.automatic if chosen == "auto" else chosen
+
+    def inference(self, method: str) -> Inference:
+        if method not in self._built:
+            self._built[method] = self._build(method)
+        return self._built[method]
+
+    def _build(self, method: str) -> Inference:
+        if method == "studentized":
+            return self.delta
+        if method == "constant":
+            return Wald(self.joint.effects, self.joint.effect_cov, self.draws, constant=True)
+        return self._builders[method]()
+
+    def mapped(self, by: LinearMap) -> "Analysis":
+        def build(method: str) -> Inversion:
+            return Projection(self._builders[method](), by)
+
+        builders = {method: partial(build, method) for method in self._builders}
+        return Analysis(self.joint.mapped(by), self.draws, builders, self.automatic)

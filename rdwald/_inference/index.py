@@ -1,0 +1,96 @@
+"""Named axes that say what each estimate is, and linear maps from one index to another."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rdwald._base.aliases import Array
+
+GROUP, ARM = "group", "arm"
+
+
+@dataclass(frozen=True)
+class Axis:
+    levels: list[Any]
+    codes: Array  # for each estimate, its position among the levels
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Estimates in parts, numbered from zero by ``codes``."""
+
+    codes: Array
+
+    @cached_property
+    def _layout(self) -> tuple[Array, Array]:
+        order = np.argsort(self.codes, kind="stable")
+        return order, np.flatnonzero(np.diff(self.codes[order], prepend=-1))
+
+    def reduce(self, operation: np.ufunc, values: Array) -> Array:
+        """One row for each part."""
+        order, starts = self._layout
+        return np.asarray(operation.reduceat(values[order], starts))
+
+    def means(self, columns: Array) -> Array:
+        return np.asarray(self.reduce(np.add, columns) / np.bincount(self.codes)[:, None])
+
+
+@dataclass(frozen=True)
+class Index:
+    """Where each estimate lies on each axis. Not every combination of levels need be there."""
+
+    size: int
+    axes: dict[str, Axis]
+
+    def crossed(self, name: str, levels: Sequence[Any]) -> "Index":
+        """Each estimate repeated for every level of a new, innermost axis."""
+        count = len(levels)
+        axes = {key: Axis(a.levels, np.repeat(a.codes, count)) for key, a in self.axes.items()}
+        axes[name] = Axis(list(levels), np.tile(np.arange(count), self.size))
+        return Index(self.size * count, axes)
+
+    def levels(self, name: str) -> list[Any]:
+        """Empty where there is no such axis."""
+        return self.axes[name].levels if name in self.axes else []
+
+    def split(self, name: str) -> list[tuple[Any, Array]]:
+        """Each level with the positions of its estimates; without the axis, None with them all."""
+        if name not in self.axes:
+            return [(None, np.arange(self.size))]
+        axis = self.axes[name]
+        return [(level, np.flatnonzero(axis.codes == i)) for i, level in enumerate(axis.levels)]
+
+    def along(self, names: Collection[str]) -> Partition:
+        """Parts within which estimates differ on the named axes alone."""
+        key = np.zeros(self.size, dtype=np.int64)
+        for name, axis in self.axes.items():
+            if name not in names:
+                key = key * len(axis.levels) + axis.codes
+        return Partition(np.unique(key, return_inverse=True)[1])
+
+
+def group_index(groups: Sequence[Any]) -> Index:
+    """One estimate for each group; or one with no axis, where there are no groups."""
+    single = Index(1, {})
+    return single.crossed(GROUP, groups) if groups else single
+
+
+@dataclass(frozen=True)
+class LinearMap:
+    """New estimates, over ``index``, that are ``matrix`` times the old."""
+
+    matrix: Array
+    index: Index
+
+    def then(self, other: "LinearMap") -> "LinearMap":
+        return LinearMap(other.matrix @ self.matrix, other.index)
+
+    def range_over(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The least and greatest image of a box, whose sides may be infinite."""
+        rows, columns = np.nonzero(self.matrix)
+        ends = self.matrix[rows, columns] * np.array([lower, upper])[:, columns]
+        least, most = (np.bincount(rows, end, len(self.matrix)) for end in np.sort(ends, axis=0))
+        return least, most

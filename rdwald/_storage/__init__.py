@@ -1,0 +1,1 @@
+"""Fits as JSON and arrays, in a file or in a pickle. docs/format.md describes the format."""

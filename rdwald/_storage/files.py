@@ -1,0 +1,89 @@
+"""Saving and loading, in whichever version of the format. No file holds a pickle."""
+
+import io
+import os
+import secrets
+import zipfile
+import zlib
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from rdwald._exceptions import RDError
+from rdwald._fitting.fit import Fit
+from rdwald._storage import version1, version2
+from rdwald._storage.archive import Archive, Header, members
+from rdwald._version import __version__
+
+FORMAT_VERSION = 2
+_FORMAT = "rdwald results"
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, SyntaxError, TokenError),
+    *(LookupError, TypeError, ValueError, AttributeError, OverflowError),
+)
+
+
+def _members(fit: Fit) -> dict[str, Any]:
+    header, arrays = version2.write(fit)
+    stamp = {"format": _FORMAT, "version": FORMAT_VERSION, "written_by": __version__}
+    return members(stamp | header, arrays)
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write beside the target and rename, so that a failure leaves an older file whole."""
+    state, target = _members(fit), Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save to {os.fspath(path)!r}: its folder does not exist.")
+    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            if target.is_file():
+                temporary.chmod(target.stat().st_mode)
+            np.savez_compressed(file, **state)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _decode(archive: Archive, header: Header) -> Fit:
+    if header["version"] == 1:
+        return version2.read(*version1.upgrade(header, archive.arrays(version1.layout(header))))
+    return version2.read(header, archive.arrays(version2.layout(header)))
+
+
+def _read(file: BinaryIO, source: str) -> Fit:
+    try:
+        archive = Archive(file)
+        header = archive.header()
+        if header["format"] != _FORMAT:
+            raise ValueError("another program wrote it")
+        if header["version"] <= FORMAT_VERSION:
+            return _decode(archive, header)
+    except MemoryError:
+        raise RDError(f"{source} holds more than fits in this machine's free memory.") from None
+    except _DAMAGE as error:
+        raise RDError(f"{source} is damaged, or holds no rdwald results: {error!r}.") from None
+    raise RDError(
+        f"These results have format version {header['version']}, from a newer rdwald; this "
+        f"one ({__version__}) reads up to version {FORMAT_VERSION}. Upgrade rdwald."
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    with open(path, "rb") as file:
+        return _read(file, f"The file {os.fspath(path)!r}")
+
+
+def to_bytes(fit: Fit) -> bytes:
+    """A pickle holds the file's bytes, so that it does not depend on NumPy's version."""
+    stream = io.BytesIO()
+    np.savez(stream, **_members(fit))
+    return stream.getvalue()
+
+
+def from_bytes(content: bytes) -> Fit:
+    return _read(io.BytesIO(content), "The pickle")

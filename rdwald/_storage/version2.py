@@ -1,0 +1,209 @@
+"""Format version 2: a fit as a header and arrays, and back.
+
+A key that is added must be optional, with a default that gives version 1's behaviour.
+"""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_integer
+from rdwald._base.limits import MAX_EFFECTS, MAX_GRID
+from rdwald._core.sample import Sample
+from rdwald._estimands.arms import Arms
+from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES
+from rdwald._estimands.quantile_sets import RADII
+from rdwald._fitting.fit import Fit, window_builder
+from rdwald._inference.index import Axis, Index, LinearMap
+from rdwald._inference.joint import Joint
+from rdwald._inference.quantile_inversion import QuantileSets
+from rdwald._inputs.dataset import Dataset, Description
+from rdwald._storage import facts
+from rdwald._storage.archive import Header, Layout
+
+Arrays: TypeAlias = dict[str, Array]
+_MOST_AXES = 4
+
+
+def _write_index(name: str, index: Index, arrays: Arrays) -> Header:
+    codes = np.array([axis.codes for axis in index.axes.values()], dtype=np.int64)
+    arrays[f"{name}.codes"] = codes.reshape(len(index.axes), index.size)
+    axes = [{"name": key, "levels": axis.levels} for key, axis in index.axes.items()]
+    return {"size": index.size, "axes": axes}
+
+
+def _write_joint(name: str, joint: Joint, arrays: Arrays) -> Header:
+    arrays[f"{name}.values"] = joint.values
+    arrays[f"{name}.first_stage"] = joint.first_stage
+    arrays[f"{name}.cov"] = joint.cov
+    if joint.owner is not None:
+        arrays[f"{name}.owner"] = joint.owner
+    return _write_index(name, joint.index, arrays) | {"ratio": joint.owner is not None}
+
+
+def _write_sample(name: str, sample: Sample, arrays: Arrays) -> Header:
+    columns = {"x": sample.x, "y": sample.y, "d": sample.d, "z": sample.z}
+    columns |= {"weights": sample.weights, "clusters": sample.clusters}
+    arrays |= {f"{name}.{key}": values for key, values in columns.items() if values is not None}
+    return {"rows": len(sample), "below": sample.n_left}
+
+
+def write(fit: Fit) -> tuple[Header, Arrays]:
+    """Everything is computed first, so that later releases need not reproduce it."""
+    header, joints = facts.write(fit), {"effect": fit.fitted}
+    arrays: Arrays = {}
+    if (arms := fit.arms) is not None:
+        arms.complete()
+        joints |= {"reduced": arms.reduced, "quantile": arms.quantiles, "cdf": arms.cdfs}
+        arrays |= {"sets.radii": arms.sets.radii, "sets.cov": arms.sets.cov}
+        arrays |= {"sets.lower": arms.sets.lower, "sets.upper": arms.sets.upper}
+    header["estimates"] = {name: _write_joint(name, each, arrays) for name, each in joints.items()}
+    if fit.combination is not None:
+        arrays["combination.matrix"] = fit.combination.matrix
+        header["combination"] = _write_index("combination", fit.combination.index, arrays)
+    header["samples"] = [
+        _write_sample(f"sample{number}", sample, arrays)
+        for number, sample in enumerate(fit.dataset.samples)
+    ]
+    return header, arrays
+
+
+def _index_layout(name: str, entry: Header, most: int) -> tuple[int, Layout]:
+    size = check_integer(f"the size of {name}", entry["size"], 1, most)
+    axes = facts.listed(entry, "axes", _MOST_AXES, dict)
+    for axis in axes:
+        facts.typed(axis, "name", str)
+        facts.listed(axis, "levels", MAX_GRID, str, int, float)
+    return size, {f"{name}.codes": ((len(axes), size), "i")}
+
+
+def _joint_layout(name: str, entry: Header, stages: int, most: int) -> Layout:
+    size, found = _index_layout(name, entry, most)
+    found[f"{name}.values"] = (size,), "f"
+    found[f"{name}.first_stage"] = (stages,), "f"
+    found[f"{name}.cov"] = (size + stages, size + stages), "f"
+    if entry["ratio"]:
+        found[f"{name}.owner"] = (size,), "i"
+    return found
+
+
+def _arms_layout(estimates: Header, groups: int) -> Layout:
+    effect = estimates["effect"]
+    axes = {axis["name"]: axis["levels"] for axis in effect["axes"]}
+    levels = len(axes.get(QUANTILES.axis, DEFAULT_LEVELS))
+    if QUANTILES.axis in axes and groups * levels != effect["size"]:
+        raise ValueError("the effects do not match their quantiles")
+    found = _joint_layout("reduced", estimates["reduced"], groups, groups * levels)
+    found |= _joint_layout("quantile", estimates["quantile"], groups, 2 * groups * levels)
+    found |= _joint_layout("cdf", estimates["cdf"], groups, 2 * effect["size"])
+    found["sets.radii"] = (len(RADII),), "f"
+    found["sets.lower"] = found["sets.upper"] = (groups, 2, levels, len(RADII)), "f"
+    found["sets.cov"] = (groups, 2 * levels, 2 * levels), "f"
+    return found
+
+
+def _sample_layout(name: str, entry: Header, about: Description, fuzzy: bool) -> Layout:
+    size = check_integer("a group's rows", entry["rows"], 2, about.nobs)
+    check_integer("a group's rows below the cutoff", entry["below"], 1, size - 1)
+    found: Layout = {"x": ((size,), "f"), "y": ((size,), "f")}
+    if fuzzy:
+        found["d"] = (size,), "bf"
+    if about.covariates:
+        found["z"] = (size, len(about.covariates)), "f"
+    if about.weights is not None:
+        found["weights"] = (size,), "f"
+    if about.cluster is not None:
+        found["clusters"] = (size,), "i"
+    return {f"{name}.{key}": value for key, value in found.items()}
+
+
+def layout(header: Header) -> Layout:
+    """The arrays that go with a header, once that is seen to keep within the limits."""
+    for read_part in (facts.read_settings, facts.read_findings, facts.read_automatic):
+        read_part(header)
+    design, about = facts.read_design(header), facts.read_description(header)
+    groups, estimates, samples = len(about.groups) or 1, header["estimates"], header["samples"]
+    found = _joint_layout("effect", estimates["effect"], groups, MAX_EFFECTS)
+    if len(estimates) > 1:
+        found |= _arms_layout(estimates, groups)
+    if "combination" in header:
+        size, codes = _index_layout("combination", header["combination"], MAX_EFFECTS)
+        found |= codes | {"combination.matrix": ((size, estimates["effect"]["size"]), "f")}
+    if samples and (len(samples), sum(each["rows"] for each in samples)) != (groups, about.nobs):
+        raise ValueError("the groups' rows do not add up")
+    for number, entry in enumerate(samples):
+        found |= _sample_layout(f"sample{number}", entry, about, design.fuzzy)
+    return found
+
+
+def _positions(codes: Array, count: int) -> Array:
+    if codes.min() < 0 or codes.max() >= count:
+        raise ValueError("an estimate refers to a level or first stage that is not there")
+    return codes
+
+
+def _read_index(name: str, entry: Header, arrays: Arrays) -> Index:
+    axes = {
+        axis["name"]: Axis(axis["levels"], _positions(codes, len(axis["levels"])))
+        for axis, codes in zip(entry["axes"], arrays[f"{name}.codes"], strict=True)
+    }
+    return Index(entry["size"], axes)
+
+
+def _read_joint(name: str, header: Header, arrays: Arrays) -> Joint:
+    entry, stages = header["estimates"][name], arrays[f"{name}.first_stage"]
+    owner = _positions(arrays[f"{name}.owner"], len(stages)) if entry["ratio"] else None
+    index = _read_index(name, entry, arrays)
+    return Joint(index, arrays[f"{name}.values"], stages, arrays[f"{name}.cov"], owner)
+
+
+def _read_samples(header: Header, arrays: Arrays) -> tuple[Sample, ...]:
+    samples = [
+        Sample(
+            x=arrays[f"sample{number}.x"],
+            y=arrays[f"sample{number}.y"],
+            n_left=entry["below"],
+            d=arrays.get(f"sample{number}.d"),
+            z=arrays.get(f"sample{number}.z"),
+            weights=arrays.get(f"sample{number}.weights"),
+            clusters=arrays.get(f"sample{number}.clusters"),
+        )
+        for number, entry in enumerate(header["samples"])
+    ]
+    codes = [sample.clusters for sample in samples if sample.clusters is not None]
+    if not codes:
+        return tuple(samples)
+    present = np.unique(np.concatenate(codes))  # a refit allocates up to the largest code
+    return tuple(
+        replace(sample, clusters=np.searchsorted(present, own))
+        for sample, own in zip(samples, codes, strict=True)
+    )
+
+
+def _restore(arms: Arms, header: Header, arrays: Arrays) -> None:
+    arms.reduced = _read_joint("reduced", header, arrays)
+    arms.quantiles = _read_joint("quantile", header, arrays)
+    arms.cdfs = _read_joint("cdf", header, arrays)
+    arms.sets = QuantileSets(
+        levels=np.array(arms.quantiles.index.levels(QUANTILES.axis)),
+        radii=arrays["sets.radii"],
+        lower=arrays["sets.lower"],
+        upper=arrays["sets.upper"],
+        cov=arrays["sets.cov"],
+    )
+
+
+def read(header: Header, arrays: Arrays) -> Fit:
+    design, settings = facts.read_design(header), facts.read_settings(header)
+    dataset = Dataset(_read_samples(header, arrays), facts.read_description(header))
+    effect, arms, combination = _read_joint("effect", header, arrays), None, None
+    if len(header["estimates"]) > 1:
+        arms = Arms(effect.index, window_builder(design, dataset, settings))
+        _restore(arms, header, arrays)
+    if "combination" in header:
+        index = _read_index("combination", header["combination"], arrays)
+        combination = LinearMap(arrays["combination.matrix"], index)
+    findings, automatic = facts.read_findings(header), facts.read_automatic(header)
+    return Fit(design, dataset, settings, findings, effect, arms, automatic, combination)
