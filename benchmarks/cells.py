@@ -1,4 +1,4 @@
-"""Every cell of the coverage study: the paper's tables, and the hard cases."""
+"""Every cell of the coverage study: the paper's tables."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,9 +7,8 @@ from itertools import product
 import numpy as np
 
 from rdwald import simulate
-from rdwald.simulate._hard import ERROR_CASES
 
-FULL, POWER = 2000, 500  # replications where the effect is zero or the case is hard; elsewhere
+FULL, WEAK, POWER = 2000, 1000, 500  # replications: no effect, a weak jump, and elsewhere
 STEPS = (0.25, 0.5, 0.75, 1.0)
 VARIANCES = (1, 2, 4, 8, 16, 32, 64)
 
@@ -18,7 +17,6 @@ VARIANTS = {
     "default": {},
     "recipe": {"fit_options": {"bandwidth": "chs", "detrend": False}, "method": "constant"},
     "inversion": {"method": "inversion"},
-    "narrow grid": {"fit_options": {"quantiles": np.arange(20, 81, 2) / 100}},
 }
 
 
@@ -43,7 +41,7 @@ def _table(design, make, sizes, betas, gammas) -> Iterator[Cell]:
         yield Cell(design, n, name, value, make(**{name: value}), POWER if value else FULL)
 
 
-def _paper() -> Iterator[Cell]:
+def paper_cells() -> Iterator[Cell]:
     main, other = (500, 1000, 1500, 2000), (1000, 2000, 4000)
     yield from _table(
         "fuzzy quantile RD", simulate.fuzzy_quantile_rd, main, (0.05, 0.1, 0.15, 0.2), STEPS
@@ -66,15 +64,11 @@ def _paper() -> Iterator[Cell]:
 
 def _weak(n: int, variance: float, variant: str = "default") -> Cell:
     process = simulate.fuzzy_quantile_rd(variance=variance)
-    return Cell("weak jump", n, "variance", variance, process, FULL, variant)
+    return Cell("weak jump", n, "variance", variance, process, WEAK, variant)
 
 
 def all_cells() -> list[Cell]:
-    cells = list(_paper())
-    for case, n in product(simulate.HARD_CASES, (1000, 5000)):
-        cells.append(Cell(case, n, "beta", 0, simulate.hard_case(case), FULL))
-        if case in ERROR_CASES:
-            cells.append(replace(cells[-1], variant="narrow grid"))
+    cells = list(paper_cells())
     cells += [_weak(n, np.inf) for n in (500, 1000, 1500, 2000)]
     # Beyond these variances the default always inverts.
     cells += [_weak(1000, variance, "inversion") for variance in (0.25, 1, 2, 4)]
@@ -82,7 +76,7 @@ def all_cells() -> list[Cell]:
         strong = cell.design in ("fuzzy quantile RD", "sharp quantile RD") and cell.n >= 1000
         if strong and cell.setting == 0:
             cells.append(replace(cell, variant="inversion", reps=POWER))
-    for cell in _paper():
+    for cell in paper_cells():
         whole_table = cell.design.startswith(("fuzzy quantile RD", "Lee", "Ludwig"))
         if whole_table or (cell.n == 2000 and cell.design != "weak jump"):
             cells.append(replace(cell, variant="recipe"))

@@ -10,11 +10,11 @@ class RDWarning(UserWarning):
 
 
 class WeakFirstStageWarning(RDWarning):
-    """The treatment barely changes at the cutoff, so inference is by inversion."""
+    """The treatment barely changes at the cutoff, so the delta method fails."""
 
 
 class DiscreteOutcomeWarning(RDWarning):
-    """The outcome has atoms, so inference on quantiles is by inversion."""
+    """The outcome has atoms, which defeat the delta method for quantiles, and detrending."""
 
 
 class DiscreteRunningWarning(RDWarning):

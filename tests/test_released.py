@@ -11,6 +11,19 @@ from released import FOLDER, frozen
 import rdwald
 from rdwald import RDResults
 
+# The changelog lists these corrections. Here "auto" took an inverted band that was infinite.
+NEW_METHOD = ["weak quantile", "discrete quantile"]
+NEW_METHOD += [f"quantile of count, detrend={flag}" for flag in (True, False)]
+NEW_ARM_METHOD = ["weak cdf", "discrete cdf"]
+NEW_ARM_METHOD += [f"cdf of count, detrend={flag}" for flag in (True, False)]
+REFITS_DIFFER = ["weak", "discrete"]
+# Here detrending smeared the outcome, and asking for it gives the released numbers.
+NOT_DETRENDED = ["skewed quantile", "skewed cdf"]
+
+
+def without(answers, start):
+    return {name: values for name, values in answers.items() if not name.startswith(start)}
+
 
 def assert_kept(found, expected):
     for question, columns in expected.items():
@@ -29,9 +42,16 @@ def unpickle(name):
 
 @pytest.mark.parametrize("name", released.CALLS)
 def test_a_released_call_keeps_its_numbers(name):
-    results, expected = released.run(*released.CALLS[name]), frozen("calls")[name]
-    assert_kept(released.numbers(results), expected["numbers"])
-    assert_kept(released.refits(results), expected["refits"])
+    (formula, model, options), expected = released.CALLS[name], frozen("calls")[name]
+    expected = expected["numbers"] | expected["refits"]
+    if name in NOT_DETRENDED:
+        options = options | {"detrend": True}
+    if name in NEW_METHOD + NOT_DETRENDED:
+        expected = without(expected, "auto")
+    if name in NEW_ARM_METHOD:
+        expected = without(expected, "auto: arm quantiles")
+    results = released.run(formula, model, options)
+    assert_kept(released.numbers(results) | released.refits(results), expected)
 
 
 @pytest.mark.parametrize("suffix", ["", "_bare"])
@@ -44,8 +64,11 @@ def test_a_version_1_result_opens_whole_and_can_be_saved_again(name, suffix, tmp
         assert results.model.formula == released.SAVED[name][0]
         assert str(results.summary()) == str(loaded.summary())
     assert loaded.plot().axes[0].lines
-    if not suffix:
-        assert_kept(released.refits(loaded), expected["refits"])
+    if not suffix:  # a refit is a new fit, whose default method is today's
+        kept = (
+            expected["refits"] if name not in REFITS_DIFFER else without(expected["refits"], "auto")
+        )
+        assert_kept(released.refits(loaded), kept)
 
 
 def test_other_pickled_objects_open():

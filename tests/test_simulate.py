@@ -21,6 +21,13 @@ PROCESSES = [
     simulate.lee("quantile"),
     simulate.ludwig_miller("quantile"),
     *map(simulate.hard_case, simulate.HARD_CASES),
+    *(
+        simulate.hard_case(case, estimand=estimand)
+        for case in ("bimodal", "counts", "weights", "drifting_modes", "earnings", "floor")
+        for estimand in ("mean", "cdf")
+    ),
+    simulate.hard_case("selection", estimand="cdf", effect=1),
+    simulate.hard_case("zeros", effect=1),
 ]
 
 

@@ -13,7 +13,7 @@ from rdwald._base.numbers import format_pvalue
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import standard_tests
-from rdwald._report.summary import bandwidth_text, fvalue_text
+from rdwald._report.summary import DELTA_METHODS, bandwidth_text, fvalue_text
 
 FOOTER = (
     "Rows in bandwidth",
@@ -24,6 +24,7 @@ FOOTER = (
     "Homogeneity (p)",
     "Inference",
 )
+_ERRORS = "Std. errors"
 
 
 def footer(fit: Fit) -> dict[str, str]:
@@ -41,9 +42,12 @@ def footer(fit: Fit) -> dict[str, str]:
         " / ".join(map(fvalue_text, joint.fvalues)) if fuzzy else "",
         pvalues[0],
         " / ".join(pvalues[1:]),
-        "inversion (ignore s.e.)" if method == "inversion" else method,
+        method,
     ]
-    return dict(zip(FOOTER, values, strict=True))
+    rows = dict(zip(FOOTER, values, strict=True))
+    if method not in DELTA_METHODS:  # summary_col and maketables read bse and pvalues
+        rows[_ERRORS] = "delta method"
+    return rows
 
 
 def footer_rows(results: Sequence[Any]) -> dict[str, list[str]]:
@@ -60,7 +64,8 @@ def footer_rows(results: Sequence[Any]) -> dict[str, list[str]]:
     ['0.1']
     """
     footers = [getattr(each, "_footer", {}) for each in results]
-    return {label: [each.get(label, "") for each in footers] for label in FOOTER}
+    labels = dict.fromkeys([*FOOTER, *(label for each in footers for label in each)])
+    return {label: [each.get(label, "") for each in footers] for label in labels}
 
 
 def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
@@ -82,16 +87,16 @@ def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
 
 
 def _for_stargazer(results: Any) -> dict[str, Any]:
-    interval = results.conf_int()
+    frame = results.summary_frame()
     absent = ("r2", "r2_adj", "pseudo_r2", "f_statistic", "f_p_value", "resid_std_err")
     return dict.fromkeys((*absent, "degree_freedom", "degree_freedom_resid")) | {
         "dependent_variable": results.model.endog_names,
         "cov_names": results.params.index.to_numpy(),
         "cov_values": results.params,
-        "cov_std_err": results.bse,
-        "p_values": results.pvalues,
-        "conf_int_low_values": interval[0],
-        "conf_int_high_values": interval[1],
+        "cov_std_err": frame["std_err"],
+        "p_values": frame["pvalue"],
+        "conf_int_low_values": frame["ci_lower"],
+        "conf_int_high_values": frame["ci_upper"],
         "nobs": results.nobs,
     }
 
@@ -112,6 +117,9 @@ def register_with_stargazer(results_class: type) -> None:
 def to_stargazer(results: Sequence[Any]) -> Any:
     """A Stargazer table of several fits, with the RD statistics in its footer.
 
+    Its stars and limits are those of ``summary_frame()``. If any fit's are not made from standard
+    errors, the table shows pointwise 95% intervals in their place.
+
     Parameters
     ----------
     results
@@ -131,7 +139,10 @@ def to_stargazer(results: Sequence[Any]) -> Any:
         if hasattr(each, "_footer"):
             register_with_stargazer(type(each))
     table = Stargazer(results)
-    for label, row in footer_rows(results).items():
+    rows = footer_rows(results)
+    if rows.pop(_ERRORS, None):
+        table.show_confidence_intervals(True)
+    for label, row in rows.items():
         table.add_line(label, row, LineLocation.FOOTER_BOTTOM)
     table.covariate_order(
         list(dict.fromkeys(name for each in results for name in each.params.index))

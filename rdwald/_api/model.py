@@ -229,7 +229,7 @@ class RDModel:
         kernel : {"epanechnikov", "triangular", "uniform", "biweight", "triweight"}
         detrend : "auto" or bool
             Remove the outcome's trend before estimating its distribution. ``"auto"`` does so
-            unless the outcome has atoms.
+            unless the outcome has atoms, a floor or a ceiling, or a shape that detrending smears.
         cov_type : str, optional
             ``"HC0"`` to ``"HC3"`` (the default). With clusters, ``"cluster"`` (the default: CR3
             with t critical values), ``"CR0"``, ``"CR1"`` or ``"CR3"``.

@@ -109,8 +109,8 @@ class PointwiseResults:
     def conf_int(self, alpha: float = 0.05, *, method: Method = "studentized") -> pd.DataFrame:
         """Pointwise intervals in columns 0 and 1.
 
-        They come from ``bse``. ``method="auto"`` gives those of the summary, which are inverted
-        where the first stage is weak or the outcome discrete.
+        They come from ``bse``. ``method="auto"`` gives those of the summary, which hold
+        where the delta method fails.
         """
         analysis = self._fit.analysis
         limits = analysis.inference(analysis.method(method)).pointwise(check_alpha(alpha))
@@ -137,4 +137,4 @@ class PointwiseResults:
         def entry(label: str) -> Callable[[Any], str]:
             return lambda results: adapters.footer_rows([results])[label][0]
 
-        return {"N": lambda results: f"{results.nobs:.0f}"} | {k: entry(k) for k in adapters.FOOTER}
+        return {"N": lambda results: f"{results.nobs:.0f}"} | {k: entry(k) for k in self._footer}

@@ -33,8 +33,9 @@ class RDResults(PointwiseResults):
     """The results of :meth:`RDModel.fit`.
 
     Bands and tests take a ``method``: ``"studentized"`` (sup-t), ``"constant"`` (the paper's
-    constant width), or ``"inversion"`` (valid under a weak first stage and for discrete outcomes).
-    ``"auto"`` takes inversion where the others fail.
+    constant width), ``"woodruff"`` (for quantiles at a jump; finite, and needs no density), or
+    ``"inversion"`` (valid under any first stage). ``"auto"`` takes the studentized band unless the
+    data speak against it, and inverts only where nothing else is valid.
 
     Examples
     --------
@@ -92,7 +93,8 @@ class RDResults(PointwiseResults):
 
         ``alternative="larger"`` is that some effect exceeds it; ``"smaller"`` is the reverse. The
         test rejects exactly when the band of the same method excludes ``value``, except that the
-        inversion test of zero uses the reduced form, which has more power.
+        inversion test of zero uses the reduced form, which has more power. For quantiles its
+        null is that the outcome's distribution does not change at all.
         """
         sign = hypotheses.check_alternative(alternative)
         return hypotheses.nullity(self._fit, value, method, sign)
@@ -124,7 +126,9 @@ class RDResults(PointwiseResults):
         """One row for each effect.
 
         The columns are ``estimate``, ``std_err``, ``tvalue``, ``pvalue``, the pointwise
-        ``ci_lower`` and ``ci_upper``, the uniform ``lower`` and ``upper``, and the grid.
+        ``ci_lower`` and ``ci_upper``, the uniform ``lower`` and ``upper``, and the grid. Under
+        Woodruff's band, and where ``"auto"`` inverts, ``pvalue`` goes with the pointwise limits,
+        and ``std_err`` is what the width of the 95% ones implies.
         """
         return frames.summary_frame(self._fit, method, check_alpha(alpha))
 

@@ -29,9 +29,20 @@ def winsorize(values: Array, weights: Array | None = None) -> Array:
     return np.clip(values, 2 * low - high, 2 * high - low)
 
 
+def normal_density(levels: Array) -> Array:
+    """The standard normal's, at its quantiles."""
+    z = ndtri(levels)
+    return np.asarray(np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+
+
+def sorted_ranks(cdf: Array, levels: Array) -> Array:
+    """Positions of the quantiles of a distribution function that does not fall."""
+    return np.asarray(np.minimum(np.searchsorted(cdf, levels - _TIE), len(cdf) - 1))
+
+
 def rearranged_ranks(cdf: Array, levels: Array) -> Array:
-    """Positions of the quantiles of a distribution function that need not be monotone."""
-    return np.asarray(np.minimum(np.searchsorted(np.sort(cdf), levels - _TIE), len(cdf) - 1))
+    """Likewise, of one that need not be monotone."""
+    return sorted_ranks(np.sort(cdf), levels)
 
 
 class Arm:
@@ -80,8 +91,7 @@ class Arm:
         cdf = self.cumulative(pilot)
         size = cdf[-1] ** 2 / (own @ own)
         cdf /= cdf[-1]
-        z = ndtri(levels)
-        density = np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        z, density = ndtri(levels), normal_density(levels)
         bofinger = (4.5 * density**4 / (2 * z * z + 1) ** 2 / size) ** 0.2
         step = np.minimum(bofinger, 0.9 * np.minimum(levels, 1 - levels))
         points = np.array([levels - step, levels, levels + step])

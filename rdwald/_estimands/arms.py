@@ -12,6 +12,7 @@ from rdwald._base.arguments import sound_arithmetic
 from rdwald._estimands import compliers
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS
 from rdwald._estimands.quantile_sets import quantile_sets
+from rdwald._estimands.shifted_quantiles import shifted_quantiles
 from rdwald._estimands.window import Estimate, Window, combine
 from rdwald._inference.analysis import Builders
 from rdwald._inference.anderson_rubin import AndersonRubin
@@ -19,7 +20,9 @@ from rdwald._inference.draws import Draws
 from rdwald._inference.index import ARM, GROUP, Index, group_index
 from rdwald._inference.joint import Joint
 from rdwald._inference.quantile_inversion import ArmInversion, EffectInversion, QuantileSets
+from rdwald._inference.woodruff import ArmWoodruff, EffectWoodruff, ShiftedQuantiles
 
+_MEMBERS = ("sets", "reduced", "quantiles", "cdfs", "shifted")
 ARMS = ("untreated", "treated")
 Windows: TypeAlias = Callable[[], Sequence[Window]]
 
@@ -45,11 +48,14 @@ class Arms:
         finally:
             self.windows = build
 
+    @property
+    def has_shifted(self) -> bool:
+        """False for a result of format version 1 whose rows were removed."""
+        return "shifted" in vars(self)
+
     def complete(self) -> None:
         """Compute every member, so that the rows are no longer needed."""
-        missing = [
-            name for name in ("sets", "reduced", "quantiles", "cdfs") if name not in vars(self)
-        ]
+        missing = [name for name in _MEMBERS if name not in vars(self)]
         if missing:
             with self.holding(self.windows()):
                 for name in missing:
@@ -82,11 +88,20 @@ class Arms:
     def sets(self) -> QuantileSets:
         return quantile_sets(self.windows(), self._levels)
 
+    @cached_property
+    @sound_arithmetic()
+    def shifted(self) -> ShiftedQuantiles:
+        return shifted_quantiles(self.windows(), self._levels)
+
     def quantile_methods(self, joint: Joint, draws: Draws, indicator_draws: Draws) -> Builders:
         """For ``joint``, which holds the two arms' quantiles or their differences."""
-        kind = ArmInversion if ARM in joint.index.axes else EffectInversion
-        reduced = partial(self._reduced_form, indicator_draws)
-        return {"inversion": lambda: kind(self.sets, joint, reduced, draws)}
+        by_arm, reduced = ARM in joint.index.axes, partial(self._reduced_form, indicator_draws)
+        woodruff = ArmWoodruff if by_arm else EffectWoodruff
+        inversion = ArmInversion if by_arm else EffectInversion
+        return {
+            "woodruff": lambda: woodruff(self.shifted, draws),
+            "inversion": lambda: inversion(self.sets, joint, reduced, draws),
+        }
 
     def _reduced_form(self, draws: Draws) -> AndersonRubin:
         return AndersonRubin(self.reduced, draws)

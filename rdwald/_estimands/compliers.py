@@ -9,7 +9,7 @@ from rdwald._core.distribution import (
     Arm,
     arm_steps,
     informative_thresholds,
-    rearranged_ranks,
+    sorted_ranks,
     threshold_steps,
 )
 from rdwald._core.influence import Steps
@@ -19,13 +19,10 @@ _PILOT_T = 3.0  # below this t ratio the pilot cannot tell the compliers from th
 
 
 def quantile_ranks(window: Window, levels: Array) -> list[Array]:
-    return [
-        rearranged_ranks(arm.cumulative(window.local.weights) / change, levels)
-        for arm, change in zip(window.arms, window.arm_changes, strict=True)
-    ]
+    return [sorted_ranks(cdf, levels) for cdf in window.arm_cdfs]
 
 
-def _sparsities(window: Window, levels: Array) -> list[Array]:
+def sparsities(window: Window, levels: Array) -> list[Array]:
     """From the local constant fit, which is far less noisy than the main one."""
     kernel = window.local.kernel
     pilot = kernel.copy()
@@ -44,7 +41,7 @@ def _sparsities(window: Window, levels: Array) -> list[Array]:
 def quantiles_and_steps(window: Window, levels: Array) -> tuple[Array, Steps]:
     ranks = quantile_ranks(window, levels)
     values = [arm.values[own] for arm, own in zip(window.arms, ranks, strict=True)]
-    slopes = -np.array(_sparsities(window, levels)) / np.array(window.arm_changes)[:, None]
+    slopes = -np.array(sparsities(window, levels)) / np.array(window.arm_changes)[:, None]
     steps = arm_steps(window.arms, ranks, levels)
     return np.concatenate(values), Steps(steps.cells, steps.table * slopes.ravel())
 

@@ -15,6 +15,17 @@ from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 
 DEFAULT_LEVELS = [level / 100 for level in range(10, 91, 5)]
+_FEW_VALUES = 12
+_RARE_ROWS = 10  # with fewer effective rows beyond it, a threshold's band is unreliable
+_SCALE_POINTS = 5  # an outcome with no more values keeps even its rare ones
+
+
+def few_values(windows: Sequence[Window]) -> Array | None:
+    """The outcome's distinct values within the bandwidth, if they are few."""
+    if any(len(np.unique(w.y[:1000][w.local.kernel[:1000] > 0])) > _FEW_VALUES for w in windows):
+        return None
+    values = np.unique(np.concatenate([np.unique(w.y[w.local.kernel > 0]) for w in windows]))
+    return values if len(values) <= _FEW_VALUES else None
 
 
 class Grid(ABC):
@@ -40,6 +51,12 @@ class Grid(ABC):
     @abstractmethod
     def rows_beyond(self, window: Window, points: Array) -> tuple[Array, str]:
         """How many rows lie in the tail beyond each point, and words for what was counted."""
+
+    def effective_rows_beyond(self, windows: Sequence[Window], points: Array) -> Array:
+        """In the window that has fewest."""
+        shares = [self.rows_beyond(window, points)[0] / sum(window.rows) for window in windows]
+        sizes = np.array([window.local.effective_rows() for window in windows])
+        return np.asarray(np.min(sizes[:, None] * shares, axis=0))
 
 
 class _Quantiles(Grid):
@@ -71,7 +88,13 @@ class _Thresholds(Grid):
     option, axis = "thresholds", "threshold"
 
     def default(self, windows: Sequence[Window]) -> Array:
-        return default_thresholds(windows, np.array(DEFAULT_LEVELS))
+        points = default_thresholds(windows, np.array(DEFAULT_LEVELS))
+        if (values := few_values(windows)) is None:
+            return points
+        others = values[:-1]
+        if len(values) > _SCALE_POINTS:
+            others = others[self.effective_rows_beyond(windows, others) >= _RARE_ROWS]
+        return np.union1d(points, others)
 
     def labels(self, points: Sequence[float]) -> list[str]:
         return [f"cdf({text})" for text in distinct_labels(np.array(points))]

@@ -12,7 +12,7 @@ from rdwald._core.distribution import Arm
 from rdwald._core.influence import Influence, Steps
 from rdwald._core.trend import remove_trend
 from rdwald._core.variance import Variance
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalWald, distinct_up_to
 from rdwald._exceptions import RDError
 from rdwald._inference.index import Index
 from rdwald._inference.joint import Joint
@@ -53,7 +53,7 @@ class Window:
         """The same window, with the outcome less its trend."""
         flat = copy(self)
         flat.y, flat.trend_kink = remove_trend(self.local)
-        for sorted_rows in ("side_arms", "arms"):
+        for sorted_rows in ("side_arms", "arms", "arm_cdfs"):
             vars(flat).pop(sorted_rows, None)
         return flat
 
@@ -61,6 +61,11 @@ class Window:
     def rows(self) -> list[int]:
         """How many lie inside the main bandwidth, below the cutoff and above it."""
         return [int(np.count_nonzero(self.local.kernel[side])) for side in self.local.sample.sides]
+
+    def running_values(self, most: int) -> list[int]:
+        """How many distinct values those rows have on each side, exact below ``most``."""
+        x, kernel = self.local.sample.x, self.local.kernel
+        return [distinct_up_to(x[side], kernel[side], most) for side in self.local.sample.sides]
 
     @cached_property
     def side_arms(self) -> list[Arm]:
@@ -75,10 +80,26 @@ class Window:
             return self.side_arms if self.first_stage > 0 else self.side_arms[::-1]
         return [Arm(self.y, np.flatnonzero(~d)), Arm(self.y, np.flatnonzero(d))]
 
+    @cached_property
+    def arm_cdfs(self) -> list[Array]:
+        """The compliers' distribution functions at each arm's distinct outcomes, rearranged."""
+        pairs = zip(self.arms, self.arm_changes, strict=True)
+        return [np.sort(arm.cumulative(self.local.weights) / change) for arm, change in pairs]
+
     @property
     def arm_changes(self) -> tuple[float, float]:
         """The jump in each arm's share of the rows."""
         return -self.first_stage, self.first_stage
+
+    def arm_squares(self, weights: Array) -> Array:
+        """Each arm's sum of squared weights, over the squared first stage."""
+        sample = self.local.sample
+        if sample.d is None:
+            sums = np.array([weights[side] @ weights[side] for side in sample.sides])
+            sums = sums if self.first_stage > 0 else sums[::-1]
+        else:
+            sums = np.bincount(sample.d, weights * weights, 2)
+        return np.asarray(sums / self.first_stage**2)
 
     def covariance(self, steps: Steps) -> Array:
         """Of the contrasts of some step functions."""

@@ -11,11 +11,12 @@ from rdwald._base.aliases import Array
 from rdwald._core.distribution import Arm, arm_steps
 from rdwald._core.sample import SIDES
 from rdwald._core.weights import distinct_up_to
+from rdwald._estimands.grids import few_values
 from rdwald._estimands.window import Window
+from rdwald._fitting.automatic import FEW_RUNNING_VALUES
 from rdwald._fitting.fit import Fit
 from rdwald._inference.anderson_rubin import WEAK_F
 
-_FEW_VALUES = 10  # distinct running values on a side
 _FEW_CLUSTERS = 15  # on a side
 _FEW_EFFECTIVE_CLUSTERS = 4
 _TAIL_ROWS = 5
@@ -31,8 +32,8 @@ Notes: TypeAlias = Iterator[tuple[type[kinds.RDWarning], str]]
 def _running(fit: Fit, window: Window) -> Notes:
     local, name = window.local, fit.dataset.about.running
     sides = [(local.sample.x[side], local.kernel[side]) for side in local.sample.sides]
-    left, right = (distinct_up_to(x, kernel, _FEW_VALUES) for x, kernel in sides)
-    if (fewest := min(left, right)) < _FEW_VALUES:
+    left, right = window.running_values(FEW_RUNNING_VALUES)
+    if (fewest := min(left, right)) < FEW_RUNNING_VALUES:
         where = "below" if left == fewest else "above"
         yield (
             kinds.DiscreteRunningWarning,
@@ -134,28 +135,36 @@ def _collinearity(fit: Fit, window: Window) -> Notes:
         )
 
 
-def _inversion(fit: Fit) -> Notes:
-    """One warning, whatever the number of reasons."""
-    if fit.analysis.automatic != "inversion":
+def _method(fit: Fit, windows: Sequence[Window]) -> Notes:
+    """One warning where the delta method fails outright, whatever the number of reasons."""
+    weak, found = fit.fitted.fvalues.min() < WEAK_F, fit.findings
+    discrete = found.atom and fit.estimand.needs_density
+    if not (weak or discrete):
         return
-    about, fvalues, reasons = fit.dataset.about, fit.effect.fvalues, []
-    if weak := fvalues.min() < WEAK_F:
-        where = "" if about.by is None else f" for {about.groups[fvalues.argmin()]!r}"
-        reasons.append(f"the first stage is weak{where} (F = {fvalues.min():.1f} < {WEAK_F:g})")
-    if fit.findings.atom and fit.estimand.needs_density:
-        reasons.append(
-            f"{about.outcome!r} is discrete (an atom holds {fit.findings.atom:.0%} of a side)"
-        )
-    yield (
-        kinds.WeakFirstStageWarning if weak else kinds.DiscreteOutcomeWarning,
-        f"Bands and tests are by inversion, because {' and '.join(reasons)}. Do not rely on the "
-        "standard errors, or on conf_int(), pvalues, t_test() and wald_test(), which use them.",
+    how = "by inversion" if fit.analysis.automatic == "inversion" else "Woodruff's"
+    message = (
+        f"Default bands and tests are {how}, because {found.reason}. Use summary_frame() in place "
+        "of bse, conf_int(), pvalues, t_test() and wald_test(), which rest on the delta method."
     )
+    if discrete and (values := few_values(windows)) is not None:
+        message += (
+            f" With only {len(values)} values, {fit.dataset.about.outcome!r} has quantiles that "
+            "move in steps: estimand='cdf' or 'mean' says more."
+        )
+    yield kinds.WeakFirstStageWarning if weak else kinds.DiscreteOutcomeWarning, message
 
 
-def diagnose(fit: Fit, windows: Sequence[Window]) -> tuple[tuple[str, str], ...]:
-    """One warning of each class; groups that differ are named, up to a few."""
-    found: dict[str, list[str]] = {kind.__name__: [message] for kind, message in _inversion(fit)}
+def diagnose(fit: Fit, windows: Sequence[Window], forced: float) -> tuple[tuple[str, str], ...]:
+    """One warning of each class; groups that differ are named, up to a few.
+
+    ``forced`` is the mass of an atom or a floor that was detrended on request.
+    """
+    found = {kind.__name__: [message] for kind, message in _method(fit, windows)}
+    if forced:
+        found.setdefault(kinds.DiscreteOutcomeWarning.__name__, []).append(
+            f"One value of {fit.dataset.about.outcome!r} holds {forced:.1%} of a side, and "
+            "detrending smears it, which biases the estimates near it. Use detrend=False."
+        )
     for index, window in enumerate(windows):
         for check in (_running, _clusters, _tails, _monotonicity, _collinearity):
             for kind, message in check(fit, window):

@@ -1,6 +1,7 @@
 """Run the steps of a fit in order: bandwidths, weights, estimates, diagnostics."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -12,16 +13,20 @@ from rdwald._core.bandwidth import group_bandwidths, pool_bandwidths
 from rdwald._core.weights import LocalWald
 from rdwald._estimands.arms import Arms
 from rdwald._estimands.base import Estimand
+from rdwald._estimands.grids import THRESHOLDS, few_values
 from rdwald._estimands.window import Window, combine
 from rdwald._exceptions import RDError
+from rdwald._fitting.automatic import choose
+from rdwald._fitting.detrending import floor_mass, smears
 from rdwald._fitting.diagnostics import diagnose
 from rdwald._fitting.fit import Findings, Fit, Settings, window_builder
-from rdwald._inference.anderson_rubin import WEAK_F
 from rdwald._inference.index import group_index
 from rdwald._inference.joint import Joint
 from rdwald._inputs.dataset import Dataset, Description
 from rdwald._inputs.design import Design
 from rdwald._inputs.options import Options
+
+_DF_PER_ROW, _LEAST_TAIL_DF, _MOST_TAIL_DF = 4.0, 12.0, 30.0  # set by simulation
 
 
 def _bandwidths(estimand: Estimand, dataset: Dataset, options: Options) -> tuple[Pair, Pair]:
@@ -67,25 +72,41 @@ def _effects(
     return effect
 
 
-def _findings(estimand: Estimand, windows: Sequence[Window], atom: float) -> Findings:
+def _tail_df(effect: Joint, windows: Sequence[Window], options: Options) -> float:
+    """Degrees of freedom for the default thresholds of an outcome with few values.
+
+    They can lie far out in a tail, where an indicator's variance rests on the few rows beyond.
+    """
+    points = np.array(effect.index.levels(THRESHOLDS.axis))
+    if not len(points) or not (options.points is None or options.rare_points):
+        return np.inf
+    if few_values(windows) is None:
+        return np.inf
+    df = _DF_PER_ROW * float(THRESHOLDS.effective_rows_beyond(windows, points).min())
+    return max(df, _LEAST_TAIL_DF) if df < _MOST_TAIL_DF else np.inf
+
+
+def _findings(
+    estimand: Estimand, windows: Sequence[Window], atom: float, tail_df: float
+) -> Findings:
     left, right = (sum(window.rows[side] for window in windows) for side in (0, 1))
     fits = [window.local for window in windows]
     codes = [f.sample.clusters[f.kernel > 0] for f in fits if f.sample.clusters is not None]
     clusters = int(np.count_nonzero(np.bincount(np.concatenate(codes)))) if codes else None
     df = min(window.df for window in windows)
     indicator_df = min(df, *(local.effective_rows() for local in fits))
-    df = indicator_df if estimand.of_indicators else df
+    df = min(indicator_df, tail_df) if estimand.of_indicators else df
     return Findings((left, right), clusters, None if np.isinf(df) else df, indicator_df, atom)
 
 
-def _automatic(estimand: Estimand, effect: Joint, atom: float) -> dict[str, str]:
-    """The method that is valid on these data for the effects, and for the arms' two kinds."""
-    weak = effect.fvalues.min() < WEAK_F
-    needs_density = {"effect": estimand.needs_density, "quantile": True, "cdf": False}
-    return {
-        target: "inversion" if weak or (atom and needs) else "studentized"
-        for target, needs in needs_density.items()
-    }
+def _detrended(
+    design: Design, options: Options, raw: Sequence[Window]
+) -> tuple[list[Window], float, bool]:
+    """The windows without their trends, the largest floor, and whether "auto" finds harm."""
+    flat = [window.detrended() for window in raw]
+    floors = [floor_mass(window, design.target.grid, options.points) for window in raw]
+    judged = options.detrend is None and not design.kink
+    return flat, max(floors), judged and any(map(smears, raw, flat, floors))
 
 
 @sound_arithmetic()
@@ -93,9 +114,12 @@ def estimate(design: Design, dataset: Dataset, options: Options) -> Fit:
     estimand, first = design.target, dataset.require_rows("Fitting")[0]
     h, b = _bandwidths(estimand, dataset, options)
     windows, atom = _raw_windows(design, dataset, options, h, b)
-    detrend = not atom if options.detrend is None else options.detrend
+    detrend, floor = not atom if options.detrend is None else options.detrend, 0.0
     if detrend:
-        windows = [window.detrended() for window in windows]
+        windows, floor, harmful = _detrended(design, options, windows)
+        if harmful:  # so the bandwidth was selected for the wrong outcome too
+            del windows
+            return estimate(design, dataset, replace(options, detrend=False, smeared=True))
     rule = options.h if isinstance(options.h, str) else None
     settings = Settings(
         options.smoother, options.variance, rule, h, b, detrend, options.n_boot, options.seed
@@ -103,10 +127,15 @@ def estimate(design: Design, dataset: Dataset, options: Options) -> Fit:
     effect, arms = _effects(estimand, dataset.about, windows, options.points), None
     if estimand.has_arms and (first.d is None or first.binary_treatment is not None):
         arms = Arms(effect.index, window_builder(design, dataset, settings))
-    findings, automatic = _findings(estimand, windows, atom), _automatic(estimand, effect, atom)
-    fit = Fit(design, dataset, settings, findings, effect, arms, automatic)
-    fit = replace(fit, findings=replace(findings, warnings=diagnose(fit, windows)))
-    if arms is not None:
-        with arms.holding(windows):  # the default band then need not build them again
-            fit.analysis.inference(fit.analysis.automatic)
+    findings = _findings(estimand, windows, atom, _tail_df(effect, windows, options))
+    findings = replace(findings, smeared=options.smeared)
+    fit = Fit(design, dataset, settings, findings, effect, arms, {})
+    with nullcontext() if arms is None else arms.holding(windows):
+        choice = choose(fit, windows)
+        fit = replace(
+            fit, findings=replace(findings, reason=choice.reason), automatic=choice.methods
+        )
+        forced = max(atom, floor) if options.detrend else 0.0
+        fit = replace(fit, findings=replace(fit.findings, warnings=diagnose(fit, windows, forced)))
+        fit.analysis.inference(fit.analysis.automatic)  # while the windows are at hand
     return fit

@@ -47,13 +47,16 @@ class Findings:
     df: float | None  # None for normal critical values
     indicator_df: float  # for contrasts of indicators, whose variance is poorly estimated
     atom: float  # the largest atom's mass, or zero where none matters
+    smeared: bool = False  # detrending would have done harm, and was left out
+    reason: str | None = None  # why "auto" is not the studentized band, where that was recorded
     warnings: tuple[tuple[str, str], ...] = ()  # class name and message
 
 
 @sound_arithmetic()
 def _windows(design: Design, dataset: Dataset, settings: Settings) -> list[Window]:
     windows = []
-    for sample in dataset.require_rows("This result"):
+    # Nothing else is missing from a result without its rows.
+    for sample in dataset.require_rows("Woodruff's band, for a result of rdwald 0.1.0,"):
         local = LocalWald(sample, settings.smoother, settings.h, settings.b)
         window = Window(local, settings.variance, design.known_change)
         windows.append(window.detrended() if settings.detrend else window)
@@ -146,7 +149,7 @@ class Fit:
 
     def without_rows(self) -> "Fit":
         dataset, arms = replace(self.dataset, samples=()), self.arms
-        if arms is not None:
+        if arms is not None and self.dataset.samples:
             arms.complete()
             arms = copy(arms)
             arms.windows = window_builder(self.design, dataset, self.settings)

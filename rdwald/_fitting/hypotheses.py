@@ -17,6 +17,11 @@ from rdwald._inference.index import GROUP
 
 _SIGNS = {"two-sided": 0, "larger": 1, "smaller": -1, "greater": 1, "less": -1}
 _RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}
+_SHIFTS = {
+    0: "does not change",
+    1: "nowhere shifts upward with treatment",
+    -1: "nowhere shifts downward with treatment",
+}
 
 
 def check_alternative(alternative: object) -> int:
@@ -26,6 +31,11 @@ def check_alternative(alternative: object) -> int:
 def as_test(found: tuple[float, Reference], null: str, method: str) -> HypothesisTest:
     statistic, reference = found
     return HypothesisTest(statistic, reference.pvalue(statistic), null, method, reference)
+
+
+def tests_distribution(fit: Fit, method: str) -> bool:
+    """Whether the test of zero looks at the whole distribution, not just the fitted quantiles."""
+    return method == "inversion" and fit.fitted.owner is None and fit.combination is None
 
 
 def nullity(fit: Fit, value: Any, method: object, sign: int) -> HypothesisTest:
@@ -40,6 +50,8 @@ def nullity(fit: Fit, value: Any, method: object, sign: int) -> HypothesisTest:
     subject = "the effect" if count == 1 else "every effect"
     target = f"{values[0]:g}" if len(values) == 1 else "its given value"
     null = f"{subject} {_RELATIONS[sign]} {target}"
+    if not values.any() and tests_distribution(fit, chosen):
+        null = f"the outcome's distribution {_SHIFTS[sign]} at the cutoff"
     return as_test(fit.analysis.inference(chosen).nullity(values, sign), null, chosen)
 
 

@@ -44,7 +44,19 @@ def _same_options(fit: Fit) -> Options:
     """The options that repeat a fit at its own bandwidths."""
     s, grid = fit.settings, fit.estimand.grid
     points = None if grid is None else np.array(fit.fitted.index.levels(grid.axis))
-    return Options(s.smoother, s.variance, points, s.h, s.b, s.detrend, s.n_boot, s.seed)
+    rare = fit.estimand.of_indicators and fit.findings.df != fit.findings.indicator_df
+    return Options(
+        s.smoother,
+        s.variance,
+        points,
+        s.h,
+        s.b,
+        s.detrend,
+        s.n_boot,
+        s.seed,
+        fit.findings.smeared,
+        rare,
+    )
 
 
 def _as_sharp(fit: Fit) -> tuple[Design, Dataset]:
@@ -66,8 +78,27 @@ def _attempt(fit: Fit, design: Design, dataset: Dataset, options: Options) -> Fi
         return error
 
 
+def _direction(fit: Fit) -> str:
+    """Which way a reduced form's sign runs."""
+    if not fit.design.fuzzy and not fit.design.kink:
+        other = "below" if fit.design.treated == "above" else "above"
+        return f"{fit.design.treated} the cutoff less {other} it, as in the fit itself."
+    positive, what = fit.fitted.first_stage > 0, "slope" if fit.design.kink else "outcome"
+    if positive.all():
+        sign = "is positive, so the treatment's effect has the same sign"
+    elif positive.any():
+        sign = "is negative in some groups, where the treatment's effect has the opposite sign"
+    else:
+        sign = "is negative, so the treatment's effect has the opposite sign"
+    return f"the {what} above the cutoff less that below it. The first stage {sign}."
+
+
 def reduced_form(fit: Fit) -> Fit:
-    return _refit(fit, *_as_sharp(fit), _same_options(fit))
+    design, dataset = _as_sharp(fit)
+    if not dataset.about.reduced:
+        notes = [*dataset.about.notes, f"Reduced form: {_direction(fit)}"]
+        dataset = replace(dataset, about=replace(dataset.about, notes=notes, reduced=True))
+    return _refit(fit, design, dataset, _same_options(fit))
 
 
 def sensitivity(fit: Fit, bandwidths: Any, progress: bool) -> Refits:
@@ -121,7 +152,7 @@ def placebos(fit: Fit, cutoffs: Any, progress: bool) -> Refits:
     options = _same_options(fit)
     if fit.settings.rule is not None:
         options = replace(options, h=fit.settings.rule, b=None)
-    if options.detrend:  # atoms may matter elsewhere though they do not at the cutoff
+    if options.detrend:  # it may do harm elsewhere though it does none at the cutoff
         options = replace(options, detrend=None)
     for shift in _progress(shifts, "Placebo cutoffs", progress):
         samples = [_one_side(sample, shift, design) for sample in dataset.samples]

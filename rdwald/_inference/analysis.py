@@ -6,6 +6,7 @@ from typing import TypeAlias, get_args
 
 from rdwald._base.arguments import check_choice
 from rdwald._base.choices import Method
+from rdwald._exceptions import RDError
 from rdwald._inference.anderson_rubin import AndersonRubin
 from rdwald._inference.base import Inference
 from rdwald._inference.draws import Draws
@@ -52,6 +53,11 @@ class Analysis:
             return self.delta
         if method == "constant":
             return Wald(self.joint.effects, self.joint.effect_cov, self.draws, constant=True)
+        if method not in self._builders:
+            offered = ", ".join(map(repr, ("auto", "studentized", "constant", *self._builders)))
+            raise RDError(
+                f"method={method!r} is for quantiles at a jump. Here the methods are {offered}."
+            )
         return self._builders[method]()
 
     def mapped(self, by: LinearMap) -> "Analysis":

@@ -4,7 +4,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._inference.draws import Draws, Reference, correlation_root
-from rdwald._inference.inversion import Inversion
+from rdwald._inference.inversion import Inversion, Radius
 from rdwald._inference.joint import Joint
 from rdwald._inference.wald import Wald
 
@@ -26,7 +26,7 @@ class AndersonRubin(Inversion):
         self._covariance = joint.cov[rows, stage] - joint.effects * self._stage_variance
         self._references: dict[int, Reference] = {}
 
-    def roots(self, radius: float) -> tuple[Array, Array, Array]:
+    def roots(self, radius: Radius) -> tuple[Array, Array, Array]:
         """The ends of each set, and whether it lies between them or outside them.
 
         Where the set is the whole line, it lies between -inf and inf.
@@ -41,7 +41,7 @@ class AndersonRubin(Inversion):
         half[~solved] = np.inf
         return centre - half, centre + half, a > 0
 
-    def limits(self, radius: float) -> tuple[Array, Array]:
+    def limits(self, radius: Radius) -> tuple[Array, Array]:
         low, high, between = self.roots(radius)
         return np.where(between, low, -np.inf), np.where(between, high, np.inf)
 

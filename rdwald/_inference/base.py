@@ -14,6 +14,11 @@ class Inference(ABC):
     smaller than the null has it.
     """
 
+    @property
+    @abstractmethod
+    def pvalues(self) -> Array:
+        """Pointwise and two-sided, for an effect of zero."""
+
     @abstractmethod
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]: ...
 

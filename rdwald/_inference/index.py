@@ -87,10 +87,3 @@ class LinearMap:
 
     def then(self, other: "LinearMap") -> "LinearMap":
         return LinearMap(other.matrix @ self.matrix, other.index)
-
-    def range_over(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """The least and greatest image of a box, whose sides may be infinite."""
-        rows, columns = np.nonzero(self.matrix)
-        ends = self.matrix[rows, columns] * np.array([lower, upper])[:, columns]
-        least, most = (np.bincount(rows, end, len(self.matrix)) for end in np.sort(ends, axis=0))
-        return least, most

@@ -2,15 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._inference.base import Inference
-from rdwald._inference.draws import Draws, Reference
+from rdwald._inference.draws import Draws, Reference, upper_tail
 from rdwald._inference.index import LinearMap, Partition
 
+Radius: TypeAlias = float | Array  # one for all the effects, or one for each
+
 _ENDLESS = 1e12  # a radius beyond this is infinite
+_FAR = 40.0  # and one beyond this has no p-value to speak of
 _BISECTIONS = 32
 
 
@@ -20,13 +25,36 @@ class Inversion(Inference):
     draws: Draws
 
     @abstractmethod
-    def limits(self, radius: float) -> tuple[Array, Array]: ...
+    def limits(self, radius: Radius) -> tuple[Array, Array]: ...
 
     @abstractmethod
     def reference(self, sign: int) -> Reference: ...
 
+    def pointwise_radius(self, alpha: float) -> float:
+        return Reference(None, self.draws.df).critical_value(alpha)
+
+    def pointwise_pvalue(self, radius: float) -> float:
+        """The inverse of ``pointwise_radius``."""
+        return float(2 * upper_tail(radius, self.draws.df))
+
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        return self.limits(Reference(None, self.draws.df).critical_value(alpha))
+        return self.limits(self.pointwise_radius(alpha))
+
+    @cached_property
+    def pvalues(self) -> Array:
+        """For each effect, the level at which its pointwise interval leaves out zero."""
+
+        def holds_zero(radius: Radius) -> Array:
+            lower, upper = self.limits(radius)
+            return np.asarray((lower <= 0) & (upper >= 0))
+
+        high = np.where(holds_zero(0.0), 0.0, _FAR)
+        low = np.zeros(len(high))
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            holds = holds_zero(middle)
+            low, high = np.where(holds, low, middle), np.where(holds, middle, high)
+        return np.array([self.pointwise_pvalue(radius) for radius in high])
 
     def no_effect(self, sign: int) -> tuple[float, Reference]:
         """The test of zero, where a subclass has a better one than the band's."""
@@ -75,15 +103,32 @@ class Projection(Inversion):
 
     def __init__(self, whole: Inversion, by: LinearMap) -> None:
         self._whole, self._by, self.draws = whole, by, whole.draws
+        self._terms = max(int(np.count_nonzero(by.matrix, axis=1).max()), 1)
 
-    def limits(self, radius: float) -> tuple[Array, Array]:
-        return self._by.range_over(*self._whole.limits(radius))
+    def limits(self, radius: Radius) -> tuple[Array, Array]:
+        radii = np.broadcast_to(radius, self._by.index.size)
+        found = np.empty((2, len(radii)))
+        for each in np.unique(radii):
+            rows = radii == each
+            found[:, rows] = range_over(self._by.matrix[rows], *self._whole.limits(each))
+        return found[0], found[1]
 
     def reference(self, sign: int) -> Reference:
         return self._whole.reference(0)
 
-    def pointwise(self, alpha: float) -> tuple[Array, Array]:
+    def pointwise_radius(self, alpha: float) -> float:
         """Bonferroni's bound over the terms of one combination, but never beyond the band."""
-        terms = max(int(np.count_nonzero(self._by.matrix, axis=1).max()), 1)
-        lower, upper = self._by.range_over(*self._whole.pointwise(alpha / terms))
-        return np.clip(lower, *self.band(alpha)), np.clip(upper, *self.band(alpha))
+        bound = self._whole.pointwise_radius(alpha / self._terms)
+        return min(bound, self.reference(0).critical_value(alpha))
+
+    def pointwise_pvalue(self, radius: float) -> float:
+        bound = self._terms * self._whole.pointwise_pvalue(radius)
+        return min(bound, self.reference(0).pvalue(radius))
+
+
+def range_over(matrix: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """The least and greatest image of a box, whose sides may be infinite."""
+    rows, columns = np.nonzero(matrix)
+    ends = matrix[rows, columns] * np.array([lower, upper])[:, columns]
+    least, most = (np.bincount(rows, end, len(matrix)) for end in np.sort(ends, axis=0))
+    return least, most

@@ -54,13 +54,18 @@ class Joint:
         varies = np.diag(cov) > _CANCELLATION * np.diag(self.cov)[:size]
         return np.asarray((cov + cov.T) * np.outer(varies, varies / 2))
 
-    def mapped(self, by: LinearMap) -> "Joint":
-        """Linear combinations of the effects, by the delta method, beside the same first stages."""
+    @property
+    def stage_cov(self) -> Array:
+        """The covariance of the effects with the first stages."""
         size = self.values.size
         cross, stages = self.cov[:size, size:], self.cov[size:, size:]
-        if self.owner is not None:
-            cross = cross - self.effects[:, None] * stages[self.owner]
-            cross /= self.first_stage[self.owner, None]
-        cross = by.matrix @ cross
+        if self.owner is None:
+            return cross
+        cross = cross - self.effects[:, None] * stages[self.owner]
+        return np.asarray(cross / self.first_stage[self.owner, None])
+
+    def mapped(self, by: LinearMap) -> "Joint":
+        """Linear combinations of the effects, by the delta method, beside the same first stages."""
+        cross, stages = by.matrix @ self.stage_cov, self.cov[self.index.size :, self.index.size :]
         cov = np.block([[by.matrix @ self.effect_cov @ by.matrix.T, cross], [cross.T, stages]])
         return Joint(by.index, by.matrix @ self.effects, self.first_stage, cov, None)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from rdwald._base.aliases import Array
-from rdwald._inference.draws import Draws, Reference, correlation_root, student
-from rdwald._inference.inversion import Inversion
+from rdwald._inference.draws import Draws, Reference, correlation_root, student, upper_tail
+from rdwald._inference.inversion import Inversion, Radius
 from rdwald._inference.joint import Joint
 
 # Corners of a staircase that encloses a quarter of the unit circle.
@@ -38,19 +39,20 @@ class ArmInversion(Inversion):
 
     def _accepted(self, arm: int, radii: Array) -> tuple[Array, Array]:
         """An arm's limits at the tabulated radii next above these: groups by levels by radii."""
-        index, lower = np.searchsorted(self.sets.radii, radii), self.sets.lower[:, arm]
-        if index.max() == len(self.sets.radii):
-            return np.full_like(lower[..., :1], -np.inf), np.full_like(lower[..., :1], np.inf)
-        return lower.take(index, axis=-1), self.sets.upper[:, arm].take(index, axis=-1)
+        index = np.searchsorted(self.sets.radii, radii)
+        beyond = (index == len(self.sets.radii)).any(axis=-1, keepdims=True)
+        index = np.where(beyond, 0, index)
+        lower = np.take_along_axis(self.sets.lower[:, arm], index, axis=-1)
+        upper = np.take_along_axis(self.sets.upper[:, arm], index, axis=-1)
+        return np.where(beyond, -np.inf, lower), np.where(beyond, np.inf, upper)
 
-    def _bounds(self, radius: float) -> tuple[Array, Array]:
-        lower, upper = zip(
-            *(self._accepted(arm, np.array([radius])) for arm in (0, 1)), strict=True
-        )
+    def _bounds(self, radii: Array) -> tuple[Array, Array]:
+        by_arm = radii.reshape(len(self.sets.cov), 2, -1, 1)
+        lower, upper = zip(*(self._accepted(arm, by_arm[:, arm]) for arm in (0, 1)), strict=True)
         return np.hstack(lower), np.hstack(upper)
 
-    def limits(self, radius: float) -> tuple[Array, Array]:
-        lower, upper = self._bounds(radius)
+    def limits(self, radius: Radius) -> tuple[Array, Array]:
+        lower, upper = self._bounds(np.broadcast_to(radius, self.joint.index.size))
         effects = self.joint.effects
         return np.minimum(lower.ravel(), effects), np.maximum(upper.ravel(), effects)
 
@@ -87,10 +89,15 @@ class EffectInversion(ArmInversion):
         by_arm = ratios.reshape(len(self.sets.cov), 2, len(self.sets.levels), -1)
         return np.asarray(np.sqrt(np.square(by_arm).sum(axis=1)).reshape(-1, ratios.shape[1]))
 
-    def _bounds(self, radius: float) -> tuple[Array, Array]:
-        (low0, high0), (low1, high1) = (self._accepted(a, radius * _CORNERS[a]) for a in (0, 1))
+    def _bounds(self, radii: Array) -> tuple[Array, Array]:
+        radii = radii.reshape(len(self.sets.cov), -1, 1)
+        (low0, high0), (low1, high1) = (self._accepted(a, radii * _CORNERS[a]) for a in (0, 1))
         return (low1 - high0).min(axis=-1), (high1 - low0).max(axis=-1)
 
-    def pointwise(self, alpha: float) -> tuple[Array, Array]:
+    def pointwise_radius(self, alpha: float) -> float:
         radius = student(float(np.sqrt(-2 * np.log(alpha))), self.draws.df)
-        return self.limits(min(radius, self._reference.critical_value(alpha)))
+        return min(radius, self._reference.critical_value(alpha))
+
+    def pointwise_pvalue(self, radius: float) -> float:
+        z = ndtri(upper_tail(radius, self.draws.df))
+        return min(float(np.exp(-z * z / 2)), self._reference.pvalue(radius))

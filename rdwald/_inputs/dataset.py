@@ -37,6 +37,7 @@ class Description:
     missing: str
     notes: list[str]
     cluster: str | None = None
+    reduced: bool = False  # the effects are those of crossing the cutoff
 
     def in_group(self, index: int) -> str:
         """The start of a message about one group."""

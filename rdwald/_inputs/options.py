@@ -33,6 +33,8 @@ class Options:
     detrend: bool | None
     n_boot: int
     seed: int
+    smeared: bool = False  # detrending is off because it was found to do harm
+    rare_points: bool = False  # they were default ones, and few rows lay beyond some
 
 
 def _refuse_points(grid: Grid, design: Design) -> None:
@@ -140,3 +142,13 @@ def check_seed(seed: Any) -> int:
 
 def check_draws(n_boot: Any) -> int:
     return check_integer("n_boot", n_boot, MIN_DRAWS, MAX_DRAWS)
+
+
+def default_options(design: Design) -> Options:
+    """Those of ``fit()`` without arguments, for a first look at the data."""
+    smoother, variance = (
+        check_smoother(design, None, True, "epanechnikov"),
+        variance_named("HC3", True),
+    )
+    detrend = check_detrend("auto", design, smoother)
+    return Options(smoother, variance, None, "mse", None, detrend, 2500, 0)

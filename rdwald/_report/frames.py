@@ -9,7 +9,9 @@ from rdwald._base.aliases import Array
 from rdwald._estimands.grids import THRESHOLDS
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
+from rdwald._fitting.hypotheses import is_automatic
 from rdwald._inference.anderson_rubin import AndersonRubin
+from rdwald._inference.draws import Reference, studentize
 from rdwald._inference.index import ARM, GROUP, Index
 
 
@@ -34,11 +36,24 @@ def band_frame(fit: Fit, method: object, alpha: float, sign: int = 0) -> pd.Data
     return _frame(fit, {"estimate": fit.effect.effects, **limits}, chosen, alpha)
 
 
+def _shows_delta(fit: Fit, method: object) -> bool:
+    """Release 0.1.0 showed it beside inverted limits, and its calls and its files still do."""
+    chosen = fit.analysis.method(method)
+    if chosen == "inversion":
+        return not is_automatic(method) or fit.findings.reason is None
+    return chosen != "woodruff"
+
+
 def summary_frame(fit: Fit, method: object, alpha: float) -> pd.DataFrame:
     chosen = fit.analysis.method(method)
     delta, inference = fit.analysis.delta, fit.analysis.inference(chosen)
-    columns = {"estimate": delta.values, "std_err": delta.se}
-    columns |= {"tvalue": delta.tvalues, "pvalue": delta.pvalues}
+    se, pvalues = delta.se, delta.pvalues
+    if not _shows_delta(fit, method):  # the error that the 95% interval's width implies
+        lower, upper = inference.pointwise(0.05)
+        se = (upper - lower) / 2 / Reference(None, fit.draws.df).critical_value(0.05)
+        pvalues = inference.pvalues
+    columns = {"estimate": delta.values, "std_err": se}
+    columns |= {"tvalue": studentize(delta.values, se), "pvalue": pvalues}
     columns |= dict(zip(("ci_lower", "ci_upper"), inference.pointwise(alpha), strict=True))
     columns |= dict(zip(("lower", "upper"), inference.band(alpha), strict=True))
     return _frame(fit, columns, chosen, alpha)

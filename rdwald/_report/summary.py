@@ -1,7 +1,7 @@
 """What a summary says."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,13 @@ import pandas as pd
 from rdwald._base.aliases import Pair
 from rdwald._base.numbers import format_pvalue, format_short, scaled_format
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.hypotheses import dimensions
+from rdwald._fitting.hypotheses import dimensions, tests_distribution
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._report import tables
 from rdwald._report.tables import Table
 
-_AMPLE_F = 100
+DELTA_METHODS = ("studentized", "constant")
+_ROUNDING = 1e-9
 
 
 class Summary:
@@ -91,7 +92,7 @@ def _facts(fit: Fit) -> Table:
         "Cutoff": design.cutoff if design.dated else f"{design.cutoff:.12g}",
         "At the cutoff": f"counts as {design.at_cutoff}",
         "Treatment": about.treatment,
-        "Treated side": None if design.kink else _treated_side(fit),
+        "Treated side": None if design.kink or about.reduced else _treated_side(fit),
         "Slope change": design.slope_change and f"{design.slope_change:g}",
         "Donut": f"{design.donut:g}" if design.donut else None,
         "Groups": about.by and f"{about.by} ({len(about.groups)})",
@@ -126,13 +127,17 @@ def fvalue_text(fvalue: float) -> str:
     return f"{fvalue:.1f}" if fvalue < 1e7 else f"{fvalue:.2e}"
 
 
-def _effects(frame: pd.DataFrame) -> Table:
-    text = scaled_format(frame["estimate"].to_numpy(), frame["std_err"].to_numpy())
-    columns = frame[["estimate", "std_err", "ci_lower", "ci_upper", "lower", "upper"]]
+def _effects(fit: Fit, frame: pd.DataFrame) -> Table:
+    """Standard errors are shown where the limits are made of them."""
+    text = scaled_format(frame["estimate"].to_numpy(), fit.analysis.delta.se)
+    heads = {"estimate": "Estimate", "std_err": "Std. err."}
+    if frame.attrs["method"] not in DELTA_METHODS:
+        del heads["std_err"]
+    heads |= {"ci_lower": "lower", "ci_upper": "upper", "lower": "lower", "upper": "upper"}
     level = f"{100 * (1 - frame.attrs['alpha']):g}%"
     return Table(
-        [[label, *map(text, values)] for label, *values in columns.itertuples()],
-        ["", "Estimate", "Std. err.", *["lower", "upper"] * 2],
+        [[label, *map(text, values)] for label, *values in frame[list(heads)].itertuples()],
+        ["", *heads.values()],
         (f"{level} pointwise", f"{level} uniform"),
     )
 
@@ -151,45 +156,66 @@ def _tests(tests: Mapping[str, HypothesisTest], alpha: float) -> Table:
     return Table(rows, ["Uniform test", "Method", "Statistic", "Critical value", "P-value"])
 
 
-def _notes(fit: Fit, frame: pd.DataFrame, automatic: bool) -> list[str]:
-    method, design = frame.attrs["method"], fit.design
-    source = f" from {fit.settings.n_boot:,} draws" if len(frame) > 1 else ""
-    reason = "as requested"
-    if automatic and method == "inversion":
-        reason = "for the reason in the warning below"
-    elif automatic:
-        grounds = ["the first stage is strong"] if design.fuzzy else ["the design is sharp"]
+def _band_note(fit: Fit, method: str, automatic: bool) -> str:
+    source = f" from {fit.settings.n_boot:,} draws" if fit.effect.index.size > 1 else ""
+    if not automatic:
+        reason = "as requested"
+    elif method == "studentized":
+        reason = (
+            "since the first stage is strong" if fit.design.fuzzy else "since the design is sharp"
+        )
         if fit.estimand.needs_density:
-            grounds.append("no atom in the outcome matters")
-        reason = "since " + " and ".join(grounds)
-    notes = [f"Band: {method}{source}, {reason}."]
-    if method != "inversion" and fit.effect.fvalues.min() < _AMPLE_F:
-        notes.append(
-            f"With F below {_AMPLE_F}, method='inversion' is safer if take-up depends strongly on "
-            "the outcome."
-        )
+            reason += " and no atom in the outcome matters"
+    elif fit.findings.reason is None or any(
+        fit.findings.reason in text for _, text in fit.findings.warnings
+    ):
+        reason = "for the reason in the warning below"
+    else:
+        reason = f"since {fit.findings.reason}"
+    return f"Band: {method}{source}, {reason}."
+
+
+def _notes(fit: Fit, frame: pd.DataFrame, automatic: bool) -> Iterator[str]:
+    method, design = frame.attrs["method"], fit.design
+    yield _band_note(fit, method, automatic)
     if design.kink and not (design.fuzzy or design.slope_change):
-        notes.append("The estimates are the outcome's own change in slope, above less below.")
+        yield "The estimates are the outcome's own change in slope, above less below."
     if len(frame) == 1:
-        notes.append("Homogeneity does not apply to a single effect.")
+        yield "Homogeneity does not apply to a single effect."
     elif not dimensions(fit):
-        notes.append(f"Homogeneity does not apply across {fit.estimand.points_in_words}.")
+        yield f"Homogeneity does not apply across {fit.estimand.points_in_words}."
     if unbounded := int(np.isinf(frame[["lower", "upper"]]).any(axis=1).sum()):
-        notes.append(
+        way = "reduced_form() gives the effect of crossing the cutoff, which needs no first stage"
+        yield (
             f"The band is unbounded (inf) for {unbounded} of {len(frame)} effects: there the data "
-            "cannot rule out effects of any size."
+            "cannot rule out effects of any size. "
+            f"{way if design.fuzzy else 'The default method gives a finite one'}."
         )
-    if method == "inversion":
-        notes.append(
+    if tests_distribution(fit, method):
+        yield (
+            "The test of no effect asks whether the outcome's distribution changes at the cutoff, "
+            "at any quantile. It can reject where the band holds zero."
+        )
+    elif method == "inversion" and fit.combination is None:
+        yield (
             "The test of no effect uses the reduced form, and can reject where the band holds zero."
         )
-    return notes + fit.dataset.about.notes + [f"Warning: {m}" for _, m in fit.findings.warnings]
+    of_shares = fit.estimand.of_indicators and fit.has_arms
+    if of_shares and (impossible := int((frame["estimate"].abs() > 1 + _ROUNDING).sum())):
+        yield (
+            f"{impossible} of {len(frame)} estimates lie outside [-1, 1], where no difference of "
+            "shares can. That is sampling error, which a weak first stage magnifies."
+        )
+    yield from fit.dataset.about.notes
+    yield from (f"Warning: {message}" for _, message in fit.findings.warnings)
 
 
 def summarize(
     fit: Fit, frame: pd.DataFrame, tests: Mapping[str, HypothesisTest], automatic: bool
 ) -> Summary:
     parts = [_facts(fit), *([_first_stage(fit)] if fit.design.fuzzy else [])]
-    parts += [_effects(frame), _tests(tests, frame.attrs["alpha"])]
+    parts += [_effects(fit, frame), _tests(tests, frame.attrs["alpha"])]
     title = f"{fit.design.title}: {fit.estimand.title}"
-    return Summary(title, parts, _notes(fit, frame, automatic))
+    if fit.dataset.about.reduced:
+        title += ", reduced form"
+    return Summary(title, parts, list(_notes(fit, frame, automatic)))

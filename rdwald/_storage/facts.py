@@ -46,6 +46,7 @@ def write(fit: Fit) -> Header:
             "dropped": about.dropped,
             "missing": about.missing,
             "notes": about.notes,
+            "reduced": about.reduced,
         },
         "settings": {
             "degree": settings.smoother.degree,
@@ -66,6 +67,8 @@ def write(fit: Fit) -> Header:
             "df": found.df,
             "indicator_df": found.indicator_df,
             "atom": found.atom,
+            "smeared": found.smeared,
+            "reason": found.reason,
             "warnings": found.warnings,
         },
         "auto": dict(fit.automatic),
@@ -100,7 +103,7 @@ def read_design(header: Header) -> Design:
 
 
 def read_description(header: Header) -> Description:
-    data = header["data"]
+    data = {"reduced": False} | header["data"]
     return Description(
         formula=typed(data, "formula", str, NoneType),
         outcome=typed(data, "outcome", str),
@@ -115,6 +118,7 @@ def read_description(header: Header) -> Description:
         dropped={reason: int(count) for reason, count in data["dropped"].items()},
         missing=check_choice("missing", data["missing"], get_args(Missing)),
         notes=listed(data, "notes", MAX_ROWS, str),
+        reduced=typed(data, "reduced", bool),
     )
 
 
@@ -139,7 +143,7 @@ def read_settings(header: Header) -> Settings:
 
 
 def read_findings(header: Header) -> Findings:
-    found = header["findings"]
+    found = {"smeared": False, "reason": None} | header["findings"]
     left, right = listed(found, "rows", 2, int)
     return Findings(
         rows=(left, right),
@@ -147,6 +151,8 @@ def read_findings(header: Header) -> Findings:
         df=typed(found, "df", float, NoneType),
         indicator_df=typed(found, "indicator_df", float),
         atom=typed(found, "atom", float),
+        smeared=typed(found, "smeared", bool),
+        reason=typed(found, "reason", str, NoneType),
         warnings=tuple((str(kind), str(message)) for kind, message in found["warnings"]),
     )
 

@@ -19,6 +19,7 @@ from rdwald._fitting.fit import Fit, window_builder
 from rdwald._inference.index import Axis, Index, LinearMap
 from rdwald._inference.joint import Joint
 from rdwald._inference.quantile_inversion import QuantileSets
+from rdwald._inference.woodruff import SHIFTS, ShiftedQuantiles
 from rdwald._inputs.dataset import Dataset, Description
 from rdwald._storage import facts
 from rdwald._storage.archive import Header, Layout
@@ -55,7 +56,11 @@ def write(fit: Fit) -> tuple[Header, Arrays]:
     header, joints = facts.write(fit), {"effect": fit.fitted}
     arrays: Arrays = {}
     if (arms := fit.arms) is not None:
-        arms.complete()
+        if fit.dataset.samples:
+            arms.complete()
+        header["shifted"] = arms.has_shifted
+        if arms.has_shifted:
+            arrays |= {"shifted.values": arms.shifted.values, "shifted.cov": arms.shifted.cov}
         joints |= {"reduced": arms.reduced, "quantile": arms.quantiles, "cdf": arms.cdfs}
         arrays |= {"sets.radii": arms.sets.radii, "sets.cov": arms.sets.cov}
         arrays |= {"sets.lower": arms.sets.lower, "sets.upper": arms.sets.upper}
@@ -89,8 +94,8 @@ def _joint_layout(name: str, entry: Header, stages: int, most: int) -> Layout:
     return found
 
 
-def _arms_layout(estimates: Header, groups: int) -> Layout:
-    effect = estimates["effect"]
+def _arms_layout(header: Header, groups: int) -> Layout:
+    estimates, effect = header["estimates"], header["estimates"]["effect"]
     axes = {axis["name"]: axis["levels"] for axis in effect["axes"]}
     levels = len(axes.get(QUANTILES.axis, DEFAULT_LEVELS))
     if QUANTILES.axis in axes and groups * levels != effect["size"]:
@@ -101,6 +106,9 @@ def _arms_layout(estimates: Header, groups: int) -> Layout:
     found["sets.radii"] = (len(RADII),), "f"
     found["sets.lower"] = found["sets.upper"] = (groups, 2, levels, len(RADII)), "f"
     found["sets.cov"] = (groups, 2 * levels, 2 * levels), "f"
+    if header.get("shifted"):
+        found["shifted.values"] = (groups, 2, levels, len(SHIFTS)), "f"
+        found["shifted.cov"] = (2 * groups * levels, 2 * groups * levels), "f"
     return found
 
 
@@ -127,7 +135,7 @@ def layout(header: Header) -> Layout:
     groups, estimates, samples = len(about.groups) or 1, header["estimates"], header["samples"]
     found = _joint_layout("effect", estimates["effect"], groups, MAX_EFFECTS)
     if len(estimates) > 1:
-        found |= _arms_layout(estimates, groups)
+        found |= _arms_layout(header, groups)
     if "combination" in header:
         size, codes = _index_layout("combination", header["combination"], MAX_EFFECTS)
         found |= codes | {"combination.matrix": ((size, estimates["effect"]["size"]), "f")}
@@ -193,6 +201,9 @@ def _restore(arms: Arms, header: Header, arrays: Arrays) -> None:
         upper=arrays["sets.upper"],
         cov=arrays["sets.cov"],
     )
+    if header.get("shifted"):
+        values, cov = arrays["shifted.values"], arrays["shifted.cov"]
+        arms.shifted = ShiftedQuantiles(arms.sets.levels, values, cov)
 
 
 def read(header: Header, arrays: Arrays) -> Fit:

@@ -1,14 +1,18 @@
-"""Fuzzy designs that each break one of the paper's comfortable assumptions."""
+"""Designs that each break one of the paper's comfortable assumptions."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special  # by module: a bare ufunc in a closure may not reach a worker
 
 from rdwald._base.aliases import Array
-from rdwald._base.arguments import check_choice, known_keywords
+from rdwald._base.arguments import check_choice, check_number, known_keywords
+from rdwald._estimands.registry import EstimandName, find_estimand
 from rdwald.simulate._process import Process
-from rdwald.simulate._truths import mixture_quantiles, remembered
+from rdwald.simulate._shapes import SHAPES, Shape
+from rdwald.simulate._truths import TABLE_LEVELS, mixture_quantiles, remembered, tabulated_effect
 
 ERROR_CASES = (
     "normal",
@@ -28,7 +32,7 @@ SAMPLING_CASES = (
     "weights",
 )
 DISCRETE_CASES = ("rounded_1", "rounded_4", "counts", "zeros")
-HARD_CASES = (*ERROR_CASES, *SAMPLING_CASES, *DISCRETE_CASES)
+HARD_CASES = (*ERROR_CASES, *SAMPLING_CASES, *DISCRETE_CASES, *SHAPES)
 _MODES, _MODE_SCALE = np.array([-1.0, 1.0]), 0.55
 
 # Each error's quantile function, where it is not the normal one.
@@ -83,7 +87,7 @@ def _error(case: str, x: Array, rng: np.random.Generator) -> tuple[Array, dict[s
     return error, {}
 
 
-def _draw(case: str, n: int, rng: np.random.Generator) -> dict[str, Array]:
+def _draw(case: str, n: int, rng: np.random.Generator, effect: float | None) -> dict[str, Array]:
     x = (
         (rng.integers(-20, 20, n) + 0.5) / 20
         if case == "discrete_running"
@@ -99,34 +103,79 @@ def _draw(case: str, n: int, rng: np.random.Generator) -> dict[str, Array]:
     if case == "unlike_compliers":
         error = np.where(always, 1.5 + 2 * error, np.where(never, -1 + error / 2, error))
     trend = 0.8 * x + np.where(x < 0, 0.6, -0.4) * x**2 + 0.3 * x**3
-    return {"y": _outcome(case, trend, d, error), "x": x, "d": d, **columns}
+    if effect is None:
+        y = _outcome(case, trend, d, error)
+    else:
+        y = _outcome(case, trend, 0.0, error) + effect * d
+    return {"y": y, "x": x, "d": d, **columns}
+
+
+def _quantiles(case: str, levels: Array, d: float) -> Array:
+    return _outcome(case, np.zeros(len(levels)), d, _ERRORS.get(case, special.ndtri)(levels))
+
+
+def _truth(quantiles: Callable[[Array, float], Array], estimand: str, effect: float | None) -> Any:
+    def arms(levels: Array) -> tuple[Array, Array]:
+        untreated = quantiles(levels, 0.0)
+        return untreated, quantiles(levels, 1.0) if effect is None else untreated + effect
+
+    if estimand != "quantile":
+        return tabulated_effect(estimand, *arms(TABLE_LEVELS))
+    return remembered(lambda levels: np.diff(arms(levels), axis=0)[0]) if effect is None else effect
+
+
+def shape_process(shape: Shape, name: str, estimand: str, effect: float | None = None) -> Process:
+    return Process(
+        partial(shape.draw, effect=effect),
+        shape.formula,
+        _truth(shape.quantiles, estimand, effect),
+        name=name,
+        model_options={"estimand": estimand},
+    )
 
 
 @known_keywords
-def hard_case(case: str) -> Process:
-    """A fuzzy quantile design with one difficulty, named in ``HARD_CASES``.
+def hard_case(
+    case: str, *, estimand: EstimandName = "quantile", effect: float | None = None
+) -> Process:
+    """A design with one difficulty, named in ``HARD_CASES``.
 
     In the plain case, ``"normal"``, x is uniform with a cubic trend, 80% comply, and the effect is
-    ``0.6 + 0.25 * error``. The others change the error's distribution, the noncompliers, the
+    ``0.6 + 0.25 * error``. Most others change the error's distribution, the noncompliers, the
     sampling or the running variable, or make the outcome discrete: rounded to 1 or 4 steps per
     standard deviation, Poisson counts, or 40% zeros without treatment.
+
+    Three are sharp, and not a trend plus an error: ``"drifting_modes"`` has short and long spells
+    whose shares drift with x, ``"earnings"`` is lognormal in levels, and ``"floor"`` has about 2%
+    of its rows at a floor or a top-code. In ``"selection"`` half comply, there is no effect, and
+    the error has a correlation of 0.95 with the taste for treatment.
+
+    Parameters
+    ----------
+    case : str
+    estimand : {"quantile", "mean", "cdf"}
+    effect : float, optional
+        A constant shift of the outcome, in place of the case's own effect.
+
+    Returns
+    -------
+    Process
 
     Examples
     --------
     >>> hard_case("clusters_30").sample(1000)["cluster"].nunique()
     30
     """
-    case = check_choice("case", case, HARD_CASES)
-
-    def effect(levels: Array) -> Array:
-        error, trend = _ERRORS.get(case, special.ndtri)(levels), np.zeros(len(levels))
-        return np.asarray(_outcome(case, trend, 1.0, error) - _outcome(case, trend, 0.0, error))
-
+    case, name = check_choice("case", case, HARD_CASES), find_estimand(estimand, kink=False).name
+    effect = None if effect is None else check_number("effect", effect)
+    if case in SHAPES:
+        return shape_process(SHAPES[case], case, name, effect)
+    options = {"weights": "weight"} if case == "weights" else {}
     return Process(
-        lambda n, rng: _draw(case, n, rng),
+        partial(_draw, case, effect=effect),
         "y ~ x | d | z1 + z2 + C(region)" if case == "covariates" else "y ~ x | d",
-        remembered(effect),
+        _truth(partial(_quantiles, case), name, effect),
         name=case,
-        model_options={"weights": "weight"} if case == "weights" else {},
+        model_options=options if name == "quantile" else options | {"estimand": name},
         fit_options={"cluster": "cluster"} if case.startswith("clusters") else {},
     )

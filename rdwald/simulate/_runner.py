@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rdwald._api.model import RDModel
+from rdwald._api.results import RDResults
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import (
     check_alpha,
@@ -20,25 +21,46 @@ from rdwald._base.arguments import (
 )
 from rdwald._base.choices import Method
 from rdwald._exceptions import RDError, RDWarning
-from rdwald._fitting.hypotheses import dimensions
+from rdwald._fitting.hypotheses import dimensions, tests_distribution
 from rdwald._inputs.options import check_seed
 from rdwald.simulate._process import Process
 
 _BATCH = 10  # replications in one task
+_UNSETTLED = "size or power"
+_LARGER, _LARGEST = 100, 2_000_000  # the sample that settles which, as a multiple of n and in rows
 _SAME_TRUTH = 1e-9  # true effects that differ by this share of the largest are equal
+
+
+def _fit(process: Process, n: int, rng: np.random.Generator, options: Any) -> RDResults:
+    model = RDModel.from_formula(process.formula, process.draw(n, rng), **process.model_options)
+    return model.fit(**{"seed": rng, **process.fit_options, **options})
+
+
+def _distribution_changes(process: Process, n: int, seed: int, options: Any) -> bool:
+    """A process states its effects at the fitted quantiles alone, so a large sample must tell."""
+    size = max(min(_LARGER * n, _LARGEST), n)
+    try:
+        with warnings.catch_warnings(action="ignore", category=RDWarning):
+            results = _fit(process, size, np.random.default_rng([seed, n]), options)
+        test = results.test_nullity(method="inversion")
+    except Exception:  # the user's own process may not make so many rows
+        return False
+    return test.statistic > 2 * test.critical_value()
 
 
 def _replicate(
     process: Process, n: int, rng: np.random.Generator, alpha: float, method: Method, options: Any
 ) -> dict[str, Any]:
-    model = RDModel.from_formula(process.formula, process.draw(n, rng), **process.model_options)
-    results = model.fit(**{"seed": rng, **process.fit_options, **options})
+    results = _fit(process, n, rng, options)
     band = results.conf_band(alpha, method)
     truth = process.truth(band)
     estimate, lower, upper = (band[name].to_numpy() for name in ("estimate", "lower", "upper"))
+    rejection = "power" if truth.any() else "size"
+    if rejection == "size" and tests_distribution(results._fit, band.attrs["method"]):
+        rejection = _UNSETTLED
     record = {
         "coverage": np.all((lower <= truth) & (truth <= upper)),
-        "power" if truth.any() else "size": results.test_nullity(method=method).pvalue <= alpha,
+        rejection: results.test_nullity(method=method).pvalue <= alpha,
         "unbounded": np.isinf(upper - lower).any(),
         "inverted": band.attrs["method"] == "inversion",
         "width": np.mean(upper - lower),
@@ -65,6 +87,12 @@ def _batch(process: Process, n: int, seed: int, numbers: range, *rest: Any) -> l
             except Exception as error:  # the user's own process can raise anything
                 records.append(f"{type(error).__name__}: {error}")
     return records
+
+
+def _settled(record: Any, name: str) -> Any:
+    if isinstance(record, str):
+        return record
+    return {name if key == _UNSETTLED else key: value for key, value in record.items()}
 
 
 def _median(values: Array) -> tuple[float, float]:
@@ -153,7 +181,9 @@ def monte_carlo(
         ``homogeneity_power`` likewise; the shares of ``unbounded`` and ``inverted`` bands; the
         median of the band's average ``width``; and the ``bias`` where it is largest. ``failed``
         counts replications that raised, and ``error`` is the commonest reason. A failure counts
-        as a miss in coverage and power, and as a rejection in size.
+        as a miss in coverage and power, and as a rejection in size. The inversion test of zero
+        quantile effects is scored against its own null, that the distribution does not change;
+        one sample 100 times as large decides whether that is true.
 
     Examples
     --------
@@ -194,5 +224,9 @@ def monte_carlo(
             bar.update(len(found))
     frames = []
     for index, cell in enumerate(cells):
-        frames.append(_tabulate(*cell, records[index * reps : (index + 1) * reps]))
+        own = records[index * reps : (index + 1) * reps]
+        if any(isinstance(record, dict) and _UNSETTLED in record for record in own):
+            name = "power" if _distribution_changes(*cell, seed, rest[-1]) else "size"
+            own = [_settled(record, name) for record in own]
+        frames.append(_tabulate(*cell, own))
     return pd.concat(frames, ignore_index=True)
