@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 from cells import paper_cells
 from joblib import Parallel, delayed
+from report_default_band import report
 from studies import sharp_models
 
 from rdwald import RDModel, RDResults, RDWarning, simulate
@@ -159,6 +160,7 @@ def main() -> None:
         print(table.to_string(index=False))
     else:
         table.to_csv(HERE / "default_band.csv", index=False)
+        report()
 
 
 if __name__ == "__main__":

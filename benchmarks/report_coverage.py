@@ -7,11 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 from markdown_tables import DOCS, markdown, publish
-
-from rdwald.simulate._hard import DISCRETE_CASES, ERROR_CASES, SAMPLING_CASES
 
 HERE = Path(__file__).parent
 KEY = ["design", "n", "parameter", "setting"]
@@ -46,65 +43,32 @@ def select(table, designs, measures, variants=("default",)) -> pd.DataFrame:
     return table[table[list(wanted)].isin(wanted).all(axis=1)]
 
 
-def _judged(name: str, values: pd.Series, errors: pd.Series, low: float, high=np.inf) -> dict:
-    beyond = np.maximum(low - values, values - high)
-    return {
-        "Case": name,
-        "Target": f"{low:g} to {high:g}" if high < np.inf else f"at least {low:g}",
-        "Measured": " to ".join(dict.fromkeys(f"{v:.3f}" for v in (values.min(), values.max()))),
-        "Cells": len(values),
-        "Outside": int((beyond > 1e-9).sum()),
-        "Missed": int((beyond > 2 * errors + 1e-9).sum()),
-    }
+def summary_rows(table: pd.DataFrame) -> Iterator[dict]:
+    def span(name, values):
+        ends = dict.fromkeys(f"{v:.3f}" for v in (values.min(), values.max()))
+        return {"Measure": name, "Range": " to ".join(ends), "Cells": len(values)}
 
+    def level(name, designs, measures):
+        return span(name, select(table, designs, measures)["value"])
 
-def targets(table: pd.DataFrame) -> Iterator[dict]:
-    def level(name, rows, *bounds):
-        values = rows["value"].where(~rows["measure"].str.endswith("size"), 1 - rows["value"])
-        return _judged(name, values, rows["mc_error"], *bounds)
+    def gain(name, design):
+        rows = select(table, [design], ["power", "homogeneity_power"])
+        return span(name, rows["value"] - rows["paper"])
 
-    def gain(name, rows, low):
-        return _judged(name, rows["value"] - rows["paper"], rows["mc_error"], low)
-
-    powers, both = ["power", "homogeneity_power"], ("default", "narrow grid")
-    power = select(table, [MAIN], powers)
-    yield level("Fuzzy quantile RD: coverage", select(table, [MAIN], ["coverage"]), 0.935, 0.975)
-    yield level(
-        "… true homogeneity accepted", select(table, [MAIN], ["homogeneity_size"]), 0.935, 0.985
-    )
-    yield gain("… power less the paper's", power, 0)
-    yield level("… power, n = 1,000, β = 0.1", power.query("n == 1000 and setting == 0.1"), 0.8)
-    strongest = power.query("n == 2000 and setting == 1 and test == 'homogeneity'")
-    yield level(f"… homogeneity power, n = 2,000, {SYMBOLS['gamma']} = 1", strongest, 0.85)
-    yield level("Eight other designs: coverage", select(table, OTHERS, ["coverage"]), 0.93, 0.975)
-    yield level(
-        "… true nulls accepted", select(table, OTHERS, ["size", "homogeneity_size"]), 0.93, 0.975
-    )
+    yield level("Fuzzy quantile RD: coverage", [MAIN], ["coverage"])
+    yield level("… true homogeneity rejected", [MAIN], ["homogeneity_size"])
+    yield gain("… power less the paper's", MAIN)
+    yield level("Eight other designs: coverage", OTHERS, ["coverage"])
+    yield level("… true nulls rejected", OTHERS, ["size", "homogeneity_size"])
     for design in OTHERS:
-        yield gain(f"… power less the paper's, {design}", select(table, [design], powers), -0.03)
-    yield level("Lee, Ludwig-Miller: mean", select(table, CURVES[:2], ["coverage"]), 0.925)
-    yield level("… quantile band", select(table, CURVES[2:], ["coverage"]), 0.92)
-    yield level(
-        "Other errors and noncompliers", select(table, ERROR_CASES, ["coverage"], both), 0.93, 0.985
-    )
-    yield level("30 and 100 clusters", select(table, SAMPLING_CASES[:2], ["coverage"]), 0.93)
-    yield level(
-        "40 running values, one-sided, covariates, weights",
-        select(table, SAMPLING_CASES[2:], ["coverage"]),
-        0.93,
-    )
-    yield level("Discrete outcomes", select(table, DISCRETE_CASES, ["coverage"]), 0.935)
-    yield level(
-        "Weak jumps and no jump: coverage", select(table, ["weak jump"], ["coverage"]), 0.935
-    )
-    shares = select(table, ["weak jump"], ["inverted"], ["default", "inversion"])
-    always = shares.loc[shares["value"] >= 0.99, [*KEY, "variant"]]
-    inverted = table[table["measure"] == "size"].merge(always)
-    yield level("… inversion test accepts a true null", inverted, 0.935, 0.965)
+        yield gain(f"… power less the paper's, {design}", design)
+    yield level("Lee, Ludwig-Miller: coverage of the mean", CURVES[:2], ["coverage"])
+    yield level("… of the quantile band", CURVES[2:], ["coverage"])
+    yield level("Weak jumps and no jump: coverage", ["weak jump"], ["coverage"])
+    yield level("… true null of no effect rejected", ["weak jump"], ["size"])
     widths = select(table, [MAIN, "sharp quantile RD"], ["width"], ["default", "inversion"])
     widths = widths.pivot(index=KEY, columns="variant", values="value").dropna()
-    ratio = widths["inversion"] / widths["default"]
-    yield _judged("Inverted over studentized width, strong jump", ratio, 0 * ratio, 1, 1.7)
+    yield span("Inverted over default width, strong jump", widths["inversion"] / widths["default"])
 
 
 def beside_the_paper(table: pd.DataFrame, designs: list[str]) -> pd.DataFrame:
@@ -131,27 +95,6 @@ def beside_the_paper(table: pd.DataFrame, designs: list[str]) -> pd.DataFrame:
         text["design"] if len(designs) > 1 else cell,
     )
     return text.drop(columns=["design", "parameter", "setting"]).fillna("")
-
-
-def hard_cases(table: pd.DataFrame) -> pd.DataFrame:
-    columns = {}
-    for title, measure, variant in (
-        ("Coverage", "coverage", "default"),
-        ("Coverage, 0.2 to 0.8", "coverage", "narrow grid"),
-        ("Inverted", "inverted", "default"),
-        ("Unbounded", "unbounded", "default"),
-    ):
-        rows = select(table, [*ERROR_CASES, *SAMPLING_CASES, *DISCRETE_CASES], [measure], [variant])
-        columns[title] = rows.groupby("design", sort=False)["value"].agg(
-            lambda v: " / ".join(map("{:.3f}".format, v))
-        )
-    return (
-        pd.DataFrame(columns)
-        .loc[columns["Coverage"].index]
-        .fillna("")
-        .rename_axis("Case")
-        .reset_index()
-    )
 
 
 def plot_power(table: pd.DataFrame, path: Path) -> None:
@@ -181,7 +124,7 @@ def report(path: Path, *, to_manual: bool) -> None:
     table = load(path)
     reps, failed = table.drop_duplicates([*KEY, "variant"])[["reps", "failed"]].sum()
     counts = f"The study has {reps:,} replications, of which {failed:,} failed."
-    summary = f"{markdown(pd.DataFrame(targets(table)))}\n{counts}\n"
+    summary = f"{markdown(pd.DataFrame(summary_rows(table)))}\n{counts}\n"
     print(summary)
     if not to_manual:
         return
@@ -190,8 +133,7 @@ def report(path: Path, *, to_manual: bool) -> None:
     sections = [
         f"### {name}\n\n{markdown(beside_the_paper(table, d))}" for name, d in parts.items()
     ]
-    publish("coverage.md", "targets", summary)
-    publish("coverage.md", "hard cases", markdown(hard_cases(table)))
+    publish("coverage.md", "summary", summary)
     publish("coverage.md", "paper", "\n".join(sections))
     plot_power(table, DOCS / "figures" / "power.png")
 

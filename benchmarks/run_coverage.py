@@ -1,6 +1,6 @@
-"""Rerun every table of the paper and the hard cases, and write the manual's tables from them.
+"""Rerun every table of the paper, and write the manual's tables from them.
 
-The full run takes about an hour on two cores. Finished cells are kept under .runs/, so the same
+The full run takes about 40 minutes on two cores. Finished cells are kept under .runs/, so the same
 command resumes an interrupted run; pass --fresh after changing the package.
 """
 

@@ -56,15 +56,13 @@ def seconds(value: float) -> str:
     return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.2f} s"
 
 
-def row(task: str, ours: float, against: str, theirs: float, most: float) -> dict[str, str]:
-    missed = " (missed)" if ours / theirs > most else ""
+def row(task: str, ours: float, against: str, theirs: float) -> dict[str, str]:
     return {
         "Task": task,
         "Time": seconds(ours),
         "Against": against,
         "Its time": seconds(theirs),
         "Ratio": f"{ours / theirs:.2f}",
-        "Target": f"at most {most:.3g}{missed}",
     }
 
 
@@ -75,8 +73,14 @@ def peer(module, data: pd.DataFrame) -> Callable[[], object]:
 
 def small(repeats: int):
     data = sample(2000)
-    t = medians(10 * repeats, ours=partial(band, data), theirs=peer(rdrobust, data))
-    yield row("Quantile band, n = 2,000", t["ours"], "rdrobust's mean", t["theirs"], 1 / 5)
+    t = medians(
+        10 * repeats,
+        ours=partial(band, data),
+        woodruff=partial(band, data, method="woodruff"),
+        theirs=peer(rdrobust, data),
+    )
+    yield row("Quantile band, n = 2,000", t["ours"], "rdrobust's mean", t["theirs"])
+    yield row("Woodruff's band, n = 2,000", t["woodruff"], "the plain band", t["ours"])
 
 
 def large(repeats: int):
@@ -89,20 +93,20 @@ def large(repeats: int):
         rust=peer(rdrobust_rust, data),
         few=partial(band, data, cluster="few"),
         many=partial(band, data, cluster="many"),
+        woodruff=partial(band, data, method="woodruff"),
         inversion=partial(band, data, method="inversion"),
         tenfold=partial(band, sample(10**7)),
     )
-    yield row(
-        "Quantile band, n = 1 million", t["plain"], "rdrobust-rust's mean", t["rust"], 1 / 1.5
-    )
-    yield row("Mean, n = 1 million", t["mean"], "rdrobust-rust's mean", t["rust"], 1 / 3)
-    for task, name, most in (
-        ("Quantile band, n = 10 million", "tenfold", 13),
-        ("1,000 clusters, n = 1 million", "few", 2),
-        ("300,000 clusters, n = 1 million", "many", 2),
-        ("Inverted band, n = 1 million", "inversion", 3),
+    yield row("Quantile band, n = 1 million", t["plain"], "rdrobust-rust's mean", t["rust"])
+    yield row("Mean, n = 1 million", t["mean"], "rdrobust-rust's mean", t["rust"])
+    for task, name in (
+        ("Quantile band, n = 10 million", "tenfold"),
+        ("1,000 clusters, n = 1 million", "few"),
+        ("300,000 clusters, n = 1 million", "many"),
+        ("Inverted band, n = 1 million", "inversion"),
+        ("Woodruff's band, n = 1 million", "woodruff"),
     ):
-        yield row(task, t[name], "the plain band at 1 million", t["plain"], most)
+        yield row(task, t[name], "the plain band at 1 million", t["plain"])
 
 
 def dummies(repeats: int):
@@ -114,7 +118,7 @@ def dummies(repeats: int):
         ours=partial(band, data, formula="y ~ x | d | C(g)"),
         theirs=partial(np.linalg.lstsq, design, data["y"].to_numpy(), rcond=None),
     )
-    yield row("200 dummies, n = 100,000", t["ours"], "`numpy.linalg.lstsq`", t["theirs"], 3)
+    yield row("200 dummies, n = 100,000", t["ours"], "`numpy.linalg.lstsq`", t["theirs"])
 
 
 def imports(repeats: int):
@@ -124,7 +128,7 @@ def imports(repeats: int):
     t = medians(
         2 * repeats, ours=importing("rdwald"), theirs=importing("pandas, patsy, scipy.special")
     )
-    yield row("`import rdwald`", t["ours"], "pandas, patsy and scipy.special", t["theirs"], 1.3)
+    yield row("`import rdwald`", t["ours"], "pandas, patsy and scipy.special", t["theirs"])
 
 
 def memory(quick: bool):

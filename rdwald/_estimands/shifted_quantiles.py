@@ -70,7 +70,8 @@ def _moved(levels: Array, shifts: Array) -> Array:
     """Levels after shifts on the probit scale."""
     probit = ndtr(ndtri(levels) + shifts)
     linear = levels + _LINEAR_SHARE * normal_density(levels) * shifts
-    return np.where(shifts < 0, np.minimum(probit, linear), np.maximum(probit, linear))
+    further = np.where(shifts < 0, np.minimum(probit, linear), np.maximum(probit, linear))
+    return np.asarray(further)
 
 
 def shifted_quantiles(windows: Sequence[Window], levels: Array) -> ShiftedQuantiles:
