@@ -6,7 +6,9 @@ from rdwald._api.model import RDModel
 from rdwald._api.pointwise import FirstStage
 from rdwald._api.results import RDResults
 from rdwald._exceptions import (
+    CodingWarning,
     CollinearityWarning,
+    CovariateJumpWarning,
     DiscreteOutcomeWarning,
     DiscreteRunningWarning,
     FewClustersWarning,
@@ -14,6 +16,7 @@ from rdwald._exceptions import (
     MonotonicityWarning,
     RDError,
     RDWarning,
+    SortingWarning,
     TailWarning,
     WeakFirstStageWarning,
 )
@@ -24,7 +27,9 @@ from rdwald._version import __version__
 
 __all__ = [
     "BalanceFrame",
+    "CodingWarning",
     "CollinearityWarning",
+    "CovariateJumpWarning",
     "DiscreteOutcomeWarning",
     "DiscreteRunningWarning",
     "FewClustersWarning",
@@ -37,6 +42,7 @@ __all__ = [
     "RDResults",
     "RDWarning",
     "RefitFrame",
+    "SortingWarning",
     "Summary",
     "TailWarning",
     "WeakFirstStageWarning",

@@ -39,3 +39,15 @@ class MonotonicityWarning(RDWarning):
 
 class CollinearityWarning(RDWarning):
     """Covariate columns were dropped because the others determine them."""
+
+
+class CovariateJumpWarning(RDWarning):
+    """Covariates change at the cutoff, so that adjusting for them distorts the effect."""
+
+
+class SortingWarning(RDWarning):
+    """The count of rows jumps at the cutoff, far beyond chance."""
+
+
+class CodingWarning(RDWarning):
+    """A column could be read in more than one way. The message says which was taken."""

@@ -65,3 +65,16 @@ def test_balance_finds_a_jump_in_covariates_named_later(data):
         assert frame.test.pvalue == frame["joint_pvalue"].iloc[0] < 0.01
         assert (len(frame), frame["nobs"].iloc[0]) == (8, len(data) - 9)
     assert results.covariate_balance("C(region) + z").test.pvalue > 0.01
+
+
+def test_a_reduced_form_still_knows_the_table(data):
+    results = fit("y ~ x | d", data, cluster="school")
+    assert results.reduced_form().covariate_balance("z").equals(results.covariate_balance("z"))
+
+
+def test_the_checks_say_which_way_their_signs_run(data):
+    results = fit("y ~ x", data.assign(z=data["z"] + 2 * (data["x"] >= 0)), {"treated": "below"})
+    balance = results.covariate_balance("z")
+    assert balance["estimate"].item() < -1
+    assert balance.plot().axes[0].get_xlabel().startswith("Below less above")
+    assert results.placebo_cutoffs([0.5]).plot().axes[0].get_ylabel().endswith("below less above")

@@ -1,10 +1,12 @@
 """Figures draw the results' own numbers."""
 
 import io
+import shutil
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import statsmodels.formula.api as smf
 from helpers import fit, make_data
 
 from rdwald import RDError, RDModel, datasets
@@ -81,3 +83,28 @@ def test_potential_outcomes_plot(data, kind):
     }
     treated = results.potential_outcomes(kind).query("arm == 'treated'")
     np.testing.assert_allclose(lines["Treated compliers"].get_ydata(), treated["estimate"])
+
+
+@pytest.mark.skipif(not (shutil.which("latex") and shutil.which("dvipng")), reason="needs LaTeX")
+def test_labels_compile_under_usetex(data, tmp_path):
+    results = fit("Q('pay_$ & 5% #1') ~ x", data.rename(columns={"y": "pay_$ & 5% #1"}))
+    with plt.rc_context({"text.usetex": True}):
+        results.plot().savefig(tmp_path / "band.png")
+
+
+@pytest.mark.parametrize(
+    ("setting", "label"),
+    [({"text.usetex": True}, r"pay in \$ \& 5\%"), ({"text.parse_math": False}, "pay in $ & 5%")],
+)
+def test_labels_follow_the_text_settings(data, setting, label):
+    results = fit("Q('pay in $ & 5%') ~ x", data.rename(columns={"y": "pay in $ & 5%"}))
+    with plt.rc_context(setting):
+        assert results.plot().axes[0].get_ylabel() == f"Effect on {label}"
+
+
+def test_local_quantile_lines_are_statsmodels(data):
+    rows = data[data["x"].between(0, 0.5)]
+    expected = smf.quantreg("y ~ x", rows).fit(0.25).params["Intercept"]
+    figure = fit("y ~ x", data, bandwidth=0.5, kernel="uniform").plot_rd(quantiles=[0.25])
+    line = next(each for each in figure.axes[0].lines if each.get_label() == "Local fit")
+    assert line.get_ydata()[0] == pytest.approx(expected, abs=0.01)

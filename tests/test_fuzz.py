@@ -1,4 +1,4 @@
-"""Small, ugly frames and formulas: each call gives a sound result or an RDError."""
+"""Seeded properties: ugly input gives a sound result or an RDError, and form does not matter."""
 
 import contextlib
 import os
@@ -6,7 +6,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
+from helpers import assert_same, quiet_fit
 
 from rdwald import RDError, RDModel, RDWarning
 
@@ -112,3 +114,60 @@ def test_sound_result_or_rderror(seed):
             assert_sound(results)
         fitted += 1
     assert CASES / 10 < fitted < CASES
+
+
+def study(rng, n=1200):
+    """Decimal data with gaps, and a category so rare that the bandwidth often lacks it."""
+    score = np.round(2.3 + rng.uniform(-1, 1, n), 2)
+    works = rng.uniform(size=n) < 0.7
+    site = np.where(rng.uniform(size=n) < 0.01, rng.integers(4, 9, n), rng.integers(0, 4, n))
+    wage = np.round(2 + (score >= 2.3) + site + rng.standard_normal(n), 1)
+    columns = {"score": score, "site": site, "wage": np.where(works, wage, np.nan)}
+    ids = pd.array([None, *(10**17 + rng.integers(0, 60, n - 1))], dtype="Int64")
+    return pd.DataFrame(columns | {"filled": np.where(works, wage, 0), "id": ids})
+
+
+def renamed(data, rng):
+    return data.assign(site=rng.permutation(list("abcdefghi"))[data["site"]]), {}
+
+
+def restored(data, rng):
+    kinds = "float32", "Float32", "float32[pyarrow]", "double[pyarrow]", "category", object, str
+    data = data.astype({name: one_of(rng, *kinds) for name in ("score", "filled")})
+    return data.astype({"site": one_of(rng, "int8", "Int64", float, "category")}), {}
+
+
+def in_polars(data, rng):
+    return pl.from_pandas(data).cast({"score": pl.Float32, "filled": pl.Float32}), {}
+
+
+def in_the_formula(data, rng):
+    outcome = one_of(rng, "wage.fillna(0)", "np.where(wage.isna(), 0, wage)")
+    data = data.astype({"score": one_of(rng, "float32", float)})
+    return data, {"outcome": outcome, "running": "I(score - 2.3)", "cutoff": 0}
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("change", [renamed, restored, in_polars, in_the_formula])
+def test_names_storage_and_where_a_term_is_computed_do_not_matter(change, seed):
+    rng = np.random.default_rng(seed)
+    data, estimand = study(rng), one_of(rng, "mean", "cdf")
+    model = {
+        "estimand": estimand,
+        "donut": one_of(rng, 0, 0.05),
+        "at_cutoff": one_of(rng, "above", "below"),
+    }
+    options = {"cluster": "id", "kernel": one_of(rng, "uniform", "triangular")}
+    if change is not renamed or seed % 2:  # single precision moves a selected bandwidth a little
+        options |= {"bandwidth": 0.3, "bias_bandwidth": 0.7}
+    if estimand == "cdf":
+        options |= {"thresholds": [2.7, 4.1], "detrend": False}
+
+    def results(table, outcome="filled", running="score", cutoff=2.3):
+        formula = f"{outcome} ~ {running} | | C(site)"
+        return quiet_fit(formula, table, model | {"cutoff": cutoff}, **options)
+
+    table, terms = change(data, rng)
+    expected, found = results(data), results(table, **terms)
+    assert (found.nobs_left, found.nobs_right) == (expected.nobs_left, expected.nobs_right)
+    assert_same(found, expected, 1e-4)

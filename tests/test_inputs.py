@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from helpers import assert_same, fit, limits, make_data
 
-from rdwald import RDError, RDModel
+from rdwald import CodingWarning, RDError, RDModel
 
 FORMULA = "y ~ x | d | z + region"
 MODEL = {"weights": "w", "by": "g"}
@@ -187,7 +187,8 @@ def test_stata_value_labels(data, tmp_path):
     coded = data.assign(region=pd.factorize(data["region"], sort=True)[0])
     labels = {"d": {0: "waitlist", 1: "enrolled"}, "region": {0: "east", 1: "north", 2: "west"}}
     coded.to_stata(tmp_path / "data.dta", write_index=False, value_labels=labels)
-    results = full(pd.read_stata(tmp_path / "data.dta"))
+    with pytest.warns(CodingWarning, match="'waitlist' is read as 0 and 'enrolled' as 1"):
+        results = full(pd.read_stata(tmp_path / "data.dta"))
     assert_same(results, full(data))
     assert "'waitlist' is read as 0 and 'enrolled' as 1" in " ".join(str(results.summary()).split())
 

@@ -88,7 +88,14 @@ def test_tracking_band_holds_the_estimates_of_qte_rd(real):
             "schoolid",
             {"Heaping"},
         ),
-        ("lalive_women", None, "y ~ z", {}, None, {"DiscreteOutcome", "DiscreteRunning"}),
+        (
+            "lalive_women",
+            None,
+            "y ~ z",
+            {},
+            None,
+            {"DiscreteOutcome", "DiscreteRunning", "Sorting"},
+        ),
         (
             "sweden_grants_kink",
             None,

@@ -179,3 +179,12 @@ sys.exit(sorted(heavy & set(sys.modules)) or 0)
 """
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("cluster", [None, "school"])
+def test_f_test_of_one_effect_is_its_t_test(data, cluster):
+    results = fit("z ~ x", data, {"estimand": "mean"}, cluster=cluster)
+    assert results.f_test("effect = 0").pvalue == pytest.approx(results.pvalues.item())
+    assert results.use_t == (cluster is not None)
+    expected = 2 * stats.t.sf(abs(results.tvalues.item()), results.df_resid)
+    assert results.pvalues.item() == pytest.approx(expected)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import patsy
+from scipy.special import chdtrc
 
 from rdwald._base.numbers import format_pvalue
 from rdwald._exceptions import RDError
@@ -78,12 +79,15 @@ def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
     results.use_t, results.df_resid = df is not None, df or np.inf
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
-            return getattr(results, kind)(restrictions, **options)
+            test = getattr(results, kind)(restrictions, **options)
     except (patsy.PatsyError, ValueError, np.linalg.LinAlgError) as error:
         raise RDError(
             f"The restriction cannot be tested: {getattr(error, 'message', error)}. Write it with "
             f"the labels of params, such as {names[0] + ' = 0'!r}."
         ) from None
+    if test.distribution == "F" and df is None:  # SciPy's F has no infinite denominator
+        test.pvalue = chdtrc(test.df_num, test.df_num * test.fvalue)
+    return test
 
 
 def _for_stargazer(results: Any) -> dict[str, Any]:

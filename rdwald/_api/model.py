@@ -15,9 +15,9 @@ from rdwald._fitting.diagnostics import give_warnings
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
 from rdwald._inputs import options, variables
-from rdwald._inputs.dataset import add_clusters, build_dataset
+from rdwald._inputs.dataset import add_clusters, build_dataset, running_clock
 from rdwald._inputs.design import check_design
-from rdwald._inputs.formula import caller_scope, split_formula
+from rdwald._inputs.formula import caller_scope
 from rdwald._inputs.source import Source
 
 Distance = float | timedelta | np.timedelta64
@@ -30,13 +30,14 @@ class RDModel:
     Parameters
     ----------
     endog, running : array_like
-        The outcome and the running variable, which may hold dates.
+        The outcome and the running variable, which may hold dates, periods or time spans.
     treatment : array_like, optional
         The treatment received, in a fuzzy design. It must be 0 or 1 for quantile effects at a jump.
     covariates : array_like or DataFrame, optional
         Predetermined variables. They reduce noise; the effect stays the unconditional one.
-    cutoff : float, date or str
-        The running variable's threshold. With dates, distances are in days.
+    cutoff : float, date, period, time span or str
+        The running variable's threshold. Distances are in days for dates and time spans, and in
+        periods for periods.
     estimand : {"quantile", "mean", "cdf"}
     kink : bool
         Estimate a change in slope, not in level.
@@ -95,6 +96,7 @@ class RDModel:
         missing: Missing = "drop",
     ) -> None:
         given = variables.RowOptions(by, weights, subset, missing)
+        columns = variables.from_arrays((endog, running, treatment), covariates, given)
         self._design = check_design(
             fuzzy=treatment is not None,
             cutoff=cutoff,
@@ -104,8 +106,9 @@ class RDModel:
             treated=treated,
             at_cutoff=at_cutoff,
             donut=donut,
+            clock=running_clock(columns),
         )
-        self._prepare(variables.from_arrays((endog, running, treatment), covariates, given))
+        self._prepare(columns)
 
     @classmethod
     @known_keywords
@@ -146,8 +149,9 @@ class RDModel:
         """
         given = variables.RowOptions(by, weights, subset, missing)
         model = cls.__new__(cls)
+        columns = variables.from_formula(formula, data, caller_scope(2), given)
         model._design = check_design(
-            fuzzy=bool(split_formula(formula)[2]),
+            fuzzy="treatment" in columns.series,
             cutoff=cutoff,
             estimand=estimand,
             kink=kink,
@@ -155,8 +159,9 @@ class RDModel:
             treated=treated,
             at_cutoff=at_cutoff,
             donut=donut,
+            clock=running_clock(columns),
         )
-        model._prepare(variables.from_formula(formula, data, caller_scope(2), given))
+        model._prepare(columns)
         return model
 
     def _prepare(self, columns: variables.Variables) -> None:
@@ -174,6 +179,12 @@ class RDModel:
         else:
             vars(model).update(vars(origin))
         model._design, model._labels = fit.design, fit.labels
+        return model
+
+    def _reduced(self, fit: Fit) -> "RDModel":
+        """The model behind a reduced form, which still knows the table."""
+        model = RDModel._of(fit, None)
+        model._source = self._source
         return model
 
     @property
@@ -263,7 +274,8 @@ class RDModel:
 
     def __repr__(self) -> str:
         about, design = self._dataset.about, self._design
+        cutoff = design.cutoff_text if design.unit else design.cutoff
         return (
             f"<RDModel: {design.title.lower()}, {design.estimand} effect on {about.outcome} at "
-            f"{about.running} = {design.cutoff}, {about.nobs:,} rows>"
+            f"{about.running} = {cutoff}, {about.nobs:,} rows>"
         )

@@ -89,6 +89,16 @@ class PointwiseResults:
         return self._fit.settings.variance.name
 
     @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of the critical values: infinite where they are normal."""
+        return self._fit.draws.df
+
+    @property
+    def use_t(self) -> bool:
+        """Whether critical values and p-values are from a t distribution."""
+        return self._fit.findings.df is not None
+
+    @property
     def first_stage(self) -> FirstStage | None:
         """The treatment's change at the cutoff; None in a sharp design."""
         if not self._fit.design.fuzzy:
@@ -125,6 +135,11 @@ class PointwiseResults:
     def wald_test(self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True) -> Any:
         """Test linear restrictions jointly, as statsmodels does."""
         return adapters.linear_test(self._fit, "wald_test", r_matrix, use_f=use_f, scalar=scalar)
+
+    @known_keywords
+    def f_test(self, r_matrix: Any) -> Any:
+        """Test linear restrictions jointly with an F statistic, as statsmodels does."""
+        return self.wald_test(r_matrix, use_f=True)
 
     @cached_property
     def _footer(self) -> dict[str, str]:

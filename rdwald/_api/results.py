@@ -151,7 +151,7 @@ class RDResults(PointwiseResults):
         """
         fit, known = refits.reduced_form(self._fit), dict(self._fit.findings.warnings)
         give_warnings([each for each in fit.findings.warnings if each[0] not in known], 2)
-        return RDResults(fit)
+        return RDResults(fit, self.model._reduced(fit))
 
     @known_keywords
     def plot(
@@ -229,6 +229,8 @@ class RDResults(PointwiseResults):
     ) -> RefitFrame:
         """Estimate the reduced form at false cutoffs: by default each side's quartiles.
 
+        Jumps are above less below, or the reverse with ``treated="below"``.
+
         Each uses only the rows on its own side of the true cutoff. Where the fit selected its
         bandwidth, each selects its own by the same rule.
         """
@@ -241,13 +243,14 @@ class RDResults(PointwiseResults):
 
         ``covariates`` is a formula part such as ``"age + C(region)"``, a list of column names or
         a table; by default, the model's own. The fit's bandwidths, weights and clusters apply, and
-        rows that lack one of the covariates are left out.
+        rows that lack one of the covariates are left out. Changes are above less below, or the
+        reverse with ``treated="below"``.
         """
         dataset = self._fit.dataset
         if covariates is not None:
             dataset = swap_covariates(dataset, self.model._source, covariates, caller_scope(2))
         return checks.balance_frame(
-            balance(self._fit, dataset), dataset.about.nobs, check_alpha(alpha)
+            self._fit, balance(self._fit, dataset), dataset.about.nobs, check_alpha(alpha)
         )
 
     @known_keywords

@@ -6,6 +6,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._core.bins import Bins, Columns
+from rdwald._core.gaps import close_gap
 from rdwald._core.kernels import RULE_OF_THUMB, kernel_weights
 from rdwald._core.pilots import Pilots
 from rdwald._core.polynomial import LocalPolynomial
@@ -19,6 +20,7 @@ _LIGHT_PENALTY, _HEAVY_PENALTY = 2.0, 9.0
 _EVIDENT = 3.0  # the multiple that is taken off the first stage's
 _FIRST_STAGE_SLACK = 0.1  # a relative error in the first stage that does no harm
 _ROWS_PER_COEFFICIENT = 5
+_GAPS_IN_BIAS_WINDOW = 2.0  # extrapolating a curve needs more room than a line
 _FAR = 10.0  # no bandwidth exceeds this many median distances from the cutoff
 _CLEARANCE = 1.1  # puts the last value needed well inside the kernel
 _JUST_BEYOND = 1 + 1e-6  # gives the furthest row some weight
@@ -168,15 +170,30 @@ class _Selector:
         return h, h
 
 
-def group_bandwidths(
+def _plug_in(
     sample: Sample, smoother: Smoother, rule: str, target: Callable[[Pilots], list[Columns]]
 ) -> tuple[float, float, float]:
-    """One group's main and bias bandwidths, and the least that it can bear."""
     p, selector = smoother.degree, _Selector(sample, smoother, target)
     h, b = selector.two_steps() if rule == "chs" else selector.three_steps()
     if rule != "mse":
         h *= len(sample) ** (-p / ((2 * p + 3) * (p + 3)))
     return h, h if rule == "chs" else b, selector.narrowest(p + 1)
+
+
+def group_bandwidths(
+    sample: Sample, smoother: Smoother, rule: str, target: Callable[[Pilots], list[Columns]]
+) -> tuple[float, float, float]:
+    """One group's main and bias bandwidths, and the least that it can bear.
+
+    The plug-in steps take the rows to start at the cutoff. Across a gap they would end just beyond
+    it, so they run with the gap closed, and it is added back.
+    """
+    found = _plug_in(sample, smoother, rule, target)
+    closed, gap = close_gap(sample, found[0])
+    if not gap:
+        return found
+    h, b, least = _plug_in(closed, smoother, rule, target)
+    return h + gap, b + _GAPS_IN_BIAS_WINDOW * gap, max(least + gap, found[2])
 
 
 def pool_bandwidths(

@@ -38,10 +38,18 @@ class Influence:
     """The influence on the contrasts of some step functions, then of some plain columns."""
 
     def __init__(
-        self, local: LocalWald, scores: Array, steps: Steps | None, columns: Sequence[Array]
+        self,
+        local: LocalWald,
+        scores: Array,
+        steps: Steps | None,
+        columns: Sequence[Array],
+        *,
+        net: bool = True,
     ) -> None:
+        """Without ``net``, the columns are not adjusted for the covariates."""
         self.local, self.scores, self.steps = local, scores, steps
-        regressors = [local.residuals(column)[:, None] for column in columns]
+        residuals = local.residuals if net else local.polynomial_residuals
+        regressors = [residuals(column)[:, None] for column in columns]
         width = 0 if steps is None else steps.table.shape[1]
         self.size = width + len(columns)
         self.loadings = np.eye(len(columns), self.size, width)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdwald._base.aliases import Array
-from rdwald._core.adjustment import DenseAdjustment
+from rdwald._core.adjustment import adjustment_for
 from rdwald._core.atoms import ATOM_LIMIT, atom_size
 from rdwald._core.bins import Bins, Columns
 from rdwald._core.blocks import blocks
@@ -39,7 +39,7 @@ class Pilots:
         y = self.sample.y - self.window.y.mean()
         d = self.sample.d
         if self.sample.z is not None:
-            y, d = self._net_of_covariates(self.sample.z, y, d)
+            y, d = self._net_of_covariates(y, d)
         y = self._net_of_treatment(y, d)
         result = []
         for bins, side in zip(self.bins, self.sample.sides, strict=True):
@@ -75,15 +75,20 @@ class Pilots:
             result.append(Columns(trend - sparsity * shares.means, sparsity**2 * shares.within))
         return result
 
-    def _net_of_covariates(self, z: Array, y: Array, d: Array | None) -> tuple[Array, Array | None]:
+    def _net_of_covariates(self, y: Array, d: Array | None) -> tuple[Array, Array | None]:
+        sample, smoother, kernel = self.sample, self.smoother, np.zeros(len(y))
+        kernel[self.near] = self.kernel
+        everywhere = np.ones(len(y)) if sample.weights is None else sample.weights
         try:
-            covariates = DenseAdjustment(self.window, self.kernel, self.smoother.degree)
+            covariates = adjustment_for(
+                sample, kernel, smoother.degree, smoother.derivative, everywhere
+            )
         except RDError:  # too many for the pilot's rows; the main fit may have more
             return y, d
-        if covariates.count > len(self.window) / _ROWS_PER_COVARIATE:
+        in_pilot = len(covariates.spreads) - len(covariates.dropped)
+        if covariates.absorbing or in_pilot > len(self.window) / _ROWS_PER_COVARIATE:
             return y, d
-        y = y - z @ covariates.coefficients(y[self.near])
-        return y, None if d is None else d - z @ covariates.coefficients(d[self.near])
+        return covariates.net(y), None if d is None else covariates.net(d)
 
     def _net_of_treatment(self, y: Array, d: Array | None) -> Array:
         """Subtract in place Fuller's estimate of the effect, which is tame even when weak."""

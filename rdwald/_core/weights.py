@@ -71,7 +71,12 @@ class LocalWald:
         self.kernel, self.unadjusted = np.empty(len(sample)), np.empty(len(sample))
         self.fits = [self._fit_side(index) for index in (0, 1)]
         self.clusters = None if sample.clusters is None else self._checked_clusters(sample.clusters)
-        self.adjustment = adjustment_for(sample, self.kernel, smoother.degree)
+        wider = None
+        if sample.z is not None and smoother.bias_correction and not self.kernel.all():
+            wider = np.concatenate([fit.kernel for fit in self.fits])
+        self.adjustment = adjustment_for(
+            sample, self.kernel, smoother.degree, smoother.derivative, wider
+        )
         self.weights = self.adjustment.adjust(self.unadjusted)
 
     def _fit_side(self, index: int) -> LocalPolynomial:

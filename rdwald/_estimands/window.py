@@ -18,6 +18,7 @@ from rdwald._inference.index import Index
 from rdwald._inference.joint import Joint
 
 _NO_CHANGE = 1e-9  # a first stage this small beside its noise is zero
+_SOME_CHANGE = 1e-3  # of the treatment's range
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,22 @@ class Estimate:
     values: Array
     influence: Influence
     ratio: bool  # the values are yet to be divided by the first stage
+
+
+def _other_change(local: LocalWald, d: Array) -> str:
+    """Advice, where the treatment kinks in a design of a jump or the reverse."""
+    other, advice = (
+        1 - local.smoother.derivative,
+        "Check the cutoff, the treatment and its covariates.",
+    )
+    if other > local.smoother.order:
+        return advice
+    pairs = zip(local.fits, local.sample.sides, strict=True)
+    left, right = (fit.weights(other) @ d[side] for fit, side in pairs)
+    change, spread = abs(right - left) * local.fits[0].spread ** other, np.ptp(d.astype(float))
+    if spread == 0 or change <= _SOME_CHANGE * spread:
+        return advice
+    return "Its slope changes there: use kink=True." if other else "It jumps there: drop kink=True."
 
 
 class Window:
@@ -46,7 +63,7 @@ class Window:
             if abs(self.first_stage) <= _NO_CHANGE * noise or noise == 0:
                 raise RDError(
                     "The treatment does not change at the cutoff: the first stage is exactly zero "
-                    "within the bandwidth. Check the cutoff, the treatment and its covariates."
+                    "within the bandwidth. " + _other_change(local, d)
                 )
 
     def detrended(self) -> "Window":

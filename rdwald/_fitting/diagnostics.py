@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeAlias
 
 import numpy as np
@@ -14,7 +16,9 @@ from rdwald._core.weights import distinct_up_to
 from rdwald._estimands.grids import few_values
 from rdwald._estimands.window import Window
 from rdwald._fitting.automatic import FEW_RUNNING_VALUES
+from rdwald._fitting.covariate_checks import covariate_notes
 from rdwald._fitting.fit import Fit
+from rdwald._fitting.sorting import count_ratio
 from rdwald._inference.anderson_rubin import WEAK_F
 
 _FEW_CLUSTERS = 15  # on a side
@@ -25,6 +29,8 @@ _MONOTONE_T = 4.0
 _MONOTONE_KNOTS = 12
 _CANCELLATION = 1e-12  # a difference's variance this small beside the largest is rounding
 _NAMED = 3  # groups named in one warning
+
+_QUIET = ContextVar("quiet", default=False)
 
 Notes: TypeAlias = Iterator[tuple[type[kinds.RDWarning], str]]
 
@@ -126,12 +132,21 @@ def _monotonicity(fit: Fit, window: Window) -> Notes:
             )
 
 
-def _collinearity(fit: Fit, window: Window) -> Notes:
-    if names := [fit.dataset.about.covariates[j] for j in window.local.adjustment.dropped]:
+def _covariates(fit: Fit, window: Window) -> Notes:
+    return covariate_notes(window, fit.dataset.about)
+
+
+def _data(fit: Fit) -> Notes:
+    about = fit.dataset.about
+    for _, caution in about.cautions:
+        yield kinds.CodingWarning, caution
+    if (ratio := count_ratio(fit.dataset.samples)) is not None:
+        more, fewer = SIDES[::-1] if ratio > 1 else SIDES
         yield (
-            kinds.CollinearityWarning,
-            "Dropped as constant or collinear with the other terms within the bandwidth: "
-            f"{', '.join(names)}.",
+            kinds.SortingWarning,
+            f"Rows are about {max(ratio, 1 / ratio):.1f} times as dense just {more} the cutoff as "
+            f"just {fewer} it, far beyond chance. If units sort along {about.running!r}, the "
+            "design fails. Test it with rddensity, as the manual's page on checks shows.",
         )
 
 
@@ -160,13 +175,15 @@ def diagnose(fit: Fit, windows: Sequence[Window], forced: float) -> tuple[tuple[
     ``forced`` is the mass of an atom or a floor that was detrended on request.
     """
     found = {kind.__name__: [message] for kind, message in _method(fit, windows)}
+    for kind, message in _data(fit):
+        found.setdefault(kind.__name__, []).append(message)
     if forced:
         found.setdefault(kinds.DiscreteOutcomeWarning.__name__, []).append(
             f"One value of {fit.dataset.about.outcome!r} holds {forced:.1%} of a side, and "
             "detrending smears it, which biases the estimates near it. Use detrend=False."
         )
     for index, window in enumerate(windows):
-        for check in (_running, _clusters, _tails, _monotonicity, _collinearity):
+        for check in (_running, _clusters, _tails, _monotonicity, _covariates):
             for kind, message in check(fit, window):
                 found.setdefault(kind.__name__, []).append(
                     fit.dataset.about.in_group(index) + message
@@ -180,7 +197,19 @@ def _first_few(messages: list[str]) -> str:
     return " ".join(messages)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back our warnings in this thread, and leave the process's filters alone."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def give_warnings(found: Iterable[tuple[str, str]], stacklevel: int) -> None:
     """``stacklevel`` counts from the caller, as if it had given them itself."""
+    if _QUIET.get():
+        return
     for kind, message in found:
         warnings.warn(message, getattr(kinds, kind), stacklevel=stacklevel + 1)

@@ -17,6 +17,7 @@ from rdwald._estimands.grids import THRESHOLDS, few_values
 from rdwald._estimands.window import Window, combine
 from rdwald._exceptions import RDError
 from rdwald._fitting.automatic import choose
+from rdwald._fitting.covariate_checks import check_identified
 from rdwald._fitting.detrending import floor_mass, smears
 from rdwald._fitting.diagnostics import diagnose
 from rdwald._fitting.fit import Findings, Fit, Settings, window_builder
@@ -25,8 +26,22 @@ from rdwald._inference.joint import Joint
 from rdwald._inputs.dataset import Dataset, Description
 from rdwald._inputs.design import Design
 from rdwald._inputs.options import Options
+from rdwald._inputs.rounding import snapped
 
 _DF_PER_ROW, _LEAST_TAIL_DF, _MOST_TAIL_DF = 4.0, 12.0, 30.0  # set by simulation
+
+
+def _at_typed_numbers(design: Design, dataset: Dataset, options: Options) -> Dataset:
+    """With the rows that meet a given bandwidth or threshold, but for rounding, exactly at it."""
+    pairs = [pair for pair in (options.h, options.b) if isinstance(pair, tuple)]
+    edges = set() if design.dated else {end for left, right in pairs for end in (-left, right)}
+    thresholds = options.points if design.target.grid is THRESHOLDS else None
+    samples = list(dataset.samples)
+    if edges:
+        samples = [replace(s, x=snapped(s.x, edges, design.origin)) for s in samples]
+    if thresholds is not None:
+        samples = [replace(s, y=snapped(s.y, thresholds)) for s in samples]
+    return dataset.with_samples(samples)
 
 
 def _bandwidths(estimand: Estimand, dataset: Dataset, options: Options) -> tuple[Pair, Pair]:
@@ -48,6 +63,7 @@ def _raw_windows(
     for index, sample in enumerate(dataset.samples):
         with dataset.about.naming_group(index):
             local = LocalWald(sample, options.smoother, h, b)
+            check_identified(local, dataset.about)
             if np.ptp(local.sample.y) == 0:
                 raise RDError(
                     f"The outcome {outcome!r} is constant within the bandwidth. Use a wider one."
@@ -112,6 +128,7 @@ def _detrended(
 @sound_arithmetic()
 def estimate(design: Design, dataset: Dataset, options: Options) -> Fit:
     estimand, first = design.target, dataset.require_rows("Fitting")[0]
+    dataset = _at_typed_numbers(design, dataset, options)
     h, b = _bandwidths(estimand, dataset, options)
     windows, atom = _raw_windows(design, dataset, options, h, b)
     detrend, floor = not atom if options.detrend is None else options.detrend, 0.0

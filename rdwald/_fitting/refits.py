@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from rdwald._core.kernels import EDGE
 from rdwald._core.sample import Sample
@@ -14,8 +13,9 @@ from rdwald._exceptions import RDError
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
 from rdwald._inputs.dataset import Dataset, check_sides
-from rdwald._inputs.design import DAY, Design, check_cutoff, in_zone
+from rdwald._inputs.design import Design
 from rdwald._inputs.options import Options, check_bandwidth
+from rdwald._inputs.rounding import snapped
 
 # Each bandwidth or cutoff, with its fit or the reason that there is none.
 Refits: TypeAlias = Iterator[tuple[Any, Fit | RDError]]
@@ -63,7 +63,8 @@ def _as_sharp(fit: Fit) -> tuple[Design, Dataset]:
     """The design and data with crossing the cutoff as the treatment."""
     samples = [replace(s, d=None) for s in fit.dataset.require_rows("This")]
     design = replace(fit.design, fuzzy=False, slope_change=None)
-    return design, fit.dataset.with_samples(samples, treatment=None)
+    cautions = tuple(each for each in fit.dataset.about.cautions if each[0] != "treatment")
+    return design, fit.dataset.with_samples(samples, treatment=None, cautions=cautions)
 
 
 def _refit(fit: Fit, design: Design, dataset: Dataset, options: Options) -> Fit:
@@ -121,23 +122,22 @@ def _one_side(sample: Sample, shift: float, design: Design) -> Sample:
     rows = np.arange(side.start, side.stop)
     x = sample.x[side] - shift
     x[np.abs(x) <= EDGE * abs(shift)] = 0.0
+    x = x if design.dated else snapped(x, [0.0], design.origin + shift)
     below = design.is_below(x)
     order = np.argsort(~below, kind="stable")
     return replace(sample.take(rows[order]), x=x[order], n_left=int(below.sum()))
 
 
 def _shift(design: Design, value: Any) -> float:
-    cutoff = check_cutoff(value, "cutoffs")
+    cutoff = design.clock.check_point(value, "cutoffs")
     if isinstance(cutoff, str) != design.dated:
         raise RDError("cutoffs must be dates where the cutoff is a date, and numbers otherwise.")
     if isinstance(cutoff, str):
-        own = pd.Timestamp(design.cutoff)
-        mismatch = "cutoffs have a time zone, but the cutoff has none."
-        shift = float((in_zone(pd.Timestamp(cutoff), own.tz, mismatch) - own) / DAY)
+        shift = design.clock.between(str(design.cutoff), cutoff)
     else:
         shift = cutoff - float(design.cutoff)
     if shift == 0:
-        raise RDError(f"cutoffs must differ from the true cutoff, {design.cutoff}.")
+        raise RDError(f"cutoffs must differ from the true cutoff, {design.cutoff_text}.")
     return shift
 
 
@@ -156,4 +156,5 @@ def placebos(fit: Fit, cutoffs: Any, progress: bool) -> Refits:
         options = replace(options, detrend=None)
     for shift in _progress(shifts, "Placebo cutoffs", progress):
         samples = [_one_side(sample, shift, design) for sample in dataset.samples]
-        yield design.position(shift), _attempt(fit, design, dataset.with_samples(samples), options)
+        moved = design if design.dated else replace(design, cutoff=design.origin + shift)
+        yield design.position(shift), _attempt(fit, moved, dataset.with_samples(samples), options)

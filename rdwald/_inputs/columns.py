@@ -6,15 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandas.api import types
+from pandas.io.stata import StataMissingValue
 
 from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
 
 LARGEST = 1e30  # beyond this, products of variances overflow
+WHOLE_FLOATS = 2**53  # beyond this, floats skip integers
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.A)
 _NUMBER_LIKE = re.compile(r"[\s$€£+\-\u2212(<>]*[.,]?\d[\d\s.,'\u2019_]*([eE][+-]?\d+)?[\s%)€]*")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ].+)?")
-_NEGATIVE = re.compile(r"no\b|not\b|non|un|false|control|never|none|0", re.I)
+_NEGATIVE = re.compile(
+    r"(\d+\W+)?(non|un|false|control|compar|never|none|0|(no|nein|nee|nej|não)\b|.*(\bnot|n't)\b)",
+    re.I,
+)
 
 
 def _is_plain(series: pd.Series) -> bool:
@@ -25,6 +30,9 @@ def _distinct(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
     try:
         codes, uniques = pd.factorize(series)
     except TypeError:
+        coded = series.map(lambda value: isinstance(value, StataMissingValue))
+        if coded.any():
+            return _distinct(series.mask(coded), name)
         raise RDError(f"{name} holds lists or other objects, not single values.") from None
     return codes, list(uniques)
 
@@ -76,8 +84,9 @@ def _two_labels(series: pd.Series, name: str, notes: list[str]) -> Array | None:
     if len(labels) != 2 or not all(np.isnan(_parse(label)) for label in labels):
         return None
     if _NEGATIVE.match(str(labels[1])) and not _NEGATIVE.match(str(labels[0])):
-        return None
-    notes.append(f"In {name}, {labels[0]!r} is read as 0 and {labels[1]!r} as 1.")
+        return None  # as where 1 is yes and 2 is no
+    where = name[0].lower() + name[1:]
+    notes.append(f"In {where}, {labels[0]!r} is read as 0 and {labels[1]!r} as 1.")
     return np.asarray(series.cat.codes, dtype=float)
 
 
@@ -99,6 +108,13 @@ def as_numbers(series: pd.Series, name: str, notes: list[str]) -> Array:
             else "Clean it first, as with read_csv's decimal=, thousands= or na_values=. "
             "A covariate that is meant as categories goes in C()."
         )
+        if (
+            len(uniques) == 2
+            and not isinstance(series.dtype, pd.CategoricalDtype)
+            and len(bad) == 2
+        ):
+            example = f"I({series.name or 'column'} == {max(bad, key=str)!r})"
+            way_out = f"Say which value is 1, as in {example}."
         raise RDError(f"{name} must be numeric, but holds text such as {_examples(bad)}. {way_out}")
     return check_finite(parsed[codes], name)
 
@@ -121,6 +137,8 @@ def check_finite(values: Array, name: str) -> Array:
 def is_dates(series: pd.Series) -> bool:
     if _is_plain(series) or not len(series):
         return bool(series.dtype.kind == "M")
+    if isinstance(series.dtype, pd.PeriodDtype):
+        return False
     first = series.iloc[0]
     if isinstance(first, str):
         return bool(_ISO_DATE.fullmatch(first.strip()))
@@ -155,6 +173,19 @@ def as_codes(series: pd.Series, name: str) -> Array:
         if values.min() >= 0 and values.max() <= 4 * len(values):
             return np.asarray(values, dtype=np.intp)
     return _distinct(_trimmed(series, name), name)[0]
+
+
+def rounded_labels(series: pd.Series, name: str) -> str | None:
+    """A caution, where labels are floats too large to tell neighbouring integers apart."""
+    if series.dtype.kind != "f":
+        return None
+    limit = 2**24 if series.dtype.itemsize == 4 else WHOLE_FLOATS
+    if not (series.abs().between(limit, np.inf, inclusive="neither")).any():
+        return None
+    return (
+        f"{name} holds floats too large to keep every integer, so distinct labels may have been "
+        "merged. Read the column as text, or with dtype 'Int64'."
+    )
 
 
 def as_groups(series: pd.Series, name: str) -> tuple[Array, list[Any]]:

@@ -15,9 +15,13 @@ from rdwald._core.kernels import EDGE
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns
-from rdwald._inputs.design import DAY, Design, in_zone
+from rdwald._inputs.clock import DAY, Clock, clock_of
+from rdwald._inputs.design import Design
+from rdwald._inputs.rounding import snapped
 from rdwald._inputs.source import Source
 from rdwald._inputs.variables import Variables, other_covariates
+
+_RECODE = "the effects have the wrong sign: say which value is 1, as in I(column == value)."
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Description:
     missing: str
     notes: list[str]
     cluster: str | None = None
+    cautions: tuple[tuple[str, str], ...] = ()  # a role, and how its column was read
     reduced: bool = False  # the effects are those of crossing the cutoff
 
     def in_group(self, index: int) -> str:
@@ -66,31 +71,42 @@ class Dataset:
         return Dataset(tuple(samples), replace(self.about, nobs=nobs, **changes))
 
 
-def _distance(series: pd.Series, name: str, design: Design, notes: list[str]) -> Array:
+def _running_name(variables: Variables) -> str:
+    return f"The running variable {variables.names['running variable']!r}"
+
+
+def running_clock(variables: Variables) -> Clock:
+    return clock_of(variables.series["running variable"], _running_name(variables))
+
+
+def _distance(variables: Variables, design: Design) -> Array:
     """The running variable less the cutoff, which must lie inside its range."""
-    if columns.is_dates(series) != design.dated:
+    series, name = variables.series["running variable"], _running_name(variables)
+    if design.clock.period is None and columns.is_dates(series) != design.dated:
         if design.dated:
             raise RDError(
                 f"{name} does not hold dates, though cutoff is one: it has values such as "
                 f"{str(series.iloc[0])!r}. Convert it with pandas.to_datetime and its format=."
             )
         raise RDError(f"{name} holds dates, so give cutoff as one, such as cutoff='2001-09-01'.")
-    cutoff: Any = design.cutoff
-    if design.dated:
-        values = columns.as_dates(series, name)
-        mismatch = f"{name} has no time zone, but cutoff has. Give both one, or neither."
-        cutoff = in_zone(pd.Timestamp(cutoff), values.dt.tz, mismatch)
-        x = ((values - cutoff) / DAY).to_numpy(dtype=float)
+    if isinstance(design.cutoff, str):
+        values, x = series, design.clock.distances(series, design.cutoff, name)
     else:
-        values = columns.as_numbers(series, name, notes)
-        x = values - cutoff
-        if str(series.dtype).lower() == "float32" and abs(cutoff) < columns.LARGEST:
-            x[values == np.float32(cutoff)] = 0.0
+        values = columns.as_numbers(
+            series / DAY if design.clock.spans else series, name, variables.notes
+        )
+        exact = values - design.cutoff
+        x = snapped(exact, {0.0, design.donut, -design.donut}, design.cutoff)
+        if x is not exact and (moved := np.count_nonzero((x == 0) & (exact != 0))):
+            variables.notes.append(
+                f"{moved:,} rows differ from the cutoff only by rounding, and count as at it."
+            )
     low, high = x.min(), x.max()
     if not design.is_below(low) or design.is_below(high):
+        ends = pd.Series(values).take([x.argmin(), x.argmax()])
         raise RDError(
-            f"cutoff={design.cutoff} leaves no rows on one side. {name} runs from "
-            f"{values.min()} to {values.max()}. Set cutoff= to the threshold."
+            f"cutoff={design.cutoff_text} leaves no rows on one side. {name} runs from "
+            f"{ends.iloc[0]} to {ends.iloc[1]}. Set cutoff= to the threshold."
         )
     _check_scale(high - low, name)
     return np.asarray(x)
@@ -103,7 +119,10 @@ def _check_scale(spread: float, name: str) -> None:
 
 def _varying(variables: Variables, role: str) -> Array:
     name = f"The {role} {variables.names[role]!r}"
-    values = columns.as_numbers(variables.series[role], name, variables.notes)
+    readings: list[str] = []
+    values = columns.as_numbers(variables.series[role], name, readings)
+    for reading in readings:
+        variables.cautions.append((role, f"{reading} If that is the wrong way round, {_RECODE}"))
     spread = np.ptp(values)
     if spread == 0:
         raise RDError(
@@ -128,6 +147,15 @@ def _treatment(variables: Variables, design: Design) -> Array | None:
             f"but takes values such as {odd:g}. Recode it, or use estimand='mean'. If it is a "
             f"covariate, as after the first bar in R's RDHonest, write 'y ~ x | | {name}'."
         )
+    low, high = d.min(), d.max()
+    if np.all((d == low) | (d == high)):
+        name = variables.names["treatment"]
+        caution = (
+            f"The treatment {name!r} takes only the values {low:g} and {high:g}, and is read as a "
+            f"dose: the effect is for each unit from {low:g} up to {high:g}. If one of them means "
+            f"treated, say which, as in I({name} == {low:g})."
+        )
+        variables.cautions.append(("treatment", caution))
     return d
 
 
@@ -154,6 +182,8 @@ def _group_rows(variables: Variables, keep: Array) -> tuple[list[Any], list[Arra
             "continuous column first, as with pandas.qcut."
         )
     codes, labels = columns.as_groups(variables.series["by"], "by")
+    if caution := columns.rounded_labels(variables.series["by"], "by"):
+        variables.cautions.append(("by", caution))
     if empty := [label for label in variables.all_groups if label not in labels]:
         raise RDError(
             f"by: the group {empty[0]!r} is empty once rows with missing values are dropped. "
@@ -167,8 +197,7 @@ def _group_rows(variables: Variables, keep: Array) -> tuple[list[Any], list[Arra
 
 def build_dataset(variables: Variables, design: Design) -> Dataset:
     names, notes = variables.names, variables.notes
-    running = f"The running variable {names['running variable']!r}"
-    x = _distance(variables.series["running variable"], running, design, notes)
+    x = _distance(variables, design)
     y, d = _varying(variables, "outcome"), _treatment(variables, design)
     weights, dropped = _weights(variables), dict(variables.dropped)
     keep = np.abs(x) >= design.donut * (1 - EDGE) if design.donut else np.ones(len(x), dtype=bool)
@@ -197,6 +226,7 @@ def build_dataset(variables: Variables, design: Design) -> Dataset:
         {reason: count for reason, count in dropped.items() if count},
         variables.missing,
         list(dict.fromkeys(notes)),
+        cautions=tuple(dict.fromkeys(variables.cautions)),
     )
     if matrix is not None and not matrix.names:
         raise RDError("Each covariate has a single category, so none can adjust. Leave them out.")
@@ -247,7 +277,12 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: Any) -> Datas
                 "use missing='drop'."
             )
         dropped["missing"] = dropped.get("missing", 0) + lost
-    return check_sides(dataset.with_samples(samples, cluster=name, dropped=dropped))
+    cautions = dataset.about.cautions
+    if caution := columns.rounded_labels(series, f"cluster {name!r}"):
+        cautions = (*cautions, ("cluster", caution))
+    return check_sides(
+        dataset.with_samples(samples, cluster=name, dropped=dropped, cautions=cautions)
+    )
 
 
 def swap_covariates(

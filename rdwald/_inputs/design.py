@@ -1,7 +1,7 @@
 """The research design, checked for consistency."""
 
-from dataclasses import dataclass
-from datetime import date, timedelta
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any, get_args
 
 import numpy as np
@@ -12,8 +12,7 @@ from rdwald._base.choices import Side
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.registry import find_estimand
 from rdwald._exceptions import RDError
-
-DAY = pd.Timedelta(days=1)
+from rdwald._inputs.clock import DAY, Clock
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Design:
     treated: str
     at_cutoff: str
     donut: float
+    clock: Clock = Clock()  # noqa: RUF009 (it is frozen)
 
     @property
     def target(self) -> Estimand:
@@ -34,6 +34,30 @@ class Design:
     @property
     def dated(self) -> bool:
         return isinstance(self.cutoff, str)
+
+    @property
+    def unit(self) -> str:
+        """Of distances, where the running variable is a time."""
+        if self.clock.period is not None:
+            return "periods"
+        return "days" if self.dated or self.clock.spans else ""
+
+    @property
+    def origin(self) -> float:
+        """What was subtracted from a numeric running variable."""
+        return 0.0 if isinstance(self.cutoff, str) else self.cutoff
+
+    @property
+    def cutoff_text(self) -> str:
+        if not isinstance(self.cutoff, str):
+            return f"{self.cutoff:.12g} {self.unit}".strip()
+        period = self.clock.period
+        return self.cutoff if period is None else str(pd.Period(self.cutoff, period))
+
+    @property
+    def contrast(self) -> str:
+        """Which way the checks' changes at a cutoff run."""
+        return "below less above" if self.treated == "below" else "above less below"
 
     @property
     def known_change(self) -> float:
@@ -47,7 +71,7 @@ class Design:
     def position(self, distance: Any) -> Any:
         """The running variable's value at a distance, or at an array of them, from the cutoff."""
         if isinstance(self.cutoff, str):
-            return pd.Timestamp(self.cutoff) + pd.to_timedelta(distance, unit="D").round("s")
+            return self.clock.after(self.cutoff, distance)
         return self.cutoff + distance
 
     @property
@@ -56,38 +80,16 @@ class Design:
         return f"{'Fuzzy' if self.fuzzy else 'Sharp'} regression {kind}"
 
 
-def check_cutoff(value: Any, name: str = "cutoff") -> float | str:
-    if isinstance(value, str | date | np.datetime64):
-        try:
-            stamp = pd.to_datetime(value, format="ISO8601") if isinstance(value, str) else value
-            stamp = pd.Timestamp(stamp)
-        except ValueError:
-            stamp = pd.NaT
-        if stamp is pd.NaT or (isinstance(value, str) and value.count("-") < 2):
-            raise RDError(f"{name} must be a number, a date or 'YYYY-MM-DD', not {value!r}.")
-        return str(stamp.isoformat().removesuffix("T00:00:00"))
-    return check_number(name, float(str(value)) if isinstance(value, np.float32) else value)
-
-
-def check_distance(name: str, value: Any, dated: bool) -> float:
+def check_distance(name: str, value: Any, unit: str) -> float:
     """A distance along the running variable: in days where that is a date."""
     if isinstance(value, timedelta | np.timedelta64):
-        if not dated:
-            raise RDError(f"{name} is a time span, but the running variable is not a date.")
+        if unit != "days":
+            raise RDError(f"{name} is a time span, but the running variable is not in days.")
         value = pd.Timedelta(value) / DAY
-    distance = check_number(name, value)
+    distance = check_number(name, float(str(value)) if isinstance(value, np.float32) else value)
     if distance < 0:
         raise RDError(f"{name} is a distance from the cutoff and cannot be negative: {value!r}.")
     return distance
-
-
-def in_zone(stamp: pd.Timestamp, zone: Any, otherwise: str) -> pd.Timestamp:
-    """A time without a zone is read in ``zone``. One that has a zone needs one to compare with."""
-    if stamp.tz is None:
-        return stamp.tz_localize(zone)
-    if zone is None:
-        raise RDError(otherwise)
-    return stamp
 
 
 def check_design(
@@ -100,8 +102,9 @@ def check_design(
     treated: object,
     at_cutoff: object,
     donut: object,
+    clock: Clock,
 ) -> Design:
-    cutoff, kink = check_cutoff(cutoff), check_flag("kink", kink)
+    cutoff, kink = clock.check_point(cutoff, "cutoff"), check_flag("kink", kink)
     design = Design(
         cutoff,
         find_estimand(estimand, kink).name,
@@ -110,8 +113,10 @@ def check_design(
         None if slope_change is None else check_number("slope_change", slope_change),
         check_choice("treated", treated, get_args(Side)),
         check_choice("at_cutoff", at_cutoff, get_args(Side)),
-        check_distance("donut", donut, isinstance(cutoff, str)),
+        0.0,
+        clock,
     )
+    design = replace(design, donut=check_distance("donut", donut, design.unit))
     if slope_change is not None and (fuzzy or not design.kink):
         raise RDError(
             "slope_change is the policy's known change in slope in a sharp kink. It needs "

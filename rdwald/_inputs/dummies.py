@@ -37,18 +37,21 @@ def _coded(value: Categories, name: str) -> _Coded:
     return _Coded(codes, labels, value.contrast)
 
 
-def _convert(value: Any, name: str, notes: list[str]) -> _Coded | Array:
+def _convert(value: Any, name: str, notes: list[str], *, interacted: bool) -> _Coded | Array:
     if isinstance(value, Categories):
         return _coded(value, name)
     if np.ndim(value) == 2:  # a spline basis, say
         parts = pd.DataFrame(np.asarray(value)).items()
         return np.column_stack([columns.as_numbers(part, name, notes) for _, part in parts])
     series = as_series(value, name)
-    if columns.is_text(series, name):
+    flags = interacted and pd.api.types.infer_dtype(series) == "boolean"  # categories, to patsy
+    if flags or isinstance(series.dtype, pd.PeriodDtype) or columns.is_text(series, name):
         return _coded(Categories(series), name)
     if columns.is_dates(series):
         dates = columns.as_dates(series, name)
-        series = (dates - dates.min()) / pd.Timedelta(days=1)
+        series = dates - dates.min()
+    if series.dtype.kind == "m":
+        series = series / pd.Timedelta(days=1)
     return columns.as_numbers(series, name, notes)[:, None]
 
 
@@ -58,8 +61,10 @@ class CovariateMatrix:
     def __init__(
         self, terms: Sequence[Sequence[str]], values: Mapping[str, Any], notes: list[str]
     ) -> None:
+        interacted = {code for term in terms if len(term) > 1 for code in term}
         self._values = {
-            code: _convert(v, f"covariate {code!r}", notes) for code, v in values.items()
+            code: _convert(v, f"covariate {code!r}", notes, interacted=code in interacted)
+            for code, v in values.items()
         }
         widths = {
             code: len(value.labels) if isinstance(value, _Coded) else value.shape[1]

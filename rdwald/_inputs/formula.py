@@ -3,7 +3,7 @@
 import ast
 import builtins
 import re
-import warnings
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +17,7 @@ from rdwald._exceptions import RDError
 from rdwald._inputs.source import Source
 
 SHAPE = "outcome ~ running | treatment | covariates"
+_LONG_SUM = 50
 _TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|.""", re.S)
 
 
@@ -99,11 +100,11 @@ class Factor:
         self.code, self._source, self._scope = code, source, scope
         self.inputs: dict[str, Any] = {}
         self.as_labels: set[str] = set()
+        self.numbers: list[float] = []  # typed in it, or named from the caller's scope
         self.tree: ast.AST = ast.Name(code, ast.Load())
         if code not in source.names:
             try:
-                with warnings.catch_warnings(action="ignore"):
-                    self.tree = ast.parse(code, mode="eval").body
+                self.tree = ast.parse(code, mode="eval").body
             except (SyntaxError, ValueError):
                 raise RDError(
                     f"The formula is malformed at {code!r}. A column name with spaces or "
@@ -121,6 +122,8 @@ class Factor:
             if name not in self._bound:
                 self._read(name, labels)
             return
+        if isinstance(node, ast.Constant) and isinstance(node.value, float):
+            self.numbers += [node.value, -node.value]
         labels = labels or _needs_labels(node)
         for child in ast.iter_child_nodes(node):
             if not (isinstance(child, ast.Name) and child is getattr(node, "func", None)):
@@ -132,6 +135,8 @@ class Factor:
                 value = self._scope.namespace[name]
                 if isinstance(value, pd.DataFrame):
                     raise RDError(f"The formula refers to the frame {name!r}. Name its columns.")
+                if isinstance(value, float):
+                    self.numbers += [value, -value]
                 is_array = isinstance(value, np.ndarray) and value.ndim == 1
                 # Inside a call, an array of another length is an argument: knots, say.
                 per_row = is_array and (name == self.column or len(value) == self._source.length)
@@ -151,16 +156,17 @@ class Factor:
     def name(self) -> str:
         return self.column or self.code
 
-    def evaluate(self, columns: Mapping[str, pd.Series]) -> Any:
-        """Run the expression, with patsy's stateful transforms, on columns already cleaned."""
+    def evaluate(self, columns: Mapping[str, pd.Series]) -> tuple[Any, bool]:
+        """The value on cleaned columns, and whether arithmetic was invalid somewhere."""
+        invalid: list[object] = []
         state: dict[str, Any] = {}
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore", invalid="call", call=lambda *what: invalid.append(what)):
                 factor = patsy.EvalFactor(self.code)
                 for which in range(factor.memorize_passes_needed(state, self._scope)):
                     factor.memorize_chunk(state, which, columns)
                     factor.memorize_finish(state, which)
-                return factor.eval(state, columns)
+                return factor.eval(state, columns), bool(invalid)
         except Exception as error:  # the user's own code can raise anything
             cause = error.__cause__ or error
             raise RDError(
@@ -180,12 +186,29 @@ def single_factor(code: str, role: str, source: Source, scope: patsy.EvalEnviron
     return factor
 
 
-def covariate_terms(code: str) -> list[list[str]]:
-    """The expressions that each covariate term multiplies."""
+def _parsed(code: str) -> list[Any]:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            terms = patsy.ModelDesc.from_formula(code).rhs_termlist if code else []
+        return list(patsy.ModelDesc.from_formula(code).rhs_termlist)
     except Exception as error:  # patsy's tokenizer raises more than PatsyError
         reason = getattr(error, "message", error)
-        raise RDError(f"The formula's covariates {code!r} are malformed: {reason}.") from None
-    return [[factor.code for factor in term.factors] for term in terms if term.factors]
+        if isinstance(error, RecursionError):
+            reason = "a sum in brackets is too long, so write it without them"
+        shown = textwrap.shorten(code, 200, placeholder=" ...")
+        raise RDError(f"The formula's covariates {shown!r} are malformed: {reason}.") from None
+
+
+def covariate_terms(code: str) -> list[list[str]]:
+    """The expressions that each covariate term multiplies."""
+    pieces = _split(code, "+")
+    if len(pieces) < _LONG_SUM or not all(pieces):
+        terms = _parsed(code) if code else []
+    else:  # patsy recurses once for each plus sign
+        terms = []
+        for piece in pieces:
+            added, *removed = _split(piece, "-")
+            terms += _parsed(added) if added else []
+            gone = [term for each in removed for term in _parsed(each)]
+            terms = [term for term in terms if term not in gone] if gone else terms
+    return [
+        [factor.code for factor in term.factors] for term in dict.fromkeys(terms) if term.factors
+    ]

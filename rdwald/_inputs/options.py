@@ -62,16 +62,26 @@ def check_points(design: Design, groups: int, quantiles: Any, thresholds: Any) -
 
 def check_bandwidth(name: str, value: Any, design: Design) -> Pair:
     many = isinstance(value, list | tuple) or np.ndim(value) == 1
-    sides = [check_distance(name, v, design.dated) for v in (value if many else [value, value])]
+    sides = [check_distance(name, v, design.unit) for v in (value if many else [value, value])]
     if len(sides) != 2 or min(sides) == 0:
         raise RDError(f"{name} must be a positive number or a pair (left, right), not {value!r}.")
     return sides[0], sides[1]
 
 
+def _beyond_donut(name: str, value: Any, design: Design) -> Pair:
+    pair = check_bandwidth(name, value, design)
+    if min(pair) <= design.donut:
+        raise RDError(
+            f"The donut ({design.donut:g}) is wider than the {name} ({min(pair):g}), so no rows "
+            "are left. Both are measured from the cutoff."
+        )
+    return pair
+
+
 def check_main_bandwidth(value: Any, design: Design) -> Pair | str:
     if isinstance(value, str):
         return check_choice("bandwidth (or a number, or a pair)", value, get_args(BandwidthRule))
-    return check_bandwidth("bandwidth", value, design)
+    return _beyond_donut("bandwidth", value, design)
 
 
 def check_bias_bandwidth(value: Any, design: Design, smoother: Smoother) -> Pair | None:
@@ -79,7 +89,7 @@ def check_bias_bandwidth(value: Any, design: Design, smoother: Smoother) -> Pair
         return None
     if not smoother.bias_correction:
         raise RDError("bias_bandwidth has no use with bias_correction=False. Drop one of them.")
-    return check_bandwidth("bias_bandwidth", value, design)
+    return _beyond_donut("bias_bandwidth", value, design)
 
 
 def check_smoother(design: Design, degree: Any, bias_correction: Any, kernel: Any) -> Smoother:

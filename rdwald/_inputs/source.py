@@ -1,6 +1,7 @@
 """The user's table, and arguments that name its columns or line up with its rows."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,46 @@ import pandas as pd
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import suggestion
 from rdwald._exceptions import RDError
+from rdwald._inputs.columns import WHOLE_FLOATS
+
+
+def _copies_on_write() -> bool:
+    return int(pd.__version__.partition(".")[0]) >= 3 or pd.options.mode.copy_on_write is True
 
 
 def _is_polars(value: object) -> bool:
     return type(value).__module__.partition(".")[0] == "polars"
+
+
+def _from_polars(values: Any) -> pd.Series:
+    name, kind = values.name or None, str(values.dtype)
+    if values.dtype.is_integer() and values.null_count():  # NumPy would make floats of them
+        data = pd.arrays.IntegerArray(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
+        return pd.Series(data, name=name)
+    dtype = "category" if kind.startswith("Categorical") else None
+    if kind.startswith("Enum"):
+        dtype = pd.CategoricalDtype(values.dtype.categories.to_list())
+    series = pd.Series(values.to_numpy(), name=name, dtype=dtype)
+    zone = getattr(values.dtype, "time_zone", None)  # NumPy holds such times in UTC
+    return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
+
+
+def _from_sequence(values: Any) -> pd.Series:
+    series = pd.Series(values)
+    if series.dtype.kind == "f" and isinstance(values, list | tuple):
+        merged = (series.abs() >= WHOLE_FLOATS).any()  # integers beside a None, perhaps
+        return pd.Series(values, dtype=object) if merged else series
+    return series
+
+
+def _numpy_times(series: pd.Series) -> pd.Series:
+    """Arrow's dates and durations lack much of pandas' arithmetic."""
+    if not (isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind in "mM"):
+        return series
+    converted = series.array.__arrow_array__().to_pandas(date_as_object=False)
+    if (zone := getattr(series.dtype.pyarrow_dtype, "tz", None)) and converted.dt.tz is None:
+        converted = converted.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return converted.set_axis(series.index).rename(series.name)
 
 
 def as_series(values: Any, name: str) -> pd.Series:
@@ -20,21 +57,26 @@ def as_series(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
-        return values
+        return _numpy_times(values)
     if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
+        if values.dtype.kind in "iu":
+            return pd.Series(pd.arrays.IntegerArray(values.data, np.ma.getmaskarray(values)))
         return pd.Series(values.data).mask(np.ma.getmaskarray(values))
     if isinstance(values, pd.api.extensions.ExtensionArray | pd.Index | list | tuple):
         nested = isinstance(values, pd.MultiIndex) or (len(values) > 0 and np.ndim(values[0]) > 0)
         if not nested:
-            return pd.Series(values)
+            return _numpy_times(_from_sequence(values))
     elif _is_polars(values) and hasattr(values, "dtype"):
-        dtype = "category" if str(values.dtype).startswith(("Categorical", "Enum")) else None
-        series = pd.Series(values.to_numpy(), name=values.name or None, dtype=dtype)
-        zone = getattr(values.dtype, "time_zone", None)  # NumPy holds such times in UTC
-        return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
+        return _from_polars(values)
     elif (array := np.asarray(values)).ndim == 1 or array.shape[1:] == (1,):
         return pd.Series(array.ravel(), copy=False)
     raise RDError(f"{name} must be a single column of values, not {type(values).__name__}.")
+
+
+def as_frame(table: Any) -> pd.DataFrame:
+    if _is_polars(table):
+        return pd.DataFrame({name: _from_polars(table[name]) for name in table.columns})
+    return pd.DataFrame(table)
 
 
 def is_labelled(values: object) -> bool:
@@ -49,12 +91,15 @@ class Source:
 
     @classmethod
     def from_table(cls, data: Any) -> "Source":
+        """Columns can be named after the model is built, so later edits must not reach them."""
         if isinstance(data, pd.DataFrame):
-            return cls(data.copy(deep=False), list(data.columns), len(data), data.index)
+            return cls(
+                data.copy(deep=not _copies_on_write()), list(data.columns), len(data), data.index
+            )
         if _is_polars(data) and hasattr(data, "height"):
             return cls(data.clone(), list(data.columns), data.height, None)
         if isinstance(data, Mapping):
-            return cls(dict(data), list(data), -1, None)
+            return cls({name: copy(values) for name, values in data.items()}, list(data), -1, None)
         raise RDError(
             "data must be a pandas or Polars DataFrame, or a dict of arrays, not "
             f"{type(data).__name__}."
@@ -74,6 +119,11 @@ class Source:
                 "Series with different indexes are mixed with plain arrays, so the order of the "
                 "rows is ambiguous. Pass all of them as Series, or all as arrays."
             )
+
+    @property
+    def labels(self) -> pd.Index:
+        """The index, or the rows' positions where there is none."""
+        return pd.RangeIndex(self.length) if self.index is None else self.index
 
     def _hint(self, name: Any) -> str:
         if self.index is not None and name in self.index.names:
@@ -149,10 +199,9 @@ class Source:
         if pd.api.types.infer_dtype(series, skipna=True) == "boolean":
             aligned = self.align(values, "subset").astype("boolean")
             return np.asarray(aligned.to_numpy(dtype=bool, na_value=False))
-        index = pd.RangeIndex(self.length) if self.index is None else self.index
-        if not (series.is_unique and series.isin(index).all()):
+        if not (series.is_unique and series.isin(self.labels).all()):
             raise RDError(
                 "subset must be True or False for each row, or distinct labels of the data's "
                 "index. For a 0/1 column, pass a comparison such as data['keep'] == 1."
             )
-        return np.asarray(index.isin(series))
+        return np.asarray(self.labels.isin(series))

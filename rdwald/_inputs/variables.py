@@ -1,6 +1,6 @@
 """From a formula or loose arrays to named columns on the rows that have every value."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
@@ -23,7 +23,9 @@ from rdwald._inputs.formula import (
     split_formula,
 )
 from rdwald._inputs.source import Source, as_series, is_labelled
+from rdwald._inputs.terms import Term
 
+_FEW_NAMES = 12  # a list of more words could be a column of them
 _ROLES = ("outcome", "running variable", "treatment")
 
 
@@ -49,10 +51,13 @@ class Variables:
     covariates: CovariateMatrix | None = None
     dropped: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    cautions: list[tuple[str, str]] = field(default_factory=list)  # a role, and a warning
     all_groups: list[Any] = field(default_factory=list)
 
-    def select(self, used: Mapping[str, pd.Series], given: RowOptions) -> None:
-        """Make the one mask, over the columns in use and those of ``by`` and ``weights``."""
+    def select(
+        self, used: Mapping[str, pd.Series], given: RowOptions, terms: Iterable[Term] = ()
+    ) -> None:
+        """Make the one mask, over the columns and terms in use, ``by`` and ``weights``."""
         extra = {}
         for role, value in (("by", given.by), ("weights", given.weights)):
             if value is not None:
@@ -65,7 +70,9 @@ class Variables:
             present = keep & ~columns.is_missing(extra["by"], "by")
             self.all_groups = columns.as_groups(extra["by"][present], "by")[1]
         named = [*used.items(), *((self.names[role], extra[role]) for role in extra)]
-        incomplete = [name for name, series in named if self.drop_missing(series, name, keep)]
+        gaps = [(name, columns.is_missing(series, repr(name))) for name, series in named]
+        gaps = [gap for term in terms for gap in term.missing(keep).items()] + gaps
+        incomplete = [name for name, absent in gaps if self.drop_missing(absent, name, keep)]
         count = np.count_nonzero(keep)
         if not count:
             cause = f"each lacks one of {incomplete}" if size else "the data or subset are empty"
@@ -74,8 +81,8 @@ class Variables:
         self.rows = None if count == len(keep) else np.flatnonzero(keep)
         self.series = {role: self.cut(series) for role, series in extra.items()}
 
-    def drop_missing(self, series: pd.Series, name: str, keep: Array) -> bool:
-        absent = columns.is_missing(series, repr(name)) & keep
+    def drop_missing(self, absent: Array, name: str, keep: Array) -> bool:
+        absent = absent & keep
         if not absent.any():
             return False
         if self.missing == "raise":
@@ -88,6 +95,11 @@ class Variables:
 
     def cut(self, series: pd.Series) -> pd.Series:
         return series if self.rows is None else series.take(self.rows)
+
+    def value(self, term: Term) -> Any:
+        value = term.value(self.rows)
+        self.notes += term.notes
+        return value
 
     def check_length(self, length: int, name: str) -> None:
         expected = self.source.length if self.rows is None else len(self.rows)
@@ -103,37 +115,6 @@ class Variables:
 
 def _start(source: Source, given: RowOptions) -> Variables:
     return Variables(source, check_choice("missing", given.missing, get_args(Missing)))
-
-
-def _value(factor: Factor, used: Mapping[str, pd.Series], variables: Variables) -> Any:
-    if factor.column is not None:
-        return variables.cut(used[factor.column])
-    clean, source = {}, variables.source
-    index = pd.RangeIndex(source.length) if source.index is None else source.index
-    index = index if variables.rows is None else index.take(variables.rows)
-    for name in factor.inputs:
-        series = variables.cut(used[name])
-        if columns.is_dates(series):
-            series = columns.as_dates(series, repr(name))
-        elif series.dtype.kind == "b":
-            series = series.astype(bool)
-        elif not (name in factor.as_labels or series.dtype.kind == "m" or _words(series, name)):
-            series = pd.Series(columns.as_numbers(series, repr(name), variables.notes))
-        clean[name] = series.set_axis(index).copy()
-    value = factor.evaluate(clean)
-    result = value.data if isinstance(value, Categories) else value
-    if is_labelled(result) and not result.index.equals(index):
-        raise RDError(
-            f"The formula's term {factor.code!r} returns rows with another index than the data's, "
-            "so their order is ambiguous. Compute it as a column first."
-        )
-    return value
-
-
-def _words(series: pd.Series, name: str) -> bool:
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        series = series.astype(object)
-    return columns.is_text(series, repr(name))
 
 
 def from_formula(
@@ -154,14 +135,16 @@ def from_formula(
     used = {name: source.align(values, repr(name)) for name, values in inputs.items()}
     variables = _start(source, given)
     variables.names["formula"] = formula
-    variables.select(used, given)
+    roles = {role: Term(factor, used, source.labels) for role, factor in main.items()}
+    parts = {code: Term(factor, used, source.labels) for code, factor in others.items()}
+    variables.select({}, given, [*roles.values(), *parts.values()])
     for role, factor in main.items():
-        value = _value(factor, used, variables)
+        value = variables.value(roles[role])
         value = value.data if isinstance(value, Categories) else value
         variables.series[role] = as_series(value, f"The {role} {factor.name!r}")
         variables.check_length(len(variables.series[role]), f"The {role} {factor.name!r}")
         variables.names[role] = factor.name
-    variables.set_covariates(terms, {c: _value(f, used, variables) for c, f in others.items()})
+    variables.set_covariates(terms, {code: variables.value(term) for code, term in parts.items()})
     return variables
 
 
@@ -175,8 +158,9 @@ def other_covariates(
         terms = covariate_terms(covariates) if covariates not in source.names else [[covariates]]
         factors = {code: Factor(code, source, scope) for term in terms for code in term}
         used = {k: source.align(v, repr(k)) for f in factors.values() for k, v in f.inputs.items()}
-        variables.select(used, given)
-        values = {code: _value(factor, used, variables) for code, factor in factors.items()}
+        parts = {code: Term(factor, used, source.labels) for code, factor in factors.items()}
+        variables.select({}, given, parts.values())
+        values = {code: variables.value(term) for code, term in parts.items()}
     else:
         if isinstance(covariates, list | tuple) and all(isinstance(c, str) for c in covariates):
             covariates = {name: source.raw(name) for name in covariates}
@@ -187,9 +171,24 @@ def other_covariates(
     return variables
 
 
+def _are_rows(series: Sequence[pd.Series]) -> bool:
+    return len(series) > len(series[0])
+
+
 def _covariate_columns(covariates: Any) -> dict[str, Any]:
     if covariates is None:
         return {}
+    if isinstance(covariates, list | tuple) and covariates:
+        if all(isinstance(each, pd.Series) for each in covariates) and not _are_rows(covariates):
+            own = [f"z{j + 1}" if z.name is None else str(z.name) for j, z in enumerate(covariates)]
+            if len(set(own)) < len(own):
+                raise RDError("covariates has two Series of the same name. Rename one.")
+            return dict(zip(own, covariates, strict=True))
+        if all(isinstance(each, str) for each in covariates) and len(covariates) <= _FEW_NAMES:
+            raise RDError(
+                "RDModel() has no table, so covariates takes columns, not their names. Pass "
+                f"data[{list(covariates)!r}], or use RDModel.from_formula."
+            )
     if isinstance(covariates, Mapping) or hasattr(covariates, "columns"):
         table = Source.from_table(covariates)
         names = table.names

@@ -7,6 +7,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
+from rdwald._report.tables import latex_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,8 +23,14 @@ def style(index: int) -> dict[str, Any]:
 
 
 def plain(text: object) -> str:
-    """A label that matplotlib neither reads as mathematics nor hides from a legend."""
-    label = str(text).replace("$", r"\$")
+    """A label that matplotlib neither reads as markup nor hides from a legend."""
+    from matplotlib import rcParams
+
+    label = str(text)
+    if rcParams["text.usetex"]:
+        label = latex_text(label)
+    elif rcParams["text.parse_math"]:
+        label = label.replace("$", r"\$")
     return f" {label}" if label.startswith("_") else label
 
 

@@ -49,12 +49,14 @@ class RefitFrame(pd.DataFrame):  # type: ignore[misc]
             canvas.draw_intervals(panel, x, lower, upper, far, color=look["color"])
             canvas.mark_unbounded(panel, x, lower, upper, look["color"])
         name = "Fitted bandwidth" if along == "bandwidth" else "True cutoff"
-        panel.axvline(self.attrs["actual"], color="grey", linestyle=":", label=name)
+        actual = self.attrs["actual"]
+        actual = pd.Timestamp(actual) if isinstance(actual, str) else actual
+        panel.axvline(actual, color="grey", linestyle=":", label=name)
         canvas.zero_line(panel)
-        panel.set(xlabel=self.attrs["xlabel"], ylabel=self.attrs["ylabel"])
-        if isinstance(self.attrs["actual"], pd.Timestamp):
+        panel.set(xlabel=plain(self.attrs["xlabel"]), ylabel=plain(self.attrs["ylabel"]))
+        if isinstance(actual, pd.Timestamp):
             canvas.date_axis(panel)
-        canvas.add_legend(panel, f"{100 * (1 - self.attrs['alpha']):g}% uniform limits")
+        canvas.add_legend(panel, plain(f"{100 * (1 - self.attrs['alpha']):g}% uniform limits"))
         return figure
 
 
@@ -76,12 +78,13 @@ class BalanceFrame(pd.DataFrame):  # type: ignore[misc]
         critical = self.test.critical_value(alpha)
         t = studentize(self["estimate"].to_numpy(), self["std_err"].to_numpy())
         edge = 1.2 * np.abs(t[np.isfinite(t)]).max(initial=critical)
-        label = f"Joint {100 * (1 - alpha):g}% region"
+        label = plain(f"Joint {100 * (1 - alpha):g}% region")
         panel.axvspan(-critical, critical, color="C0", alpha=0.18, linewidth=0, label=label)
         panel.plot(t.clip(-edge, edge), np.arange(len(t)), "o", color="C0", clip_on=False)
         panel.axvline(0, color=panel.spines["left"].get_edgecolor(), linewidth=0.8)
         panel.set_yticks(np.arange(len(t)), [plain(name) for name in names])
         panel.set(xlim=(-edge, edge), ylim=(len(t) - 0.4, -0.6))
-        panel.set_xlabel("Change at the cutoff, in standard errors")
-        canvas.add_legend(panel, f"Joint p-value: {format_pvalue(self.test.pvalue)}")
+        change = self.attrs.get("contrast", "change at the cutoff")  # 0.1.0's frames have none
+        panel.set_xlabel(f"{change.capitalize()}, in standard errors")
+        canvas.add_legend(panel, plain(f"Joint p-value: {format_pvalue(self.test.pvalue)}"))
         return figure

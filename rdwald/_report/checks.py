@@ -8,7 +8,6 @@ from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import as_test, nullity
 from rdwald._fitting.refits import Refits
 from rdwald._inference.analysis import Analysis
-from rdwald._report.canvas import plain
 from rdwald._report.check_frames import BalanceFrame, RefitFrame
 from rdwald._report.frames import axis_columns, band_frame
 from rdwald._report.plots import effect_label
@@ -42,7 +41,7 @@ def sensitivity_frame(fit: Fit, refits: Refits, alpha: float) -> RefitFrame:
     frame.attrs = {
         "alpha": alpha,
         "actual": float(np.mean(fit.settings.h)),
-        "xlabel": "Bandwidth in days" if fit.design.dated else "Bandwidth",
+        "xlabel": f"Bandwidth in {fit.design.unit}" if fit.design.unit else "Bandwidth",
         "ylabel": effect_label(fit),
     }
     return frame
@@ -50,16 +49,17 @@ def sensitivity_frame(fit: Fit, refits: Refits, alpha: float) -> RefitFrame:
 
 def placebo_frame(fit: Fit, refits: Refits, alpha: float) -> RefitFrame:
     frame, about = _stack(refits, "cutoff", alpha), fit.dataset.about
+    actual, what = fit.design.position(0.0), "Kink" if fit.design.kink else "Jump"
     frame.attrs = {
         "alpha": alpha,
-        "actual": fit.design.position(0.0),
-        "xlabel": plain(f"Placebo cutoff of {about.running}"),
-        "ylabel": plain(f"{'Kink' if fit.design.kink else 'Jump'} in {about.outcome}"),
+        "actual": actual.isoformat() if fit.design.dated else actual,  # Parquet needs JSON
+        "xlabel": f"Placebo cutoff of {about.running}",
+        "ylabel": f"{what} in {about.outcome}, {fit.design.contrast}",
     }
     return frame
 
 
-def balance_frame(changes: Analysis, nobs: int, alpha: float) -> BalanceFrame:
+def balance_frame(fit: Fit, changes: Analysis, nobs: int, alpha: float) -> BalanceFrame:
     wald, null = changes.delta, "no covariate changes at the cutoff"
     test = as_test(wald.nullity(np.zeros(1), 0), null, "studentized")
     lower, upper = wald.band(alpha)
@@ -67,5 +67,5 @@ def balance_frame(changes: Analysis, nobs: int, alpha: float) -> BalanceFrame:
     columns |= {"estimate": wald.values, "std_err": wald.se, "pvalue": wald.pvalues}
     columns |= {"lower": lower, "upper": upper, "joint_pvalue": test.pvalue, "nobs": nobs}
     frame = BalanceFrame(columns)
-    frame.test, frame.attrs = test, {"alpha": alpha}
+    frame.test, frame.attrs = test, {"alpha": alpha, "contrast": fit.design.contrast}
     return frame

@@ -24,14 +24,14 @@ def effect_label(fit: Fit) -> str:
     about, design = fit.dataset.about, fit.design
     subject = fit.estimand.subject(about.outcome)
     if design.fuzzy:
-        return plain(f"Effect of {about.treatment} on {subject}")
+        return f"Effect of {about.treatment} on {subject}"
     if design.kink and not design.slope_change:
-        return plain(f"Change in slope of {subject}")
-    return plain(f"Effect on {subject}")
+        return f"Change in slope of {subject}"
+    return f"Effect on {subject}"
 
 
 def _level(frame: pd.DataFrame) -> str:
-    return f"{100 * (1 - frame.attrs['alpha']):g}%"
+    return plain(f"{100 * (1 - frame.attrs['alpha']):g}%")
 
 
 def _groups(fit: Fit, index: Index, frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
@@ -110,7 +110,7 @@ def plot_effects(fit: Fit, frame: pd.DataFrame, ax: Any, layout: str | None) -> 
             panel.set_xlabel(plain(f"{grid.axis.capitalize()} of {fit.dataset.about.outcome}"))
     for panel in axes:
         canvas.zero_line(panel)
-    axes[0].set_ylabel(effect_label(fit))
+    axes[0].set_ylabel(plain(effect_label(fit)))
     canvas.add_legend(axes[0], f"{_level(frame)} uniform bands" if overlay and not single else None)
     return figure
 

@@ -1,6 +1,5 @@
 """The RD plot: a variable binned along the running variable, with the local fits."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WINDOW = 2.5  # bandwidths shown on each side
+_REWEIGHTINGS, _SMOOTHING = 100, 1e-5  # of a quantile's fit; the second in standard deviations
 
 
 def _side_rows(fit: Fit, variable: str, group: Any, index: int) -> tuple[Array, Array, Array]:
@@ -57,17 +57,21 @@ def _binned(x: Array, y: Array, w: Array, bins: int, levels: Array | None) -> Ar
 def _local_fit(u: Array, y: Array, kernel: Array, degree: int, level: float | None) -> Array:
     """Coefficients on the powers of ``u``, for the mean or for one quantile."""
     basis = np.vander(u, degree + 1)
-    if level is None:
-        root = np.sqrt(kernel)
-        return np.asarray(np.linalg.lstsq(basis * root[:, None], y * root, rcond=None)[0])
-    from statsmodels.regression.quantile_regression import QuantReg
 
-    centre, scale, kernel = np.median(y), np.std(y) or 1.0, kernel / kernel.max()
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # ties stall it
-        model = QuantReg(kernel * (y - centre) / scale, basis * kernel[:, None])
-        coefficients = scale * np.asarray(model.fit(level, max_iter=100, p_tol=1e-4).params)
-    coefficients[-1] += centre
-    return np.asarray(coefficients)
+    def least_squares(weights: Array) -> Array:
+        weighted = basis.T * weights
+        return np.asarray(np.linalg.lstsq(weighted @ basis, weighted @ y, rcond=None)[0])
+
+    coefficients = least_squares(kernel)
+    if level is None:
+        return coefficients
+    # statsmodels' QuantReg does the same, but warns on ties, and only a global filter can stop it.
+    least = _SMOOTHING * (np.std(y) or 1.0)
+    for _ in range(_REWEIGHTINGS):
+        errors = y - basis @ coefficients
+        check = np.where(errors < 0, 1 - level, level)
+        coefficients = least_squares(kernel * check / np.maximum(np.abs(errors), least))
+    return coefficients
 
 
 def plot_binned(

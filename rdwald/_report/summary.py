@@ -69,7 +69,7 @@ class Summary:
 
 def bandwidth_text(fit: Fit, pair: Pair) -> str:
     text = " / ".join(dict.fromkeys(format_short(side) for side in pair))
-    return f"{text} days" if fit.design.dated else text
+    return f"{text} {fit.design.unit}".strip()
 
 
 def _treated_side(fit: Fit) -> str:
@@ -89,7 +89,7 @@ def _facts(fit: Fit) -> Table:
     facts = {
         "Outcome": about.outcome,
         "Running variable": about.running,
-        "Cutoff": design.cutoff if design.dated else f"{design.cutoff:.12g}",
+        "Cutoff": design.cutoff_text,
         "At the cutoff": f"counts as {design.at_cutoff}",
         "Treatment": about.treatment,
         "Treated side": None if design.kink or about.reduced else _treated_side(fit),

@@ -3,6 +3,7 @@
 What is read passes the checks that a user's arguments do.
 """
 
+from dataclasses import replace
 from types import NoneType
 from typing import Any, get_args
 
@@ -12,6 +13,7 @@ from rdwald._base.limits import MAX_COLUMNS, MAX_GROUPS
 from rdwald._core.variance import VARIANCES, variance_named
 from rdwald._fitting.fit import Findings, Fit, Settings
 from rdwald._inputs import options
+from rdwald._inputs.clock import Clock
 from rdwald._inputs.dataset import Description
 from rdwald._inputs.design import Design, check_design
 from rdwald._storage.archive import Header
@@ -31,6 +33,10 @@ def write(fit: Fit) -> Header:
             "treated": design.treated,
             "at_cutoff": design.at_cutoff,
             "donut": design.donut,
+            "period": design.clock.period,
+            "spans": design.clock.spans,
+            "zone": design.clock.zone,
+            "wall_clock": design.clock.wall,
         },
         "data": {
             "formula": about.formula,
@@ -89,8 +95,14 @@ def listed(record: Header, key: str, most: int, *types: type) -> list[Any]:
 
 
 def read_design(header: Header) -> Design:
-    design = header["design"]
-    return check_design(
+    design = {"period": None, "spans": False, "zone": None, "wall_clock": False} | header["design"]
+    clock = Clock(
+        period=typed(design, "period", str, NoneType),
+        spans=typed(design, "spans", bool),
+        zone=typed(design, "zone", str, NoneType),
+        wall=typed(design, "wall_clock", bool),
+    )
+    checked = check_design(
         fuzzy=check_flag("fuzzy", design["fuzzy"]),
         cutoff=design["cutoff"],
         estimand=design["estimand"],
@@ -99,7 +111,9 @@ def read_design(header: Header) -> Design:
         treated=design["treated"],
         at_cutoff=design["at_cutoff"],
         donut=design["donut"],
+        clock=Clock(),
     )
+    return replace(checked, clock=clock)
 
 
 def read_description(header: Header) -> Description:

@@ -11,6 +11,7 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_integer
 from rdwald._exceptions import RDError
 from rdwald._inputs.formula import split_formula
+from rdwald._inputs.source import as_frame
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Process:
 
     def sample(self, n: int, seed: int | np.random.Generator = 0) -> pd.DataFrame:
         """One simulated data set of ``n`` rows."""
-        return pd.DataFrame(self.draw(check_integer("n", n, 1, 10**9), np.random.default_rng(seed)))
+        return as_frame(self.draw(check_integer("n", n, 1, 10**9), np.random.default_rng(seed)))
 
     def truth(self, band: pd.DataFrame) -> Array:
         """The true effect for each row of a fit's ``conf_band()``."""

@@ -3,6 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -21,6 +22,7 @@ from rdwald._base.arguments import (
 )
 from rdwald._base.choices import Method
 from rdwald._exceptions import RDError, RDWarning
+from rdwald._fitting.diagnostics import quietly
 from rdwald._fitting.hypotheses import dimensions, tests_distribution
 from rdwald._inputs.options import check_seed
 from rdwald.simulate._process import Process
@@ -40,7 +42,7 @@ def _distribution_changes(process: Process, n: int, seed: int, options: Any) -> 
     """A process states its effects at the fitted quantiles alone, so a large sample must tell."""
     size = max(min(_LARGER * n, _LARGEST), n)
     try:
-        with warnings.catch_warnings(action="ignore", category=RDWarning):
+        with quietly():
             results = _fit(process, size, np.random.default_rng([seed, n]), options)
         test = results.test_nullity(method="inversion")
     except Exception:  # the user's own process may not make so many rows
@@ -75,10 +77,10 @@ def _replicate(
     return record
 
 
-def _batch(process: Process, n: int, seed: int, numbers: range, *rest: Any) -> list[Any]:
+def _batch(process: Process, n: int, seed: int, rest: Any, numbers: range) -> list[Any]:
     """Each replication's record, or the text of its error."""
     records: list[Any] = []
-    with warnings.catch_warnings(action="ignore", category=RDWarning):
+    with quietly():
         for number in numbers:
             try:
                 records.append(
@@ -193,7 +195,7 @@ def monte_carlo(
     ['coverage', 'power', 'unbounded', 'inverted', 'width', 'bias']
     """
     try:
-        from joblib import Parallel, delayed
+        from joblib import Parallel, delayed, wrap_non_picklable_objects
         from tqdm.auto import tqdm
     except ImportError as error:
         raise ImportError("monte_carlo needs two more packages: pip install joblib tqdm") from error
@@ -212,7 +214,9 @@ def monte_carlo(
     )
     cells = [(each, size) for each in processes for size in sizes]
     batches = [range(start, min(start + _BATCH, reps)) for start in range(0, reps, _BATCH)]
-    tasks = [delayed(_batch)(*cell, seed, numbers, *rest) for cell in cells for numbers in batches]
+    # Some back ends use plain pickle, which cannot carry a process's closures.
+    runs = [wrap_non_picklable_objects(partial(_batch, *cell, seed, rest)) for cell in cells]
+    tasks = [delayed(run)(numbers) for run in runs for numbers in batches]
     try:
         results = Parallel(n_jobs, return_as="generator")(tasks)
     except ValueError:  # some back ends return everything at the end

@@ -1,0 +1,149 @@
+"""How a running variable that is a time is measured: in days, or in its own periods."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_number
+from rdwald._exceptions import RDError
+from rdwald._inputs import columns
+
+DAY = pd.Timedelta(days=1)
+_DAILY = 0.99  # share of rows at one time of day; some zones change their clocks at midnight
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The default serves numbers, and dates without a time zone."""
+
+    period: str | None = None  # the frequency of Periods
+    spans: bool = False  # the values are timedeltas
+    zone: str | None = None
+    wall: bool = False  # the data are daily, so that a day is a day however long it lasts
+
+    def check_point(self, value: Any, name: str) -> float | str:
+        """A place on the running variable, as a number or in ISO form."""
+        if np.ndim(value) or (isinstance(value, str) and value.isidentifier()):
+            raise RDError(
+                f"{name} must be one number or date. For a cutoff that varies from row to row, "
+                "subtract it in the formula, as in 'y ~ I(x - c)'."
+            )
+        if self.period is not None:
+            return self._check_period(value, name)
+        if self.spans:
+            if isinstance(value, timedelta | np.timedelta64):
+                return check_number(name, pd.Timedelta(value) / DAY)
+            if isinstance(value, int | float) and value == 0:
+                return 0.0
+            raise RDError(f"The running variable holds time spans, so {name} must be one too.")
+        if isinstance(value, str | date | np.datetime64):
+            return _check_date(value, name)
+        return check_number(name, float(str(value)) if isinstance(value, np.float32) else value)
+
+    def _check_period(self, value: Any, name: str) -> str:
+        problem = f"The running variable holds periods ({self.period}), so {name} must be one"
+        if not isinstance(value, pd.Period | str | date | np.datetime64):
+            raise RDError(f"{problem}, such as '2015-01', not {value!r}.")
+        try:
+            start = value.start_time if isinstance(value, pd.Period) else value
+            return str(pd.Period(start, freq=self.period).start_time.isoformat())
+        except (ValueError, AttributeError):
+            raise RDError(f"{problem}, such as '2015-01', not {value!r}.") from None
+
+    def moment(self, text: str) -> pd.Timestamp:
+        """A checked point, in the data's zone."""
+        stamp = pd.Timestamp(text)
+        if self.zone is None:
+            return stamp
+        if stamp.tz is not None:
+            return stamp.tz_convert(self.zone)
+        local = stamp.tz_localize(self.zone, ambiguous="NaT", nonexistent="NaT")
+        if local is pd.NaT:
+            raise RDError(
+                f"The time {text} is skipped or repeated when the clocks change in {self.zone}. "
+                "Give it with its offset from UTC, as in '2020-11-01T01:00-04:00'."
+            )
+        return local
+
+    def between(self, start: str, end: str) -> float:
+        """The distance from one checked point to another."""
+        if self.period is not None:
+            return float(
+                pd.Period(end, self.period).ordinal - pd.Period(start, self.period).ordinal
+            )
+        first, last = self.moment(start), self.moment(end)
+        if first.tz is None and last.tz is not None:
+            raise RDError("cutoffs have a time zone, but the cutoff has none.")
+        if self.wall:
+            first, last = first.tz_localize(None), last.tz_localize(None)
+        elif last.tz is None:
+            last = last.tz_localize(first.tz)
+        return float((last - first) / DAY)
+
+    def distances(self, series: pd.Series, start: str, name: str) -> Array:
+        """Of dates or periods from a checked point."""
+        if self.period is not None:
+            return np.asarray(
+                series.array.asi8 - pd.Period(start, self.period).ordinal, dtype=float
+            )
+        values, first = columns.as_dates(series, name), self.moment(start)
+        if values.dt.tz is None and first.tz is not None:
+            raise RDError(f"{name} has no time zone, but cutoff has. Give both one, or neither.")
+        if self.wall:
+            values, first = values.dt.tz_localize(None), first.tz_localize(None)
+        return np.asarray(((values - first) / DAY).to_numpy(dtype=float))
+
+    def after(self, start: str, distance: Any) -> Any:
+        """The time at a distance, or at each of an array of them, from a checked point."""
+        if self.period is not None:
+            first = pd.Period(start, self.period)
+            periods = [first + int(each // 1) for each in np.atleast_1d(distance)]
+            times = pd.DatetimeIndex([each.start_time for each in periods])
+            lengths = pd.DatetimeIndex([(each + 1).start_time for each in periods]) - times
+            times = (times + lengths * (np.atleast_1d(distance) % 1)).round("s")
+            return times if np.ndim(distance) else times[0]
+        first, span = self.moment(start), pd.to_timedelta(distance, unit="D").round("s")
+        if not self.wall:
+            return first + span
+        summer = np.ones(len(distance), dtype=bool) if np.ndim(distance) else True
+        return (first.tz_localize(None) + span).tz_localize(self.zone, summer, "shift_forward")
+
+
+def _check_date(value: Any, name: str) -> str:
+    try:
+        stamp = pd.to_datetime(value, format="ISO8601") if isinstance(value, str) else value
+        stamp = pd.Timestamp(stamp)
+    except ValueError:
+        stamp = pd.NaT
+    if stamp is pd.NaT or (isinstance(value, str) and value.count("-") < 2):
+        raise RDError(f"{name} must be a number, a date or 'YYYY-MM-DD', not {value!r}.")
+    return str(stamp.isoformat().removesuffix("T00:00:00"))
+
+
+def _zone_name(first: pd.Timestamp) -> str:
+    """One that a file can hold. A zone without a name stands as its offset."""
+    name = getattr(first.tz, "key", None) or getattr(first.tz, "zone", None)
+    if (path := getattr(first.tz, "_filename", None)) is not None:  # dateutil's
+        name = f"dateutil/{path.rpartition('zoneinfo/')[2]}"
+    offset = first.strftime("%z")
+    return str(name or f"{offset[:3]}:{offset[3:5]}")
+
+
+def clock_of(series: pd.Series, name: str) -> Clock:
+    if isinstance(series.dtype, pd.PeriodDtype):
+        return Clock(period=series.array.freqstr)
+    if series.dtype.kind == "m":
+        return Clock(spans=True)
+    if not columns.is_dates(series):
+        return Clock()
+    # Text is costly to parse, and has a zone throughout or not at all.
+    if columns.as_dates(series.iloc[:1], name).dt.tz is None:
+        return Clock()
+    values = columns.as_dates(series, name)
+    local = values.dt.tz_localize(None)
+    daily = (local - local.dt.normalize()).value_counts(normalize=True).max() >= _DAILY
+    return Clock(zone=_zone_name(values.iloc[0]), wall=bool(daily))
