@@ -20,6 +20,7 @@ _AMPLE_ROWS = 1600  # effective rows beyond which a widening that shows is too s
 _MOST_ROWS = 2**15  # of a side that are looked at
 _OUTSIDE = 0.5  # likewise, on the share of a side that is pushed beyond the outcome's range
 _STRAY_ROWS = 7  # effective rows that noise in the trend can push there
+_SKEW, _WIDER_AT_EDGE = 3.0, 0.1  # the ratio of the end spacings, and the narrower one's widening
 _FLOOR_ROWS = 3
 _FLOOR_MASS, _FLOOR_OF_TAIL = 0.01, 0.2  # a floor matters if it holds either
 
@@ -41,14 +42,19 @@ def floor_mass(window: Window, grid: Grid | None, points: Array | None) -> float
 
 
 def _changes(raw: Window, flat: Window, side: slice) -> tuple[Array, float]:
-    """How much each spacing widens, and the share of the rows that leave the outcome's range."""
+    """How much each spacing widens, and the share of rows pushed past a skewed outcome's edge."""
     rows = side.start + np.flatnonzero(raw.local.kernel[side])
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
     weights, y, moved = raw.local.kernel[rows], raw.y[rows], flat.y[rows]
     before, after = (np.diff(weighted_quantiles(each, _LEVELS, weights)) for each in (y, moved))
     known = (before > 0) & (after > 0)
     widening = np.log(np.divide(after, before, out=np.ones(len(known)), where=known))
-    return widening, float(np.average((moved < y.min()) | (moved > y.max()), weights=weights))
+    # A true shift moves rows past an edge too, but leaves the spacing beside it no wider.
+    dense, sparse = (0, -1) if before[0] < before[-1] else (-1, 0)
+    if _SKEW * before[dense] > before[sparse] or widening[dense] < _WIDER_AT_EDGE:
+        return widening, 0.0
+    beyond = moved < y.min() if dense == 0 else moved > y.max()
+    return widening, float(np.average(beyond, weights=weights))
 
 
 def smears(raw: Window, flat: Window, floor: float) -> bool:
