@@ -42,7 +42,14 @@ def test_rows_and_values_are_patsys(data, term):
 
 
 @pytest.mark.parametrize(
-    "term", ["I(wage > 1)", "np.where(wage > 1, 1, 0)", "I(word == 'F')", "word.isin(['F'])"]
+    "term",
+    [
+        "I(wage > 1)",
+        "np.where(wage > 1, 1, 0)",
+        "I(word == 'F')",
+        "word.isin(['F'])",
+        "np.where(np.round(wage), 1, 0)",
+    ],
 )
 def test_a_comparison_with_a_missing_value_is_missing_not_false(data, term):
     assert_same(fit(f"{term} ~ x", data, MEAN), fit(f"{term} ~ x", data.dropna(), MEAN))

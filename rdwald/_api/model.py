@@ -15,9 +15,10 @@ from rdwald._fitting.diagnostics import give_warnings
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
 from rdwald._inputs import options, variables
-from rdwald._inputs.dataset import add_clusters, build_dataset, running_clock
+from rdwald._inputs.dataset import add_clusters, build_dataset
 from rdwald._inputs.design import check_design
 from rdwald._inputs.formula import caller_scope
+from rdwald._inputs.roles import running_clock
 from rdwald._inputs.source import Source
 
 Distance = float | timedelta | np.timedelta64

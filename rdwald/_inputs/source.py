@@ -149,9 +149,13 @@ class Source:
     def resolve(self, value: Any, argument: str) -> tuple[pd.Series, str]:
         """A column given by name or by its values, and what to call it."""
         if isinstance(value, list | tuple) and len(value) != self.length and len(value) <= 5:
+            advice = "To cross columns, combine them first, as with data.groupby([...]).ngroup()."
+            if argument == "cluster":  # crossing them would make the bands far too narrow
+                advice = (
+                    "Two-way clustering is not offered: name the level at which treatment varies."
+                )
             raise RDError(
-                f"{argument} takes one column name or one value per row, not {value!r}. To cross "
-                "columns, combine them first, as with data.groupby([...]).ngroup()."
+                f"{argument} takes one column name or one value per row, not {value!r}. {advice}"
             )
         if isinstance(value, str):
             try:

@@ -30,7 +30,7 @@ _HANDLES_MISSING = {
     "isfinite",
     "nan_to_num",
 }
-_COMPARES = {"between", "eq", "ne", "gt", "ge", "lt", "le"}
+_COMPARES = {"between", "eq", "ne", "gt", "ge", "lt", "le", "where", "select"}
 _HIDES_MISSING = {
     "isin",
     "digitize",

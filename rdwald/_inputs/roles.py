@@ -1,0 +1,117 @@
+"""Each column read as its role needs: running variable, outcome, treatment and weights."""
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.aliases import Array
+from rdwald._exceptions import RDError
+from rdwald._inputs import columns
+from rdwald._inputs.clock import DAY, Clock, clock_of
+from rdwald._inputs.design import Design
+from rdwald._inputs.rounding import snapped
+from rdwald._inputs.variables import Variables
+
+_RECODE = "the effects have the wrong sign: say which value is 1, as in I(column == value)."
+
+
+def _running_name(variables: Variables) -> str:
+    return f"The running variable {variables.names['running variable']!r}"
+
+
+def running_clock(variables: Variables) -> Clock:
+    return clock_of(variables.series["running variable"], _running_name(variables))
+
+
+def read_distance(variables: Variables, design: Design) -> Array:
+    """The running variable less the cutoff, which must lie inside its range."""
+    series, name = variables.series["running variable"], _running_name(variables)
+    if design.clock.period is None and columns.is_dates(series) != design.dated:
+        if design.dated:
+            raise RDError(
+                f"{name} does not hold dates, though cutoff is one: it has values such as "
+                f"{str(series.iloc[0])!r}. Convert it with pandas.to_datetime and its format=."
+            )
+        raise RDError(f"{name} holds dates, so give cutoff as one, such as cutoff='2001-09-01'.")
+    if isinstance(design.cutoff, str):
+        values, x = series, design.clock.distances(series, design.cutoff, name)
+    else:
+        values = columns.as_numbers(
+            series / DAY if design.clock.spans else series, name, variables.notes
+        )
+        exact = values - design.cutoff
+        x = snapped(exact, {0.0, design.donut, -design.donut}, design.cutoff)
+        if x is not exact and (moved := np.count_nonzero((x == 0) & (exact != 0))):
+            variables.notes.append(
+                f"{moved:,} rows differ from the cutoff only by rounding, and count as at it."
+            )
+    low, high = x.min(), x.max()
+    if not design.is_below(low) or design.is_below(high):
+        ends = pd.Series(values).take([x.argmin(), x.argmax()])
+        raise RDError(
+            f"cutoff={design.cutoff_text} leaves no rows on one side. {name} runs from "
+            f"{ends.iloc[0]} to {ends.iloc[1]}. Set cutoff= to the threshold."
+        )
+    _check_scale(high - low, name)
+    return np.asarray(x)
+
+
+def _check_scale(spread: float, name: str) -> None:
+    if spread < 1 / columns.LARGEST:
+        raise RDError(f"{name} varies by only {spread:g}. Rescale it.")
+
+
+def read_varying(variables: Variables, role: str) -> Array:
+    name = f"The {role} {variables.names[role]!r}"
+    readings: list[str] = []
+    values = columns.as_numbers(variables.series[role], name, readings)
+    for reading in readings:
+        variables.cautions.append((role, f"{reading} If that is the wrong way round, {_RECODE}"))
+    spread = np.ptp(values)
+    if spread == 0:
+        raise RDError(
+            f"{name} does not vary: it is constant at {values[0]:g} in the rows used. Check the "
+            "column and any subset."
+        )
+    _check_scale(spread, name)
+    return values
+
+
+def read_treatment(variables: Variables, design: Design) -> Array | None:
+    if not design.fuzzy:
+        return None
+    d = read_varying(variables, "treatment")
+    treated: Array = d == 1
+    if np.count_nonzero(treated) == np.count_nonzero(d):
+        return treated
+    if design.target.needs_binary_treatment:
+        name, odd = variables.names["treatment"], d[(d != 0) & ~treated][0]
+        raise RDError(
+            f"The treatment {name!r} must be binary (0 or 1) for {design.target.title} at a jump, "
+            f"but takes values such as {odd:g}. Recode it, or use estimand='mean'. If it is a "
+            f"covariate, as after the first bar in R's RDHonest, write 'y ~ x | | {name}'."
+        )
+    low, high = d.min(), d.max()
+    if np.all((d == low) | (d == high)):
+        name = variables.names["treatment"]
+        caution = (
+            f"The treatment {name!r} takes only the values {low:g} and {high:g}, and is read as a "
+            f"dose: the effect is for each unit from {low:g} up to {high:g}. If one of them means "
+            f"treated, say which, as in I({name} == {low:g})."
+        )
+        variables.cautions.append(("treatment", caution))
+    return d
+
+
+def read_weights(variables: Variables) -> Array | None:
+    if "weights" not in variables.series:
+        return None
+    name = f"weights {variables.names['weights']!r}"
+    weights = columns.as_numbers(variables.series["weights"], name, variables.notes)
+    if weights.min() < 0:
+        raise RDError(
+            f"{name} are negative in {(weights < 0).sum():,} rows. Sampling weights must be zero "
+            "or more: recode them or leave the rows out."
+        )
+    if not weights.any():
+        raise RDError(f"{name} are all zero. Some must be positive.")
+    return np.asarray(weights / weights.max())
