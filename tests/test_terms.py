@@ -101,3 +101,9 @@ def test_a_bool_in_an_interaction_is_a_category_as_in_patsy(data):
     data = data.assign(flag=data["g"] == "F")
     matrix = patsy.dmatrix("z:flag", data, return_type="dataframe").drop(columns="Intercept")
     assert_same(fit("y ~ x | | z:flag", data), RDModel(data["y"], data["x"], None, matrix).fit())
+
+
+def test_junk_in_a_row_that_is_dropped_anyway_does_not_cost_the_filled_rows(data):
+    junk = data.assign(x=data["x"].mask(data.index == 0), wage=data["wage"].astype(object))
+    junk.loc[0, "wage"] = "dollars"
+    assert fit("wage.fillna(0) ~ x", junk, MEAN).nobs == len(data) - 1

@@ -30,7 +30,7 @@ _HANDLES_MISSING = {
     "isfinite",
     "nan_to_num",
 }
-_COMPARES = {"between", "eq", "ne", "gt", "ge", "lt", "le", "where", "select"}
+_COMPARES = {"between", "eq", "ne", "gt", "ge", "lt", "le"}
 _HIDES_MISSING = {
     "isin",
     "digitize",
@@ -73,6 +73,16 @@ def _take(value: Any, rows: Array) -> Any:
     return value.take(rows, axis=0) if hasattr(value, "take") else pd.Series(value).take(rows)
 
 
+def _bare_conditions(nodes: list[ast.AST]) -> set[str]:
+    """Names that are true or false by themselves in ``np.where``, which takes NaN for true."""
+    calls = [
+        n for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func).endswith("np.where")
+    ]
+    parts = [list(ast.walk(call.args[0])) for call in calls if call.args]
+    bare = [part for part in parts if not any(isinstance(n, ast.Compare) for n in part)]
+    return {n.id for part in bare for n in part if isinstance(n, ast.Name)}
+
+
 class Term:
     """A factor with its columns, aligned on ``index``. Rows are positions in the source."""
 
@@ -82,22 +92,25 @@ class Term:
         nodes = list(ast.walk(factor.tree))
         self._kinds = {type(node) for node in nodes}
         self._names = {getattr(node, "attr", None) or getattr(node, "id", None) for node in nodes}
+        self._conditions = _bare_conditions(nodes)
         self._known: tuple[Array, Any] | None = None  # rows, and the value on them
         self._of_kept_rows = False  # its means and knots, if any, are to come from the rows in use
 
-    def missing(self, in_subset: Array) -> dict[str, Array]:
-        """A mask over all the rows for each column, or for the term, that is to blame."""
-        gaps = {
-            name: columns.is_missing(series, repr(name)) for name, series in self.inputs.items()
-        }
-        if self.factor.column is not None:
-            return gaps
-        gaps = {name: mask & in_subset for name, mask in gaps.items() if (mask & in_subset).any()}
-        found = self._probe(in_subset, gaps, set(gaps) if self._hides_missing else set())
-        if found is None and len(gaps) <= _FEW_COLUMNS:  # center(z), say, cannot bear a gap in z
-            some = (set(c) for size in range(1, len(gaps)) for c in combinations(gaps, size))
-            tried = (each for strict in some if (each := self._probe(in_subset, gaps, strict)))
-            found = max(tried, key=lambda each: len(each[0]), default=None)
+    @property
+    def column_gaps(self) -> dict[str, Array]:
+        return {k: columns.is_missing(series, repr(k)) for k, series in self.inputs.items()}
+
+    def missing(self, in_subset: Array, complete: Array) -> dict[str, Array]:
+        """A mask over all the rows for each column, or for the term, that is to blame.
+
+        ``complete`` marks the rows that are still in use. Others may hold anything.
+        """
+        gaps = {k: mask & in_subset for k, mask in self.column_gaps.items()}
+        gaps = {name: mask for name, mask in gaps.items() if mask.any()}
+        found = self._widest_probe(in_subset, gaps)
+        if found is None and gaps and not np.array_equal(complete, in_subset):
+            gaps = {name: mask & complete for name, mask in gaps.items()}
+            found = self._widest_probe(complete, gaps)
         if found is None:
             return gaps
         rows, value, absent = found
@@ -110,9 +123,17 @@ class Term:
     def _any(self, masks: Iterable[Array]) -> Array:
         return np.asarray(np.any([np.zeros(len(self.index), dtype=bool), *masks], axis=0))
 
-    @property
-    def _hides_missing(self) -> bool:
-        return bool(self._names & _HIDES_MISSING) and not self._names & _HANDLES_MISSING
+    def _widest_probe(
+        self, rows: Array, gaps: Mapping[str, Array]
+    ) -> tuple[Array, Any, Array] | None:
+        """With as many of the gaps left in as the term can bear; center(z) can bear none in z."""
+        hidden = set(gaps) if self._names & _HIDES_MISSING else self._conditions.intersection(gaps)
+        hidden = set() if self._names & _HANDLES_MISSING else hidden
+        if (found := self._probe(rows, gaps, hidden)) is not None or len(gaps) > _FEW_COLUMNS:
+            return found
+        some = (hidden.union(c) for size in range(1, len(gaps)) for c in combinations(gaps, size))
+        tried = (each for strict in some if (each := self._probe(rows, gaps, strict)))
+        return max(tried, key=lambda each: len(each[0]), default=None)
 
     def _probe(
         self, in_subset: Array, gaps: Mapping[str, Array], strict: set[str]

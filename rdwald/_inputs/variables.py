@@ -1,6 +1,6 @@
 """From a formula or loose arrays to named columns on the rows that have every value."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
@@ -55,7 +55,7 @@ class Variables:
     all_groups: list[Any] = field(default_factory=list)
 
     def select(
-        self, used: Mapping[str, pd.Series], given: RowOptions, terms: Iterable[Term] = ()
+        self, used: Mapping[str, pd.Series], given: RowOptions, terms: Collection[Term] = ()
     ) -> None:
         """Make the one mask, over the columns and terms in use, ``by`` and ``weights``."""
         extra = {}
@@ -70,9 +70,14 @@ class Variables:
             present = keep & ~columns.is_missing(extra["by"], "by")
             self.all_groups = columns.as_groups(extra["by"][present], "by")[1]
         named = [*used.items(), *((self.names[role], extra[role]) for role in extra)]
-        gaps = [(name, columns.is_missing(series, repr(name))) for name, series in named]
-        gaps = [gap for term in terms for gap in term.missing(keep).items()] + gaps
+        in_subset, plain = keep.copy(), [term for term in terms if term.factor.column is not None]
+        gaps = [gap for term in plain for gap in term.column_gaps.items()]
+        gaps += [(name, columns.is_missing(series, repr(name))) for name, series in named]
         incomplete = [name for name, absent in gaps if self.drop_missing(absent, name, keep)]
+        for term in terms:
+            if term.factor.column is None:
+                gaps = list(term.missing(in_subset, keep.copy()).items())
+                incomplete += [k for k, absent in gaps if self.drop_missing(absent, k, keep)]
         count = np.count_nonzero(keep)
         if not count:
             cause = f"each lacks one of {incomplete}" if size else "the data or subset are empty"
