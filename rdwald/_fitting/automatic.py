@@ -16,6 +16,7 @@ FEW_RUNNING_VALUES = 10  # on a side, within the bandwidth
 # The delta method's t ratio is skewed by about an effect's correlation with the first stage, over
 # the root of F. Beyond this, its band falls short of its level.
 _MOST_SKEW, _MOST_QUANTILE_SKEW = 0.05, 0.035
+_AMPLE_KINK_F = 100.0  # above it, no shortfall has been found at a kink
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def _against_the_ratio(fit: Fit, limit: float) -> Iterator[str]:
     if fvalues.min() < WEAK_F:
         where = "" if about.by is None else f" for {about.groups[fvalues.argmin()]!r}"
         yield f"the first stage is weak{where} (F = {fvalues.min():.1f} < {limit:g})"
-    elif _is_selective(fit.fitted):
+    elif _is_selective(fit.fitted) and (not fit.design.kink or fvalues.min() < _AMPLE_KINK_F):
         yield f"take-up depends on the outcome too much for a first-stage F of {fvalues.min():.0f}"
 
 
