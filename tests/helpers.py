@@ -1,9 +1,17 @@
+import json
 import warnings
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
-from rdwald import RDModel, RDWarning
+from rdwald import RDModel, RDResults, RDWarning
+
+REFERENCE = Path(__file__).parent / "reference"
+RDROBUST_DEFAULTS = json.loads((REFERENCE / "rdrobust_defaults.json").read_text())
+MEAN = {"estimand": "mean"}
+LEVELS = [0.25, 0.5, 0.75]
 
 
 def make_data(n, seed=0, compliance=0.9):
@@ -49,3 +57,18 @@ def limits(results, **options):
 def assert_same(first, second, rtol=1e-8):
     np.testing.assert_allclose(limits(first), limits(second), rtol=rtol, atol=rtol)
     assert first.nobs == second.nobs
+
+
+def as_rdrobust(bws):
+    """The options that repeat rdrobust's default fit, whose bandwidths are ``bws``."""
+    result = SimpleNamespace(bws=pd.DataFrame(bws, ["h", "b"], ["left", "right"]))
+    return {"bandwidth": result, "kernel": "triangular", "cov_type": "NN"}
+
+
+def mean_row(results):
+    return [results.params.iloc[0], results.bse.iloc[0], *results.conf_int().iloc[0]]
+
+
+def reloaded(results, folder, remove_data=False):
+    results.save(folder / "results", remove_data)
+    return RDResults.load(folder / "results")

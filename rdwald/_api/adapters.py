@@ -14,7 +14,9 @@ from rdwald._base.numbers import format_pvalue
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import standard_tests
-from rdwald._report.summary import DELTA_METHODS, bandwidth_text, fvalue_text
+from rdwald._report.footer import bandwidths_text, rows_text, untreated_means
+from rdwald._report.frames import DELTA_METHODS
+from rdwald._report.names import fvalue_text
 
 FOOTER = (
     "Rows in bandwidth",
@@ -37,8 +39,8 @@ def footer(fit: Fit) -> dict[str, str]:
         for test in standard_tests(fit, "auto").values()
     ]
     values = [
-        str(sum(fit.findings.rows)),
-        bandwidth_text(fit, fit.settings.h),
+        rows_text(fit),
+        bandwidths_text(fit, fit.settings.h),
         " / ".join(f"{jump:#.3g}" for jump in joint.first_stage) if fuzzy else "sharp",
         " / ".join(map(fvalue_text, joint.fvalues)) if fuzzy else "",
         pvalues[0],
@@ -46,6 +48,8 @@ def footer(fit: Fit) -> dict[str, str]:
         method,
     ]
     rows = dict(zip(FOOTER, values, strict=True))
+    if means := untreated_means(fit):
+        rows["Untreated mean"] = " / ".join(means)
     if method not in DELTA_METHODS:  # summary_col and maketables read bse and pvalues
         rows[_ERRORS] = "delta method"
     return rows

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, Literal, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from rdwald._fitting.diagnostics import give_warnings
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
 from rdwald._inputs import options, variables
+from rdwald._inputs.bandwidths import check_bandwidths
 from rdwald._inputs.dataset import add_clusters, build_dataset
 from rdwald._inputs.design import check_design
 from rdwald._inputs.formula import caller_scope
@@ -23,6 +24,12 @@ from rdwald._inputs.source import Source
 
 Distance = float | timedelta | np.timedelta64
 Bandwidth = Distance | Sequence[Distance] | np.ndarray[Any, Any]
+
+
+class Selected(Protocol):
+    """A result of rdrobust or rdbwselect."""
+
+    bws: Any
 
 
 class RDModel:
@@ -96,7 +103,7 @@ class RDModel:
         subset: Any = None,
         missing: Missing = "drop",
     ) -> None:
-        given = variables.RowOptions(by, weights, subset, missing)
+        given = variables.RowOptions(by, weights, subset, missing, cutoff)
         columns = variables.from_arrays((endog, running, treatment), covariates, given)
         self._design = check_design(
             fuzzy=treatment is not None,
@@ -108,6 +115,7 @@ class RDModel:
             at_cutoff=at_cutoff,
             donut=donut,
             clock=running_clock(columns),
+            cutoff_column=columns.names.get("cutoff"),
         )
         self._prepare(columns)
 
@@ -148,7 +156,7 @@ class RDModel:
         >>> model.fit(quantiles=[0.25, 0.5]).params.index.tolist()
         ['q0.25', 'q0.50']
         """
-        given = variables.RowOptions(by, weights, subset, missing)
+        given = variables.RowOptions(by, weights, subset, missing, cutoff)
         model = cls.__new__(cls)
         columns = variables.from_formula(formula, data, caller_scope(2), given)
         model._design = check_design(
@@ -161,6 +169,7 @@ class RDModel:
             at_cutoff=at_cutoff,
             donut=donut,
             clock=running_clock(columns),
+            cutoff_column=columns.names.get("cutoff"),
         )
         model._prepare(columns)
         return model
@@ -175,15 +184,15 @@ class RDModel:
         model = cls.__new__(cls)
         if origin is None:
             samples = [replace(sample, clusters=None) for sample in fit.dataset.samples]
-            about = replace(fit.dataset.about, cluster=None)
+            about = replace(fit.dataset.about, cluster=None, ways=1)
             model._dataset = replace(fit.dataset, samples=tuple(samples), about=about)
         else:
             vars(model).update(vars(origin))
         model._design, model._labels = fit.design, fit.labels
         return model
 
-    def _reduced(self, fit: Fit) -> "RDModel":
-        """The model behind a reduced form, which still knows the table."""
+    def _derived(self, fit: Fit) -> "RDModel":
+        """The model behind a reduced form or a part, which still knows the table."""
         model = RDModel._of(fit, None)
         model._source = self._source
         return model
@@ -209,8 +218,13 @@ class RDModel:
         *,
         quantiles: Any = None,
         thresholds: Any = None,
-        bandwidth: BandwidthRule | Bandwidth = "mse",
-        bias_bandwidth: Bandwidth | None = None,
+        bandwidth: BandwidthRule
+        | Bandwidth
+        | Mapping[Any, Bandwidth]
+        | RDResults
+        | Selected = "mse",
+        bias_bandwidth: Bandwidth | Mapping[Any, Bandwidth] | None = None,
+        common_bandwidth: bool | None = None,
         degree: int | None = None,
         bias_correction: bool = True,
         kernel: Kernel = "epanechnikov",
@@ -255,15 +269,18 @@ class RDModel:
             Global random state is never touched.
         """
         design, dataset = self._design, self._dataset
-        variance, clusters = options.check_variance(cov_type, cov_kwds, cluster)
+        variance, clusters = options.check_variance(design, cov_type, cov_kwds, cluster)
         smoother = options.check_smoother(design, degree, bias_correction, kernel)
+        bandwidths = check_bandwidths(
+            bandwidth, bias_bandwidth, common_bandwidth, design, dataset.about, smoother, variance
+        )
+        points = options.check_points(design, dataset.about, quantiles, thresholds)
+        flatten = options.check_detrend(detrend, design, smoother)
         checked = options.Options(
             smoother=smoother,
             variance=variance,
-            h=options.check_main_bandwidth(bandwidth, design),
-            b=options.check_bias_bandwidth(bias_bandwidth, design, smoother),
-            points=options.check_points(design, len(dataset.samples), quantiles, thresholds),
-            detrend=options.check_detrend(detrend, design, smoother),
+            bandwidths=bandwidths,
+            outcomes=tuple(options.OutcomeOptions(own, flatten) for own in points),
             n_boot=options.check_draws(n_boot),
             seed=options.check_seed(seed),
         )
@@ -275,7 +292,7 @@ class RDModel:
 
     def __repr__(self) -> str:
         about, design = self._dataset.about, self._design
-        cutoff = design.cutoff_text if design.unit else design.cutoff
+        cutoff = design.cutoff_text if design.unit or design.cutoff_column else design.cutoff
         return (
             f"<RDModel: {design.title.lower()}, {design.estimand} effect on {about.outcome} at "
             f"{about.running} = {cutoff}, {about.nobs:,} rows>"

@@ -13,6 +13,8 @@ from rdwald._base.aliases import Array, Pair
 from rdwald._base.arguments import check_alpha, known_keywords
 from rdwald._base.choices import Method
 from rdwald._fitting.fit import Fit
+from rdwald._inputs.bandwidths import Pairs
+from rdwald._report.frames import cell_labels, covariate_slopes, distinct_bandwidths
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,15 +75,19 @@ class PointwiseResults:
         """The rows above the cutoff inside the main bandwidth."""
         return self._fit.findings.rows[1]
 
-    @property
-    def bandwidth(self) -> Pair:
-        """The main bandwidth, ``(left, right)``."""
-        return self._fit.settings.h
+    def _bandwidths(self, pairs: Pairs) -> Pair | dict[Any, Pair]:
+        found = distinct_bandwidths(self._fit, pairs)
+        return found.get(None, found)
 
     @property
-    def bias_bandwidth(self) -> Pair:
+    def bandwidth(self) -> Pair | dict[Any, Pair]:
+        """The main bandwidth, ``(left, right)``."""
+        return self._bandwidths(self._fit.settings.h)
+
+    @property
+    def bias_bandwidth(self) -> Pair | dict[Any, Pair]:
         """The bandwidth of the bias correction, ``(left, right)``."""
-        return self._fit.settings.b
+        return self._bandwidths(self._fit.settings.b)
 
     @property
     def cov_type(self) -> str:
@@ -105,10 +111,15 @@ class PointwiseResults:
             return None
         joint, about = self._fit.effect, self._fit.dataset.about
         columns = joint.first_stage, np.sqrt(joint.first_stage_variance), joint.fvalues
-        if about.by is None:
+        if about.by is None and not about.outcomes:
             return FirstStage(*(float(column[0]) for column in columns))
-        index = pd.Index(about.groups, name=about.by)
+        index = cell_labels(about)
         return FirstStage(*(pd.Series(column, index, copy=True) for column in columns))
+
+    @property
+    def covariate_params(self) -> pd.Series | pd.DataFrame:
+        """A mean fit's coefficients on the covariates."""
+        return covariate_slopes(self._fit)
 
     def cov_params(self) -> pd.DataFrame:
         """The joint covariance of the effects."""

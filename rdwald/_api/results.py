@@ -11,7 +11,7 @@ from rdwald._base.arguments import check_alpha, check_choice, check_flag, known_
 from rdwald._base.choices import Across, Alternative, Kind, Layout, Method
 from rdwald._estimands.grids import QUANTILES
 from rdwald._exceptions import RDError
-from rdwald._fitting import hypotheses, refits
+from rdwald._fitting import hypotheses, parts, refits
 from rdwald._fitting.balance import balance
 from rdwald._fitting.diagnostics import give_warnings
 from rdwald._fitting.fit import Fit
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rdwald._api.model import RDModel
+
+Bins = int | tuple[int, int] | None
 
 
 class RDResults(PointwiseResults):
@@ -115,11 +117,15 @@ class RDResults(PointwiseResults):
         return hypotheses.dominance(self._fit, method)
 
     @known_keywords
-    def summary(self, alpha: float = 0.05, *, method: Method = "auto") -> Summary:
+    def summary(
+        self, alpha: float = 0.05, *, method: Method = "auto", slim: bool = False
+    ) -> Summary:
         """The design, the effects with pointwise and uniform limits, the tests and any warnings."""
         frame = self.summary_frame(alpha, method=method)
         tests = hypotheses.standard_tests(self._fit, method)
-        return summarize(self._fit, frame, tests, automatic=hypotheses.is_automatic(method))
+        return summarize(
+            self._fit, frame, tests, hypotheses.is_automatic(method), check_flag("slim", slim)
+        )
 
     @known_keywords
     def summary_frame(self, alpha: float = 0.05, *, method: Method = "auto") -> pd.DataFrame:
@@ -134,24 +140,55 @@ class RDResults(PointwiseResults):
 
     @known_keywords
     def potential_outcomes(
-        self, kind: Kind = "quantile", *, alpha: float = 0.05, method: Method = "auto"
+        self, kind: Kind | None = None, *, alpha: float = 0.05, method: Method = "auto"
     ) -> pd.DataFrame:
         """The compliers' distributions without and with treatment, in one uniform band.
 
         ``kind`` is ``"quantile"`` or ``"cdf"``. The columns are ``arm`` (``"untreated"`` or
         ``"treated"``), the grid, ``estimate``, ``lower`` and ``upper``.
         """
-        chosen = check_choice("kind", kind, get_args(Kind))
+        default = "mean" if self._fit.estimand.has_means else "quantile"
+        chosen = check_choice("kind", default if kind is None else kind, get_args(Kind))
         return frames.potential_frame(self._fit, chosen, method, check_alpha(alpha))
+
+    def _derived(self, fit: Fit) -> "RDResults":
+        return RDResults(fit, self.model._derived(fit))
+
+    @known_keywords
+    def select(self, group: Any = None, outcome: Any = None) -> "RDResults":
+        """Some groups or outcomes, with a band and tests over those alone."""
+        return self._derived(parts.select(self._fit, group, outcome))
+
+    @known_keywords
+    def difference(self, a: Any, b: Any) -> "RDResults":
+        """Group ``a``'s effects less group ``b``'s."""
+        return self._derived(parts.difference(self._fit, a, b))
+
+    @known_keywords
+    def average(self, weights: Any = None) -> "RDResults":
+        """The weighted average of the groups' effects."""
+        return self._derived(parts.average(self._fit, weights))
+
+    @property
+    def in_bandwidth(self) -> pd.Series:
+        """Whether each row of the data lies inside the main bandwidth."""
+        return frames.in_bandwidth(self._fit, self.model._source)
+
+    def _refitted(self, fit: Fit) -> "RDResults":
+        known = dict(self._fit.findings.warnings)
+        give_warnings([each for each in fit.findings.warnings if each[0] not in known], 3)
+        return self._derived(fit)
+
+    def conventional(self) -> "RDResults":
+        """The fit without bias correction, at the same main bandwidth."""
+        return self._refitted(refits.conventional(self._fit))
 
     def reduced_form(self) -> "RDResults":
         """The effects of crossing the cutoff, whatever the treatment, at the same bandwidths.
 
         In a fuzzy design they are above less below, like the first stage.
         """
-        fit, known = refits.reduced_form(self._fit), dict(self._fit.findings.warnings)
-        give_warnings([each for each in fit.findings.warnings if each[0] not in known], 2)
-        return RDResults(fit, self.model._reduced(fit))
+        return self._refitted(refits.reduced_form(self._fit))
 
     @known_keywords
     def plot(
@@ -176,12 +213,12 @@ class RDResults(PointwiseResults):
         ax: Any = None,
         alpha: float = 0.05,
         *,
-        kind: Kind = "quantile",
+        kind: Kind | None = None,
         method: Method = "auto",
     ) -> "Figure":
         """Plot :meth:`potential_outcomes`, with a panel for each group."""
         frame = self.potential_outcomes(kind, alpha=alpha, method=method)
-        return plots.plot_potential(self._fit, frame, kind.lower(), ax)
+        return plots.plot_potential(self._fit, frame, ax)
 
     @known_keywords
     def plot_rd(
@@ -189,9 +226,12 @@ class RDResults(PointwiseResults):
         ax: Any = None,
         *,
         quantiles: Any = None,
-        bins: int = 20,
+        bins: Bins = None,
         window: Any = None,
         group: Any = None,
+        outcome: str | None = None,
+        adjust: bool = False,
+        alpha: float | None = 0.05,
     ) -> "Figure":
         """Plot the outcome's binned means, or its ``quantiles``, against the running variable.
 
@@ -200,16 +240,26 @@ class RDResults(PointwiseResults):
         are pooled unless ``group`` names one.
         """
         levels = None if quantiles is None else QUANTILES.check(quantiles)
-        return rd_plot.plot_binned(self._fit, "y", ax, levels, bins, window, group)
+        request = rd_plot.Request.checked(False, levels, bins, window, adjust, alpha)
+        return rd_plot.plot_binned(self._fit, request, ax, group, outcome)
 
     @known_keywords
     def plot_first_stage(
-        self, ax: Any = None, *, bins: int = 20, window: Any = None, group: Any = None
+        self,
+        ax: Any = None,
+        *,
+        bins: Bins = None,
+        window: Any = None,
+        group: Any = None,
+        outcome: str | None = None,
+        adjust: bool = False,
+        alpha: float | None = 0.05,
     ) -> "Figure":
         """Plot the treatment as :meth:`plot_rd` plots the outcome."""
         if not self._fit.design.fuzzy:
             raise RDError("A sharp design has no first stage to plot. Use plot_rd().")
-        return rd_plot.plot_binned(self._fit, "d", ax, None, bins, window, group)
+        request = rd_plot.Request.checked(True, None, bins, window, adjust, alpha)
+        return rd_plot.plot_binned(self._fit, request, ax, group, outcome)
 
     @known_keywords
     def bandwidth_sensitivity(
@@ -221,7 +271,9 @@ class RDResults(PointwiseResults):
         """
         alpha, show = check_alpha(alpha), check_flag("progress", progress)
         found = refits.sensitivity(self._fit, bandwidths, show)
-        return checks.sensitivity_frame(self._fit, found, alpha)
+        return checks.sensitivity_frame(
+            self._fit, found, alpha, refits.by_multiples(self._fit, bandwidths)
+        )
 
     @known_keywords
     def placebo_cutoffs(

@@ -1,6 +1,8 @@
 """Covariate adjustment, with one coefficient vector for both sides of the cutoff."""
 
-from dataclasses import replace
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +16,33 @@ _COLLINEAR = 1e-10  # share of a column's variance that the others must leave un
 _NO_CONTRAST = 1e-3  # in standard deviations: a dependent column's jump below this is rounding
 
 
+@dataclass(frozen=True)
+class Explained:
+    """What covariates explain of some functions: ``z @ slopes + members @ effects``."""
+
+    z: Array
+    slopes: Array
+    members: Any = None  # sparse, rows by the levels of fixed effects
+    effects: Any = None
+
+    def plus(self, other: "Explained") -> "Explained":
+        effects = None if self.members is None else self.effects + other.effects
+        z, slopes = np.hstack([self.z, other.z]), np.vstack([self.slopes, other.slopes])
+        return Explained(z, slopes, self.members, effects)
+
+
 class Adjustment:
     """What covariates do to a window's outcomes and weights. This one, for none, does nothing."""
 
-    count = 0  # the columns in use
+    count = 0  # the coefficients in use
     dropped: tuple[int, ...] = ()  # the columns that the others determine
-    absorbing: tuple[int, ...] = ()  # those of them that leave the contrast unidentified
+    # Those of them that leave the contrast unidentified; one past the last for fixed effects.
+    absorbing: tuple[int, ...] = ()
     spreads = np.empty(0)  # each column's standard deviation about the polynomials, if in use
+
+    def slopes(self, g: Array) -> Array:
+        """An outcome's coefficients on the columns; zero on those that are dropped."""
+        return np.empty(0)
 
     def net(self, g: Array) -> Array:
         """An outcome less its fit on the covariates."""
@@ -34,9 +56,9 @@ class Adjustment:
         """The covariates' leverage, averaged with the rows' shares of the variance."""
         return 0.0
 
-    def fit_cells(self, cells: Array, count: int) -> tuple[Array, Array]:
-        """Regressors (rows by terms) and slopes (terms by cells) that fit each cell's indicator."""
-        return np.empty((len(cells), 0)), np.empty((0, count))
+    def explain(self, cells: Array, table: Array) -> Explained:
+        """The fit of the functions ``table[cells]``."""
+        return Explained(np.empty((len(cells), 0)), np.empty((0, table.shape[1])))
 
 
 def _independent(gram: Array, variance: Array) -> Array:
@@ -49,50 +71,123 @@ def _independent(gram: Array, variance: Array) -> Array:
     return np.asarray(np.diag(factor) > 0)
 
 
-class DenseAdjustment(Adjustment):
-    """The Frisch-Waugh step of the main fit, on the rows inside the main bandwidth."""
+class Regression(Adjustment):
+    """The Frisch-Waugh step of a local fit, on the rows where ``kernel`` is positive."""
 
-    def __init__(
-        self, sample: Sample, kernel: Array, degree: int, variance: Array | None = None
-    ) -> None:
-        """A column's unexplained part is judged against ``variance``; by default, its own."""
-        assert sample.z is not None
-        self._z, self._rows = sample.z, np.flatnonzero(kernel)
+    def __init__(self, sample: Sample, kernel: Array, degree: int) -> None:
+        self._sample, self._degree = sample, degree
+        self._z = np.empty((len(sample), 0)) if sample.z is None else sample.z
+        self._rows = np.flatnonzero(kernel)
         split = int(np.searchsorted(self._rows, sample.n_left))
-        x, k = sample.x[self._rows], kernel[self._rows]
-        z = sample.z[self._rows]
-        z -= z[0].copy()  # a constant column becomes exactly zero
-        self._variance = np.einsum("i,ij,ij->j", k, z, z) if variance is None else variance
+        x, self._kernel = sample.x[self._rows], kernel[self._rows]
+        self._root_kernel = np.sqrt(self._kernel)
         sides = slice(0, split), slice(split, None)
-        self._fits = [(side, LocalPolynomial(x[side], k[side], degree)) for side in sides]
+        self._fits = [(s, LocalPolynomial(x[s], self._kernel[s], degree)) for s in sides]
+
+    def _about_polynomials(self) -> tuple[Array, Array]:
+        """The columns less each side's polynomial, and their sums of squares before that."""
+        z = self._z[self._rows]
+        z -= z[0].copy()  # a constant column becomes exactly zero
+        variance = np.einsum("i,ij,ij->j", self._kernel, z, z)
         for side, fit in self._fits:
             z[side] = fit.residuals(z[side])
-        self._root_kernel = np.sqrt(k)
-        z *= self._root_kernel[:, None]
-        gram = z.T @ z
-        self._kept = _independent(gram, self._variance)
-        self.spreads = np.sqrt(np.diag(gram) / k.sum()) * self._kept
+        return z, variance
+
+    def _factorize(self, design: Array, variance: Array, other_terms: int) -> Array:
+        """Keep and invert the independent columns. It returns every column's sum of squares."""
+        design *= self._root_kernel[:, None]
+        gram = design.T @ design
+        squares, self._variance = np.diag(gram), variance
+        self._kept = _independent(gram, variance)
         self._overlap = gram[np.ix_(self._kept, ~self._kept)]
-        self.count = int(self._kept.sum())
-        self.dropped = tuple(np.flatnonzero(~self._kept).tolist())
-        if self.dropped:
-            z, gram = z[:, self._kept], gram[np.ix_(self._kept, self._kept)]
-        if self.count + 2 * (degree + 2) >= len(z):
+        self.count = int(self._kept.sum()) + other_terms
+        if not self._kept.all():
+            design, gram = design[:, self._kept], gram[np.ix_(self._kept, self._kept)]
+        if self.count + 2 * (self._degree + 2) >= len(design):
             raise RDError(
-                f"{len(self._kept)} covariate columns are too many for the {len(z)} rows inside "
-                "the bandwidth. Use fewer covariates or a wider bandwidth."
+                f"{len(self._kept) + other_terms} covariate columns are too many for the "
+                f"{len(design)} rows inside the bandwidth. Use fewer covariates or a wider "
+                "bandwidth."
             )
         scale = np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
-        self._inverse = np.linalg.inv(gram / scale) / scale
-        self._design = z
+        self._inverse, self._design = np.linalg.inv(gram / scale) / scale, design
+        return squares
+
+    def _dependencies(self) -> Array:
+        """For each column that is not kept, the combination that is zero on these rows."""
+        combination = np.zeros((len(self._kept), self._overlap.shape[1]))
+        combination[self._kept] = -self._inverse @ self._overlap
+        combination[~self._kept] = np.eye(self._overlap.shape[1])
+        return combination
+
+    def _with_contrast(self, leftovers: Array, derivative: int) -> Array:
+        """The columns, of those not kept, whose leftover has a jump or a kink of its own."""
+        inside = leftovers[self._rows]
+        inside -= inside[0].copy()
+        left, right = (fit.weights(derivative) @ inside[side] for side, fit in self._fits)
+        size = np.abs(right - left) * min(fit.spread for _, fit in self._fits) ** derivative
+        spread = np.sqrt(self._variance[~self._kept] / self._kernel.sum())
+        return np.asarray(
+            np.flatnonzero(~self._kept)[(size > _NO_CONTRAST * spread) & (spread > 0)]
+        )
+
+    def _dropped_variance(self, kernel: Array) -> Array:
+        """The dropped columns' sums of squares under another kernel."""
+        return np.asarray(
+            kernel @ (self._z[:, self.dropped] - self._z[kernel.argmax(), self.dropped]) ** 2
+        )
+
+    def _column_leverage(self, contrast: Array) -> float:
+        scaled = self._design * contrast[self._rows, None]
+        return float(np.sum(self._inverse * (scaled.T @ scaled)))
+
+    def _column_sums(self, cells: Array, table: Array, less: Explained | None) -> Array:
+        """The design's products with the functions ``table[cells]``, less an earlier fit."""
+        sums = cell_sums(cells[self._rows], len(table), self._root_kernel, self._design).T @ table
+        if less is not None:
+            weighted = self._design * self._root_kernel[:, None]
+            sums -= weighted.T @ less.z[self._rows] @ less.slopes
+            if less.members is not None:
+                sums -= (less.members[self._rows].T @ weighted).T @ less.effects
+        return np.asarray(sums)
+
+    @abstractmethod
+    def explain(self, cells: Array, table: Array, less: Explained | None = None) -> Explained:
+        """The fit of what is left of the functions after ``less``."""
+
+    @abstractmethod
+    def rest(self, wider: Array) -> "Regression | None":
+        """The fit, of the next degree and under another kernel, of what this one leaves open."""
+
+
+class DenseAdjustment(Regression):
+    """For covariates that are columns of a matrix."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        kernel: Array,
+        degree: int,
+        derivative: int,
+        variance: Array | None = None,
+    ) -> None:
+        """A column's unexplained part is judged against ``variance``; by default, its own."""
+        super().__init__(sample, kernel, degree)
+        z, own = self._about_polynomials()
+        squares = self._factorize(z, own if variance is None else variance, 0)
+        self.spreads = np.sqrt(squares / self._kernel.sum()) * self._kept
+        self.dropped = tuple(np.flatnonzero(~self._kept).tolist())
+        if self.dropped:  # each less its fit on the others is a polynomial within the bandwidth
+            self._leftovers = self._z @ self._dependencies()
+            self.absorbing = tuple(self._with_contrast(self._leftovers, derivative).tolist())
+
+    def slopes(self, g: Array) -> Array:
+        slopes = np.zeros(len(self._kept))
+        slopes[self._kept] = self._inverse @ ((self._root_kernel * g[self._rows]) @ self._design)
+        return slopes
 
     def net(self, g: Array) -> Array:
-        """``g`` may have several columns."""
-        slopes = np.zeros((len(self._kept), *g.shape[1:]))
-        slopes[self._kept] = (
-            self._inverse @ ((self._root_kernel * g[self._rows].T) @ self._design).T
-        )
-        return np.asarray(g - self._z @ slopes)
+        return np.asarray(g - self._z @ self.slopes(g))
 
     def adjust(self, contrast: Array) -> Array:
         direction = self._inverse @ (contrast @ self._z)[self._kept]
@@ -101,70 +196,14 @@ class DenseAdjustment(Adjustment):
         return adjusted
 
     def mean_leverage(self, contrast: Array) -> float:
-        scaled = self._design * contrast[self._rows, None]
-        return float(np.sum(self._inverse * (scaled.T @ scaled)) / (contrast @ contrast))
+        return self._column_leverage(contrast) / float(contrast @ contrast)
 
-    def fit_cells(self, cells: Array, count: int) -> tuple[Array, Array]:
-        sums = cell_sums(cells[self._rows], count, self._root_kernel, self._design)
-        return self._z[:, self._kept] if self.dropped else self._z, self._inverse @ sums.T
+    def explain(self, cells: Array, table: Array, less: Explained | None = None) -> Explained:
+        z = self._z[:, self._kept] if self.dropped else self._z
+        return Explained(z, self._inverse @ self._column_sums(cells, table, less))
 
-    def leftovers(self) -> Array:
-        """Each dropped column less its fit on the others: a polynomial within the bandwidth."""
-        combination = np.zeros((len(self._kept), len(self.dropped)))
-        combination[self._kept] = -self._inverse @ self._overlap
-        combination[~self._kept] = np.eye(len(self.dropped))
-        return np.asarray(self._z @ combination)
-
-    def find_absorbing(self, leftovers: Array, derivative: int) -> tuple[int, ...]:
-        """The dropped columns whose leftover has a jump, or a kink, of its own."""
-        inside, total = leftovers[self._rows], sum(fit.kernel.sum() for _, fit in self._fits)
-        inside -= inside[0].copy()
-        left, right = (fit.weights(derivative) @ inside[side] for side, fit in self._fits)
-        size = np.abs(right - left) * min(fit.spread for _, fit in self._fits) ** derivative
-        spread = np.sqrt(self._variance[~self._kept] / total)
-        return tuple(np.array(self.dropped)[(size > _NO_CONTRAST * spread) & (spread > 0)].tolist())
-
-
-class _Extended(Adjustment):
-    """Coefficients that the main fit leaves open are fitted on the rows of a wider one.
-
-    Otherwise a category that appears only there would be taken for whichever was named first.
-    """
-
-    def __init__(self, main: DenseAdjustment, rest: DenseAdjustment) -> None:
-        self._main, self._rest = main, rest
-        self.count, self.dropped, self.spreads = main.count + rest.count, main.dropped, main.spreads
-        self.absorbing = main.absorbing
-
-    def net(self, g: Array) -> Array:
-        return self._rest.net(self._main.net(g))
-
-    def adjust(self, contrast: Array) -> Array:
-        return self._main.adjust(self._rest.adjust(contrast))
-
-    def mean_leverage(self, contrast: Array) -> float:
-        return self._main.mean_leverage(contrast)
-
-    def fit_cells(self, cells: Array, count: int) -> tuple[Array, Array]:
-        (z, slopes), (more, others) = (
-            each.fit_cells(cells, count) for each in (self._main, self._rest)
-        )
-        return np.hstack([self._rest.net(z), more]), np.vstack([slopes, others])
-
-
-def adjustment_for(
-    sample: Sample, kernel: Array, degree: int, derivative: int, wider: Array | None
-) -> Adjustment:
-    """``wider`` is the kernel of a fit of the next degree, if that has rows beyond ``kernel``."""
-    if sample.z is None:
-        return Adjustment()
-    main = DenseAdjustment(sample, kernel, degree)
-    if not main.dropped:
-        return main
-    leftovers = main.leftovers()
-    main.absorbing = main.find_absorbing(leftovers, derivative)
-    if wider is None or main.absorbing:
-        return main
-    columns = sample.z[:, main.dropped] - sample.z[wider.argmax(), main.dropped]
-    rest = DenseAdjustment(replace(sample, z=leftovers), wider, degree + 1, wider @ columns**2)
-    return _Extended(main, rest) if rest.count else main
+    def rest(self, wider: Array) -> Regression | None:
+        if not self.dropped:
+            return None
+        sample, variance = replace(self._sample, z=self._leftovers), self._dropped_variance(wider)
+        return DenseAdjustment(sample, wider, self._degree + 1, 0, variance)

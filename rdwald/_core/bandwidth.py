@@ -27,25 +27,30 @@ _JUST_BEYOND = 1 + 1e-6  # gives the furthest row some weight
 _EXACT = 1e-12  # relative sizes below this are rounding
 _LEAST_CURVATURE = 1e-100  # keeps the optimum finite until it is bounded
 
+Target = Callable[[Pilots], list[Columns]]
+
+
+def side_bins(sample: Sample) -> list[Bins]:
+    return [Bins(sample.x[side], pick(sample.weights, side)) for side in sample.sides]
+
 
 class _Selector:
     """The plug-in steps for one group."""
 
     def __init__(
-        self, sample: Sample, smoother: Smoother, target: Callable[[Pilots], list[Columns]]
+        self, sample: Sample, bins: Sequence[Bins], smoother: Smoother, target: Target
     ) -> None:
-        self.smoother, self.n = smoother, len(sample)
-        self.bins = [Bins(sample.x[side], pick(sample.weights, side)) for side in sample.sides]
+        self.smoother, self.n, self.bins = smoother, len(sample), bins
         self._check_support()
-        medians = [self._distance_holding(bins, bins.counts.sum() / 2) for bins in self.bins]
-        furthest = max(bins.distance[-1] for bins in self.bins)
+        medians = [self._distance_holding(own, own.counts.sum() / 2) for own in bins]
+        furthest = max(own.distance[-1] for own in bins)
         self.widest = min(furthest * _JUST_BEYOND, _FAR * max(medians))
         self.pilot = self.bounded(self._rule_of_thumb(), smoother.degree + 1)
         self.columns = target(Pilots(sample, self.bins, smoother, self.pilot))
         self.outcomes = len(self.columns[0].means)
         if sample.d is not None:  # the treatment follows the outcomes
-            for index, (bins, side) in enumerate(zip(self.bins, sample.sides, strict=True)):
-                own, extra = self.columns[index], bins.columns(sample.d[side])
+            for index, side in enumerate(sample.sides):
+                own, extra = self.columns[index], bins[index].columns(sample.d[side])
                 self.columns[index] = Columns(
                     np.vstack([own.means, extra.means]), np.vstack([own.within, extra.within])
                 )
@@ -171,9 +176,9 @@ class _Selector:
 
 
 def _plug_in(
-    sample: Sample, smoother: Smoother, rule: str, target: Callable[[Pilots], list[Columns]]
+    sample: Sample, bins: Sequence[Bins], smoother: Smoother, rule: str, target: Target
 ) -> tuple[float, float, float]:
-    p, selector = smoother.degree, _Selector(sample, smoother, target)
+    p, selector = smoother.degree, _Selector(sample, bins, smoother, target)
     h, b = selector.two_steps() if rule == "chs" else selector.three_steps()
     if rule != "mse":
         h *= len(sample) ** (-p / ((2 * p + 3) * (p + 3)))
@@ -181,18 +186,18 @@ def _plug_in(
 
 
 def group_bandwidths(
-    sample: Sample, smoother: Smoother, rule: str, target: Callable[[Pilots], list[Columns]]
+    sample: Sample, bins: Sequence[Bins], smoother: Smoother, rule: str, target: Target
 ) -> tuple[float, float, float]:
     """One group's main and bias bandwidths, and the least that it can bear.
 
     The plug-in steps take the rows to start at the cutoff. Across a gap they would end just beyond
     it, so they run with the gap closed, and it is added back.
     """
-    found = _plug_in(sample, smoother, rule, target)
+    found = _plug_in(sample, bins, smoother, rule, target)
     closed, gap = close_gap(sample, found[0])
     if not gap:
         return found
-    h, b, least = _plug_in(closed, smoother, rule, target)
+    h, b, least = _plug_in(closed, side_bins(closed), smoother, rule, target)
     return h + gap, b + _GAPS_IN_BIAS_WINDOW * gap, max(least + gap, found[2])
 
 

@@ -7,6 +7,7 @@ from rdwald._core.polynomial import LocalPolynomial
 
 # A cluster that alone determines a coefficient has leverage one and residuals of zero.
 _PIVOT_FLOOR = 1e-6
+_SINGULAR = 1e-12  # an eigenvalue of a correlation matrix below this is zero
 
 
 class Clusters:
@@ -73,3 +74,20 @@ def degrees_of_freedom(w: Array, clusters: Clusters, sides: tuple[slice, slice])
     shares = clusters.sums(w * w), sum(clusters.sums(w[side], side) ** 2 for side in sides)
     counts = [np.sum(share) ** 2 / np.sum(np.square(share)) for share in shares if np.any(share)]
     return max(float(min(counts)) - 1, 1.0)
+
+
+def two_way(both: Array, crossed: Array, guarded: bool) -> Array:
+    """``both - crossed``, the two one-way covariances less that of their crossing, made definite.
+
+    Where rows are independent that is about half of ``both``. It is raised to that half in each
+    direction in which it is negative or, if ``guarded``, in which it falls short at all.
+    """
+    se = np.sqrt(np.diag(both))
+    inverse = np.divide(1.0, se, out=np.zeros(len(se)), where=se > 0)
+    values, vectors = np.linalg.eigh(both * inverse * inverse[:, None])
+    vectors, root = vectors[:, values > _SINGULAR], np.sqrt(values[values > _SINGULAR])
+    whiten = inverse[:, None] * vectors / root
+    taken, directions = np.linalg.eigh(whiten.T @ crossed @ whiten)
+    left = np.where(taken < (0.5 if guarded else 1.0), 1 - taken, 0.5)
+    factor = (se[:, None] * vectors * root) @ directions
+    return np.asarray((factor * left) @ factor.T)

@@ -16,7 +16,8 @@ def weighted_quantiles(values: Array, levels: Array, weights: Array | None = Non
     """The lowest values at which the weighted distribution function reaches the levels."""
     if weights is None:
         ranks = np.ceil((levels - _TIE) * len(values)).astype(int) - 1
-        return np.asarray(np.sort(values).take(ranks, mode="clip"))
+        ranks = ranks.clip(0, len(values) - 1)
+        return np.asarray(np.partition(values, ranks.ravel()).take(ranks))
     order = np.argsort(values)
     total = np.cumsum(weights.take(order))
     ranks = np.searchsorted(total, (levels - _TIE) * total[-1])
@@ -40,9 +41,13 @@ def sorted_ranks(cdf: Array, levels: Array) -> Array:
     return np.asarray(np.minimum(np.searchsorted(cdf, levels - _TIE), len(cdf) - 1))
 
 
+def rearranged(cdf: Array) -> Array:
+    return np.sort(cdf, kind="stable")  # the faster, where most of it already rises
+
+
 def rearranged_ranks(cdf: Array, levels: Array) -> Array:
     """Likewise, of one that need not be monotone."""
-    return sorted_ranks(np.sort(cdf), levels)
+    return sorted_ranks(rearranged(cdf), levels)
 
 
 class Arm:
@@ -85,17 +90,21 @@ class Arm:
             ranks = np.concatenate([ranks, ranks - 1])
         return np.unique(np.append(ranks, -1))
 
-    def sparsity(self, pilot: Array, levels: Array) -> Array:
-        """One over the density at each quantile, from the quantile spacings of ``pilot``."""
+    def pilot_cdf(self, pilot: Array) -> tuple[Array, float]:
+        """The rearranged distribution function under some weights, and their effective count."""
         own = pilot.take(self.rows)
         cdf = self.cumulative(pilot)
         size = cdf[-1] ** 2 / (own @ own)
         cdf /= cdf[-1]
+        return rearranged(cdf), float(size)
+
+    def sparsity(self, cdf: Array, size: float, levels: Array) -> Array:
+        """One over the density at each quantile, from the spacings of a ``pilot_cdf``."""
         z, density = ndtri(levels), normal_density(levels)
         bofinger = (4.5 * density**4 / (2 * z * z + 1) ** 2 / size) ** 0.2
         step = np.minimum(bofinger, 0.9 * np.minimum(levels, 1 - levels))
         points = np.array([levels - step, levels, levels + step])
-        spacings = np.diff(self.values[rearranged_ranks(cdf, points)], axis=0)
+        spacings = np.diff(self.values[sorted_ranks(cdf, points)], axis=0)
         normal = np.diff(ndtri(points), axis=0)
         scale = spacings.sum(axis=0) / normal.sum(axis=0)
         # Beside a gap in the distribution, errors towards the gap are the large ones.

@@ -3,15 +3,17 @@
 The influence of row ``i`` on a set of contrasts is ``scores[i]`` times its residuals. For step
 functions of the outcome those residuals are a table row, chosen by the cell in which the outcome
 falls, less a few regressors times their coefficients. The covariance follows from sums over
-cells, and no array of rows by contrasts is ever formed.
+cells, or from a block of rows at a time. No array of all the rows by contrasts is ever formed.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._core.blocks import blocks
 from rdwald._core.cells import cell_sums
 from rdwald._core.clusters import Clusters
 from rdwald._core.polynomial import moment_matrix
@@ -38,18 +40,12 @@ class Influence:
     """The influence on the contrasts of some step functions, then of some plain columns."""
 
     def __init__(
-        self,
-        local: LocalWald,
-        scores: Array,
-        steps: Steps | None,
-        columns: Sequence[Array],
-        *,
-        net: bool = True,
+        self, local: LocalWald, scores: Array, steps: Steps | None, columns: Sequence[Array]
     ) -> None:
-        """Without ``net``, the columns are not adjusted for the covariates."""
+        """``columns`` are residuals already."""
         self.local, self.scores, self.steps = local, scores, steps
-        residuals = local.residuals if net else local.polynomial_residuals
-        regressors = [residuals(column)[:, None] for column in columns]
+        self.members: Any = None  # with ``effects``, what fixed effects explain of the steps
+        regressors = [column[:, None] for column in columns]
         width = 0 if steps is None else steps.table.shape[1]
         self.size = width + len(columns)
         self.loadings = np.eye(len(columns), self.size, width)
@@ -62,14 +58,60 @@ class Influence:
                 for side, fit in zip(local.sample.sides, local.fits, strict=True)
             ]
             if local.adjustment.count:
-                z, slopes = local.adjustment.fit_cells(steps.cells, len(self.table))
-                self.loadings = np.vstack([self.loadings, -slopes @ self.table])
-                regressors.append(local.polynomial_residuals(z))
+                explained = local.adjustment.explain(steps.cells, self.table)
+                self.loadings = np.vstack([self.loadings, -explained.slopes])
+                regressors.append(local.polynomial_residuals(explained.z))
+                if explained.members is not None:
+                    self._absorb(explained.members, explained.effects)
         regressors = regressors or [np.empty((len(local.sample), 0))]
         self.regressors = regressors[0] if len(regressors) == 1 else np.hstack(regressors)
 
+    def _absorb(self, members: Any, effects: Array) -> None:
+        self.members, self.effects = members, effects
+        pairs = zip(self.local.sample.sides, self.local.fits, strict=True)
+        for slopes, (side, fit) in zip(self.polynomials, pairs, strict=True):
+            slopes += fit.inverse @ (members[side].T @ (fit.basis * fit.kernel).T).T @ effects
+
+    def _rows(self, side: int, span: slice) -> slice:
+        whole = self.local.sample.sides[side]
+        return slice(whole.start + span.start, min(whole.start + span.stop, whole.stop))
+
+    def side_terms(self, side: int, span: slice) -> tuple[Array, Array, list[Array]]:
+        """For a range of one side's rows: the steps' cells, the scores and the regressors."""
+        assert self.steps is not None
+        rows, basis = self._rows(side, span), self.local.fits[side].basis
+        regressors = [*self.regressors[rows].T, *basis[:, span]]
+        return self.steps.cells[rows], self.scores[rows], regressors
+
+    def side_loadings(self, side: int) -> Array:
+        """Of those regressors."""
+        return np.vstack([self.loadings, self.polynomials[side]])
+
+    def row_scores(self, side: int, span: slice) -> Array:
+        """The influence of a range of one side's rows."""
+        rows = self._rows(side, span)
+        if self.steps is None:
+            return np.asarray((self.regressors[rows] * self.scores[rows, None]) @ self.loadings)
+        cells, scores, regressors = self.side_terms(side, span)
+        found: Array = np.transpose(regressors) @ self.side_loadings(side)
+        found += self.table.take(cells, axis=0)
+        if self.members is not None:
+            found -= self.members[rows] @ self.effects
+        found *= scores[:, None]
+        return found
+
+    def _covariance_by_rows(self) -> Array:
+        total = np.zeros((self.size, self.size))
+        for side, fit in enumerate(self.local.fits):
+            for span in blocks(len(fit.kernel)):
+                scores = self.row_scores(side, span)
+                total += scores.T @ scores
+        return total
+
     def independent_covariance(self) -> Array:
         """The sum of the rows' outer products."""
+        if self.members is not None:
+            return self._covariance_by_rows()
         local, scores = self.local, self.scores
         scaled = self.regressors * scores[:, None]
         total: Array = self.loadings.T @ (scaled.T @ scaled) @ self.loadings
@@ -88,23 +130,28 @@ class Influence:
             total += slopes.T @ moment_matrix(fit.basis, square) @ slopes
         return total
 
-    def cluster_scores(self, clusters: Clusters) -> Callable[[int, int], Array]:
+    def cluster_scores(self, clusters: Clusters, scores: Array) -> Callable[[slice], Array]:
         """A function that gives the summed influence of a range of the window's clusters."""
         local = self.local
-        sums = [cell_sums(clusters.index, clusters.count, self.scores, self.regressors)]
+        sums = [cell_sums(clusters.index, clusters.count, scores, self.regressors)]
         if self.steps is None:
-            return lambda start, stop: sums[0][start:stop] @ self.loadings
-        from scipy.sparse import coo_array
+            return lambda span: sums[0][span] @ self.loadings
+        from scipy.sparse import coo_array, csc_array
 
         for side, fit in zip(local.sample.sides, local.fits, strict=True):
-            sums.append(
-                cell_sums(clusters.index[side], clusters.count, self.scores[side], fit.basis.T)
-            )
-        dense, loadings = np.hstack(sums), np.vstack([self.loadings, *self.polynomials])
+            sums.append(cell_sums(clusters.index[side], clusters.count, scores[side], fit.basis.T))
         shape = clusters.count, len(self.table)
-        cells = coo_array((self.scores, (clusters.index, self.steps.cells)), shape=shape)
-        cells = cells.toarray() if shape[0] * shape[1] <= len(self.scores) else cells.tocsr()
-        return lambda start, stop: cells[start:stop] @ self.table + dense[start:stop] @ loadings
+        cells = coo_array((scores, (clusters.index, self.steps.cells)), shape=shape)
+        cells = cells.toarray() if shape[0] * shape[1] <= len(scores) else cells.tocsr()
+        terms = [
+            (cells, self.table),
+            (np.hstack(sums), np.vstack([self.loadings, *self.polynomials])),
+        ]
+        if self.members is not None:
+            layout = -scores, clusters.index, np.arange(len(scores) + 1)
+            by_cluster = csc_array(layout, shape=(clusters.count, len(scores))).tocsr()
+            terms.append((by_cluster @ self.members, self.effects))
+        return lambda span: np.asarray(sum(rows[span] @ by for rows, by in terms))
 
     def rounding(self) -> Array:
         """The variances that cannot be told from zero."""

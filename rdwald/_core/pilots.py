@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rdwald._base.aliases import Array
-from rdwald._core.adjustment import adjustment_for
 from rdwald._core.atoms import ATOM_LIMIT, atom_size
 from rdwald._core.bins import Bins, Columns
 from rdwald._core.blocks import blocks
+from rdwald._core.covariates import adjustment_for
 from rdwald._core.distribution import weighted_quantiles, winsorize
 from rdwald._core.kernels import kernel_weights, reach
 from rdwald._core.polynomial import LocalPolynomial
@@ -38,7 +38,7 @@ class Pilots:
         """The outcome, net of the covariates and of the treatment's effect."""
         y = self.sample.y - self.window.y.mean()
         d = self.sample.d
-        if self.sample.z is not None:
+        if self.sample.has_covariates:
             y, d = self._net_of_covariates(y, d)
         y = self._net_of_treatment(y, d)
         result = []
@@ -79,14 +79,14 @@ class Pilots:
         sample, smoother, kernel = self.sample, self.smoother, np.zeros(len(y))
         kernel[self.near] = self.kernel
         everywhere = np.ones(len(y)) if sample.weights is None else sample.weights
+        most = len(self.window) / _ROWS_PER_COVARIATE
         try:
             covariates = adjustment_for(
-                sample, kernel, smoother.degree, smoother.derivative, everywhere
+                sample, kernel, smoother.degree, smoother.derivative, everywhere, most
             )
         except RDError:  # too many for the pilot's rows; the main fit may have more
             return y, d
-        in_pilot = len(covariates.spreads) - len(covariates.dropped)
-        if covariates.absorbing or in_pilot > len(self.window) / _ROWS_PER_COVARIATE:
+        if covariates.absorbing:
             return y, d
         return covariates.net(y), None if d is None else covariates.net(d)
 

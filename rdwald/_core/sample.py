@@ -18,7 +18,7 @@ def pick(values: Array | None, index: Array | slice) -> Array | None:
 
 @dataclass(frozen=True)
 class Sample:
-    """One group's rows. Those below the cutoff come first; ``x`` is zero at the cutoff."""
+    """One outcome's rows in one group. Those below the cutoff, where ``x`` is zero, come first."""
 
     x: Array
     y: Array
@@ -26,8 +26,11 @@ class Sample:
     d: Array | None = None  # bool when the treatment is binary
     z: Array | None = None  # rows by covariates
     weights: Array | None = None
-    clusters: Array | None = None  # non-negative integer codes, shared by the groups
+    # Non-negative codes, shared by the groups. In two ways: a column for each, then their crossing.
+    clusters: Array | None = None
     rows: Array | None = None  # positions in the user's data
+    factors: Array | None = None  # rows by the one or two fixed effects that are absorbed
+    units: Array | None = None  # where outcomes share rows, their numbers: rising on each side
 
     def __len__(self) -> int:
         return len(self.x)
@@ -35,6 +38,17 @@ class Sample:
     @property
     def sides(self) -> tuple[slice, slice]:
         return slice(0, self.n_left), slice(self.n_left, len(self))
+
+    @property
+    def has_covariates(self) -> bool:
+        return self.z is not None or self.factors is not None
+
+    @property
+    def ways(self) -> list[Array]:
+        """The clusters' codes, in each way of clustering."""
+        if self.clusters is None:
+            return []
+        return list(np.ascontiguousarray(self.clusters.reshape(len(self), -1).T))
 
     @property
     def binary_treatment(self) -> Array | None:
@@ -51,6 +65,8 @@ class Sample:
             pick(self.weights, index),
             pick(self.clusters, index),
             pick(self.rows, index) if keep_rows else None,
+            pick(self.factors, index),
+            pick(self.units, index),
         )
 
     def within(self, distance: Pair) -> "Sample":

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rdwald._base.aliases import Array
-from rdwald._core.clusters import Clusters, degrees_of_freedom, jackknife_weights
+from rdwald._core import bell_mccaffrey
+from rdwald._core.clusters import Clusters, degrees_of_freedom, jackknife_weights, two_way
 from rdwald._core.influence import Influence
+from rdwald._core.sharing import outer_products, row_covariance
 from rdwald._core.weights import LocalWald
 
-_BLOCK = 2**17  # entries in one block of cluster scores
 _LEAST_SPARE = 1e-6  # of one less the leverage, for a row that alone determines a coefficient
 
 
@@ -22,19 +23,23 @@ class Variance(ABC):
 
     def scores(self, local: LocalWald) -> Array:
         """Times a row's residual, its influence on the window's contrast."""
-        scores = self._scores(local)
+        return self._with_leverage(local, self._scores(local))
+
+    def _with_leverage(self, local: LocalWald, scores: Array) -> Array:
         if self.covariate_leverage and local.adjustment.count:
-            return scores / (1 - local.adjustment.mean_leverage(local.unadjusted))
+            return scores / (1 - local.covariate_leverage)
         return scores
+
+    def residuals(self, local: LocalWald, g: Array) -> Array:
+        """Of a column, net of the covariates."""
+        return local.residuals(g, local.polynomial_residuals)
 
     def degrees_of_freedom(self, local: LocalWald) -> float:
         return np.inf
 
     def covariance(self, influences: Sequence[Influence]) -> Array:
-        """The joint covariance of the contrasts of several windows, which share no row."""
-        ends = np.cumsum([influence.size for influence in influences])
-        blocks = [slice(end - each.size, end) for end, each in zip(ends, influences, strict=True)]
-        total = self._total(influences, blocks)
+        """The joint covariance of the contrasts of several windows."""
+        total = self._total(influences)
         varies = np.diag(total) > np.concatenate([each.rounding() for each in influences])
         return np.asarray((total + total.T) * np.outer(varies, varies / 2))
 
@@ -42,11 +47,11 @@ class Variance(ABC):
     def _scores(self, local: LocalWald) -> Array: ...
 
     @abstractmethod
-    def _total(self, influences: Sequence[Influence], blocks: Sequence[slice]) -> Array: ...
+    def _total(self, influences: Sequence[Influence]) -> Array: ...
 
 
 class Independent(Variance):
-    """HC0 to HC3."""
+    """HC0 to HC3. Rows that several outcomes share tie their windows together."""
 
     def _scores(self, local: LocalWald) -> Array:
         w = local.unadjusted
@@ -63,59 +68,77 @@ class Independent(Variance):
                 scores[side] = w[side] / (spare if self.name == "HC3" else np.sqrt(spare))
         return scores
 
-    def _total(self, influences: Sequence[Influence], blocks: Sequence[slice]) -> Array:
-        total = np.zeros((blocks[-1].stop, blocks[-1].stop))
-        for block, influence in zip(blocks, influences, strict=True):
-            total[block, block] = influence.independent_covariance()
-        return total
+    def _total(self, influences: Sequence[Influence]) -> Array:
+        return row_covariance(influences)
 
 
-def _clusters(local: LocalWald) -> Clusters:
-    assert local.clusters is not None
-    return local.clusters
+class NearestNeighbours(Independent):
+    """For columns alone. The neighbours come from the window of the wider bandwidth."""
+
+    def _scores(self, local: LocalWald) -> Array:
+        return local.unadjusted
+
+    def residuals(self, local: LocalWald, g: Array) -> Array:
+        return local.residuals(g, local.neighbour_residuals)
 
 
 class Clustered(Variance):
-    """CR0 and CR1. Clusters that span windows tie them together."""
+    """CR0 and CR1, in one way or two. Clusters that span windows tie them together."""
+
+    guarded = False  # whether a two-way variance is at least the average of the one-way ones
 
     def _scores(self, local: LocalWald) -> Array:
+        return self._scores_by(local, local.clusterings[-1])
+
+    def _scores_by(self, local: LocalWald, clusters: Clusters) -> Array:
         w = local.unadjusted
         if self.name == "CR0":
             return w
-        n, count = len(w), _clusters(local).count
+        n, count = len(w), clusters.count
         spare = max(n - 2 * (local.smoother.order + 1) - local.adjustment.count, 1)
         return np.asarray(w * np.sqrt(count / (count - 1) * (n - 1) / spare))
 
-    def _total(self, influences: Sequence[Influence], blocks: Sequence[slice]) -> Array:
-        size = blocks[-1].stop
-        scorers = [each.cluster_scores(_clusters(each.local)) for each in influences]
-        codes = [_clusters(each.local).codes for each in influences]
-        everyone = codes[0] if len(codes) == 1 else np.unique(np.concatenate(codes))
-        total, step = np.zeros((size, size)), max(_BLOCK // size, 256)
-        for start in range(0, len(everyone), step):
-            chunk = everyone[start : start + step]
-            if len(codes) == 1:
-                scores = scorers[0](start, start + len(chunk))
-            else:
-                scores = np.zeros((len(chunk), size))
-                for own, scorer, block in zip(codes, scorers, blocks, strict=True):
-                    first, last = np.searchsorted(own, [chunk[0], chunk[-1] + 1])
-                    scores[np.searchsorted(chunk, own[first:last]), block] = scorer(first, last)
-            total += scores.T @ scores
-        return total
+    def _one_way(self, influences: Sequence[Influence], way: int) -> Array:
+        codes, scorers = [], []
+        for each in influences:
+            local, clusters, scores = each.local, each.local.clusterings[way], each.scores
+            if clusters is not local.clusterings[-1]:
+                scores = self._with_leverage(local, self._scores_by(local, clusters))
+            codes.append(clusters.codes)
+            scorers.append(each.cluster_scores(clusters, scores))
+        return outer_products(codes, scorers, [each.size for each in influences])
+
+    def _total(self, influences: Sequence[Influence]) -> Array:
+        ways = [self._one_way(influences, i) for i in range(len(influences[0].local.clusterings))]
+        return ways[0] if len(ways) == 1 else two_way(ways[0] + ways[1], ways[2], self.guarded)
 
 
 class Jackknife(Clustered):
     """CR3, with Satterthwaite's degrees of freedom."""
 
-    def _scores(self, local: LocalWald) -> Array:
+    guarded = True
+
+    def _scores_by(self, local: LocalWald, clusters: Clusters) -> Array:
         scores = np.empty_like(local.unadjusted)
         for side, fit in zip(local.sample.sides, local.fits, strict=True):
-            scores[side] = jackknife_weights(local.unadjusted[side], fit, _clusters(local), side)
+            scores[side] = jackknife_weights(local.unadjusted[side], fit, clusters, side)
         return scores
 
     def degrees_of_freedom(self, local: LocalWald) -> float:
-        return degrees_of_freedom(local.unadjusted, _clusters(local), local.sample.sides)
+        sides = local.sample.sides
+        return min(degrees_of_freedom(local.unadjusted, c, sides) for c in local.clusterings[:2])
+
+
+class BellMcCaffrey(Clustered):
+    """CR2, with its authors' degrees of freedom."""
+
+    guarded = True
+
+    def _scores_by(self, local: LocalWald, clusters: Clusters) -> Array:
+        return bell_mccaffrey.scores(local, clusters)
+
+    def degrees_of_freedom(self, local: LocalWald) -> float:
+        return min(bell_mccaffrey.degrees_of_freedom(local, c) for c in local.clusterings[:2])
 
 
 VARIANCES: dict[str, type[Independent | Clustered]] = {
@@ -123,8 +146,10 @@ VARIANCES: dict[str, type[Independent | Clustered]] = {
     "HC1": Independent,
     "HC2": Independent,
     "HC3": Independent,
+    "NN": NearestNeighbours,
     "CR0": Clustered,
     "CR1": Clustered,
+    "CR2": BellMcCaffrey,
     "CR3": Jackknife,
 }
 

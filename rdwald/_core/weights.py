@@ -1,13 +1,16 @@
 """The weights that turn any outcome into its jump or kink at the cutoff."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from rdwald._base.aliases import Array, Pair
-from rdwald._core.adjustment import adjustment_for
 from rdwald._core.clusters import Clusters
+from rdwald._core.covariates import adjustment_for
 from rdwald._core.kernels import kernel_weights, reach
+from rdwald._core.neighbours import neighbour_residuals
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._exceptions import RDError
@@ -70,20 +73,24 @@ class LocalWald:
         self.smoother, self.h, self.b = smoother, h, b
         self.kernel, self.unadjusted = np.empty(len(sample)), np.empty(len(sample))
         self.fits = [self._fit_side(index) for index in (0, 1)]
-        self.clusters = None if sample.clusters is None else self._checked_clusters(sample.clusters)
+        self.clusterings = [self._checked_clusters(codes) for codes in sample.ways]
         wider = None
-        if sample.z is not None and smoother.bias_correction and not self.kernel.all():
-            wider = np.concatenate([fit.kernel for fit in self.fits])
+        if sample.has_covariates and not self.kernel.all():
+            wider = np.concatenate([self._kernel(index, b[index]) for index in (0, 1)])
         self.adjustment = adjustment_for(
             sample, self.kernel, smoother.degree, smoother.derivative, wider
         )
         self.weights = self.adjustment.adjust(self.unadjusted)
 
+    def _kernel(self, index: int, bandwidth: float) -> Array:
+        sample, side = self.sample, self.sample.sides[index]
+        weights = pick(sample.weights, side)
+        return kernel_weights(self.smoother.kernel, sample.x[side], bandwidth, weights)
+
     def _fit_side(self, index: int) -> LocalPolynomial:
         smoother, side = self.smoother, self.sample.sides[index]
-        x, sampling = self.sample.x[side], pick(self.sample.weights, side)
-        h, b = self.h[index], self.b[index]
-        self.kernel[side] = kernel_weights(smoother.kernel, x, h, sampling)
+        x, h, b = self.sample.x[side], self.h[index], self.b[index]
+        self.kernel[side] = self._kernel(index, h)
         where = f"{SIDES[index]} the cutoff within a bandwidth of "
         if not smoother.bias_correction or h == b:
             fit = _checked_fit(x, self.kernel[side], smoother.order, f"{where}{h:.4g}")
@@ -92,8 +99,7 @@ class LocalWald:
             w = _checked_fit(x, self.kernel[side], smoother.degree, f"{where}{h:.4g}").weights(
                 smoother.derivative
             )
-            wide = kernel_weights(smoother.kernel, x, b, sampling)
-            fit = _checked_fit(x, wide, smoother.order, f"{where}{b:.4g}")
+            fit = _checked_fit(x, self._kernel(index, b), smoother.order, f"{where}{b:.4g}")
             bias = (w @ fit.basis[-1] - fit.taylor(smoother.derivative)[-1]) / fit.taylor(
                 smoother.order
             )[-1]
@@ -110,6 +116,11 @@ class LocalWald:
                 )
         return Clusters(codes)
 
+    @cached_property
+    def covariate_leverage(self) -> float:
+        return self.adjustment.mean_leverage(self.unadjusted)
+
+    @cached_property
     def effective_rows(self) -> float:
         """Satterthwaite's count of the rows that carry a contrast's variance."""
         squares = self.weights * self.weights
@@ -126,11 +137,16 @@ class LocalWald:
             fit.residuals(g[side], out=e[side])
         return e
 
-    def residuals(self, g: Array) -> Array:
-        """What the polynomials and the covariates leave of ``g``."""
+    def neighbour_residuals(self, g: Array) -> Array:
+        return np.concatenate(
+            [neighbour_residuals(self.sample.x[s], g[s]) for s in self.sample.sides]
+        )
+
+    def residuals(self, g: Array, smooth: Callable[[Array], Array]) -> Array:
+        """What the covariates, and then one of the two kinds of residuals, leave of ``g``."""
         g = g - g.mean()
         spread = np.ptp(g)
-        e = self.polynomial_residuals(self.adjustment.net(g))
+        e = smooth(self.adjustment.net(g))
         if np.ptp(e) <= _EXACT_FIT * spread:
             e.fill(0.0)
         return e

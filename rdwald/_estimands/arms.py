@@ -1,6 +1,6 @@
 """What a fit knows of the compliers' two distributions, computed when first needed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import TypeAlias
@@ -13,11 +13,11 @@ from rdwald._estimands import compliers
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS
 from rdwald._estimands.quantile_sets import quantile_sets
 from rdwald._estimands.shifted_quantiles import shifted_quantiles
-from rdwald._estimands.window import Estimate, Window, combine
+from rdwald._estimands.window import Window, estimate_all
 from rdwald._inference.analysis import Builders
 from rdwald._inference.anderson_rubin import AndersonRubin
 from rdwald._inference.draws import Draws
-from rdwald._inference.index import ARM, GROUP, Index, group_index
+from rdwald._inference.index import ARM, GROUP, OUTCOME, Index, cell_index
 from rdwald._inference.joint import Joint
 from rdwald._inference.quantile_inversion import ArmInversion, EffectInversion, QuantileSets
 from rdwald._inference.woodruff import ArmWoodruff, EffectWoodruff, ShiftedQuantiles
@@ -35,9 +35,9 @@ class Arms:
     """
 
     def __init__(self, index: Index, windows: Windows) -> None:
-        self.windows, self._groups = windows, group_index(index.levels(GROUP))
-        self._levels = np.array(index.levels(QUANTILES.axis) or DEFAULT_LEVELS)
-        self._thresholds = np.array(index.levels(THRESHOLDS.axis))
+        self.windows, self._index = windows, index
+        self._cells = cell_index(index.levels(OUTCOME), index.levels(GROUP))
+        self.levels = np.array(index.levels(QUANTILES.axis) or DEFAULT_LEVELS)
 
     @contextmanager
     def holding(self, windows: Sequence[Window]) -> Iterator[None]:
@@ -61,37 +61,52 @@ class Arms:
                 for name in missing:
                     getattr(self, name)
 
+    def detached(self, windows: Windows) -> "Arms":
+        """A complete copy that no longer refers to the rows."""
+        self.complete()
+        copy = Arms(self._index, windows)
+        vars(copy).update({name: getattr(self, name) for name in _MEMBERS})
+        return copy
+
+    def _thresholds(self, windows: Sequence[Window]) -> list[Array]:
+        """Each cell's. The groups of one outcome share them."""
+        if THRESHOLDS.axis in self._index.axes:
+            return [self._index.points(THRESHOLDS.axis, cell) for cell in range(len(windows))]
+        found = []
+        for _, cells in self._cells.split(OUTCOME):
+            own = [windows[cell] for cell in cells]
+            found += [compliers.default_thresholds(own, self.levels)] * len(own)
+        return found
+
     @cached_property
     @sound_arithmetic()
     def quantiles(self) -> Joint:
-        index = self._groups.crossed(ARM, ARMS).crossed(QUANTILES.axis, self._levels.tolist())
-        return _joint(index, self.windows(), compliers.arm_quantiles, self._levels)
+        index, points = self._cells.crossed(ARM, ARMS), [self.levels] * self._cells.size
+        return estimate_all(index, self.windows(), compliers.arm_quantiles, QUANTILES.axis, points)
 
     @cached_property
     @sound_arithmetic()
     def cdfs(self) -> Joint:
-        windows, points = self.windows(), self._thresholds
-        if not len(points):
-            points = compliers.default_thresholds(windows, self._levels)
-        index = self._groups.crossed(ARM, ARMS).crossed(THRESHOLDS.axis, points.tolist())
-        return _joint(index, windows, compliers.arm_cdfs, points)
+        index, windows = self._cells.crossed(ARM, ARMS), self.windows()
+        points = self._thresholds(windows)
+        return estimate_all(index, windows, compliers.arm_cdfs, THRESHOLDS.axis, points)
 
     @cached_property
     @sound_arithmetic()
     def reduced(self) -> Joint:
-        """The effect on the distribution function, at each group's own quantiles."""
-        index = self._groups.crossed(QUANTILES.axis, self._levels.tolist())
-        return _joint(index, self.windows(), compliers.cdf_effect_at_quantiles, self._levels)
+        """The effect on the distribution function, at each cell's own quantiles."""
+        estimate, points = compliers.cdf_effect_at_quantiles, [self.levels] * self._cells.size
+        return estimate_all(self._cells, self.windows(), estimate, QUANTILES.axis, points)
 
     @cached_property
     @sound_arithmetic()
     def sets(self) -> QuantileSets:
-        return quantile_sets(self.windows(), self._levels)
+        return quantile_sets(self.windows(), self.levels)
 
     @cached_property
     @sound_arithmetic()
     def shifted(self) -> ShiftedQuantiles:
-        return shifted_quantiles(self.windows(), self._levels)
+        return shifted_quantiles(self.windows(), self.levels)
 
     def quantile_methods(self, joint: Joint, draws: Draws, indicator_draws: Draws) -> Builders:
         """For ``joint``, which holds the two arms' quantiles or their differences."""
@@ -107,10 +122,36 @@ class Arms:
         return AndersonRubin(self.reduced, draws)
 
 
-def _joint(
-    index: Index,
-    windows: Sequence[Window],
-    estimate: Callable[[Window, Array], Estimate],
-    points: Array,
-) -> Joint:
-    return combine(index, windows, [estimate(window, points) for window in windows])
+class SomeArms(Arms):
+    """Some cells of another fit's."""
+
+    def __init__(
+        self, index: Index, windows: Windows, whole: Arms, cells: Array, without: Collection[str]
+    ) -> None:
+        super().__init__(index, windows)
+        self._whole, self._kept, self._without = whole, cells, without
+
+    def complete(self) -> None:
+        self._whole.complete()
+        for name in _MEMBERS:
+            getattr(self, name)
+
+    @cached_property
+    def quantiles(self) -> Joint:
+        return self._whole.quantiles.take(self._kept, self._without)
+
+    @cached_property
+    def cdfs(self) -> Joint:
+        return self._whole.cdfs.take(self._kept, self._without)
+
+    @cached_property
+    def reduced(self) -> Joint:
+        return self._whole.reduced.take(self._kept, self._without)
+
+    @cached_property
+    def sets(self) -> QuantileSets:
+        return self._whole.sets.take(self._kept)
+
+    @cached_property
+    def shifted(self) -> ShiftedQuantiles:
+        return self._whole.shifted.take(self._kept)

@@ -27,6 +27,7 @@ class Estimand(ABC):
     needs_binary_treatment = False
     needs_density = False  # the delta method does, so that atoms defeat it
     has_arms = False  # it comes with the compliers' two distributions
+    has_means = False  # it comes with its conventional estimate and the compliers' two means
     of_indicators = False  # their variance is poorly estimated, so critical values are t
     upward_sign = 0  # of every effect, where treatment shifts the distribution upward
     why_not_detrended: str | None = "the estimand does not allow for it"
@@ -77,7 +78,7 @@ class Distributional(Estimand):
         limit = ATOM_LIMIT
         if local.smoother.derivative:
             limit *= _KINK_SLACK
-        elif local.clusters is not None:
+        elif local.clusterings:
             limit *= _CLUSTER_SLACK
         sizes = [atom_size(sample.x[s], sample.y[s], local.kernel[s], span) for s in sample.sides]
         return max((mass for mass, size in sizes if size > limit), default=0.0)

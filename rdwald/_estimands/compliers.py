@@ -6,7 +6,6 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._core.distribution import (
-    Arm,
     arm_steps,
     informative_thresholds,
     sorted_ranks,
@@ -15,27 +14,14 @@ from rdwald._core.distribution import (
 from rdwald._core.influence import Steps
 from rdwald._estimands.window import Estimate, Window
 
-_PILOT_T = 3.0  # below this t ratio the pilot cannot tell the compliers from the rest of the arm
-
 
 def quantile_ranks(window: Window, levels: Array) -> list[Array]:
     return [sorted_ranks(cdf, levels) for cdf in window.arm_cdfs]
 
 
 def sparsities(window: Window, levels: Array) -> list[Array]:
-    """From the local constant fit, which is far less noisy than the main one."""
-    kernel = window.local.kernel
-    pilot = kernel.copy()
-    for sign, side in zip((-1, 1), window.local.sample.sides, strict=True):
-        pilot[side] /= sign * kernel[side].sum()
-
-    def weights(arm: Arm) -> Array:
-        own = pilot.take(arm.rows)
-        if own.sum() ** 2 > _PILOT_T**2 * (own @ own):
-            return pilot
-        return kernel if own.any() else np.ones(len(kernel))
-
-    return [arm.sparsity(weights(arm), levels) for arm in window.arms]
+    pairs = zip(window.arms, window.pilot_cdfs, strict=True)
+    return [arm.sparsity(cdf, size, levels) for arm, (cdf, size) in pairs]
 
 
 def quantiles_and_steps(window: Window, levels: Array) -> tuple[Array, Steps]:

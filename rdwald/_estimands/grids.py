@@ -55,7 +55,7 @@ class Grid(ABC):
     def effective_rows_beyond(self, windows: Sequence[Window], points: Array) -> Array:
         """In the window that has fewest."""
         shares = [self.rows_beyond(window, points)[0] / sum(window.rows) for window in windows]
-        sizes = np.array([window.local.effective_rows() for window in windows])
+        sizes = np.array([window.local.effective_rows for window in windows])
         return np.asarray(np.min(sizes[:, None] * shares, axis=0))
 
 

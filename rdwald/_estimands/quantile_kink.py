@@ -24,7 +24,7 @@ class QuantileKink(Quantile):
             ]
         )
         ranks = [rearranged_ranks(arm.cumulative(at_cutoff), points) for arm in arms]
-        left, right = (arm.sparsity(at_cutoff, points) for arm in arms)
+        left, right = (arm.sparsity(*arm.pilot_cdf(at_cutoff), points) for arm in arms)
         steps, count = arm_steps(arms, ranks, points), len(points)
         steps = Steps(steps.cells, -left * steps.table[:, :count] - right * steps.table[:, count:])
         return window.estimate(window.trend_kink + steps.contrasts(local), steps, ratio=True)

@@ -37,7 +37,7 @@ def _spacings(
     for window, values, se in zip(windows, shifted.values, errors, strict=True):
         if se.all():
             width = (shifts[1] - shifts[0]) * se * normal_density(shifted.levels)
-            noise = window.arm_squares(window.local.weights)[:, None] / width
+            noise = window.arm_noise[:, None] / width
             yield window, np.diff(values[..., positions]), width, noise
 
 
@@ -57,7 +57,7 @@ def pilot_fails(windows: Sequence[Window], shifted: ShiftedQuantiles) -> bool:
     levels, squares = shifted.levels, []
     for window, spacings, width, noise in _spacings(windows, shifted, _REACH * np.arange(-1, 2)):
         sparsity = np.array(sparsities(window, np.append(levels, _FLANKS)))
-        if _has_valley(sparsity, levels, window.arm_squares(window.local.weights)):
+        if _has_valley(sparsity, levels, window.arm_noise):
             return True
         expected = (width * sparsity[:, : len(levels)])[..., None]
         ratios = np.divide(spacings, expected, out=np.ones(spacings.shape), where=expected > 0)
@@ -71,7 +71,7 @@ def pilot_fails(windows: Sequence[Window], shifted: ShiftedQuantiles) -> bool:
 def is_lumpy(windows: Sequence[Window], shifted: ShiftedQuantiles) -> bool:
     """Whether neighbouring spacings, finer than a band, differ by more than chance."""
     fits = [window.local for window in windows]
-    if fits[0].clusters is not None or min(f.effective_rows() for f in fits) < _FEWEST_ROWS:
+    if fits[0].clusterings or min(f.effective_rows for f in fits) < _FEWEST_ROWS:
         return False
     levels, roughness, cells = shifted.levels, [], 0.0
     edges = _CELL * (np.arange(_CELLS + 1) - _CELLS / 2)

@@ -1,6 +1,6 @@
 """What every estimand starts from, and what it hands back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from rdwald._base.aliases import Array
-from rdwald._core.distribution import Arm
+from rdwald._core.distribution import Arm, rearranged
 from rdwald._core.influence import Influence, Steps
 from rdwald._core.trend import remove_trend
 from rdwald._core.variance import Variance
@@ -19,11 +19,12 @@ from rdwald._inference.joint import Joint
 
 _NO_CHANGE = 1e-9  # a first stage this small beside its noise is zero
 _SOME_CHANGE = 1e-3  # of the treatment's range
+_PILOT_T = 3.0  # below this t ratio the pilot cannot tell the compliers from the rest of the arm
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """One group's estimates. In a fuzzy design the influence ends with the first stage's."""
+    """One cell's estimates. In a fuzzy design the influence ends with the first stage's."""
 
     values: Array
     influence: Influence
@@ -47,7 +48,7 @@ def _other_change(local: LocalWald, d: Array) -> str:
 
 
 class Window:
-    """One group's rows near the cutoff: weights, outcome and first stage.
+    """One cell's rows near the cutoff: weights, outcome and first stage.
 
     ``known_change`` stands for the first stage in a sharp design.
     """
@@ -70,7 +71,7 @@ class Window:
         """The same window, with the outcome less its trend."""
         flat = copy(self)
         flat.y, flat.trend_kink = remove_trend(self.local)
-        for sorted_rows in ("side_arms", "arms", "arm_cdfs"):
+        for sorted_rows in ("side_arms", "arms", "arm_cdfs", "pilot_cdfs"):
             vars(flat).pop(sorted_rows, None)
         return flat
 
@@ -101,7 +102,23 @@ class Window:
     def arm_cdfs(self) -> list[Array]:
         """The compliers' distribution functions at each arm's distinct outcomes, rearranged."""
         pairs = zip(self.arms, self.arm_changes, strict=True)
-        return [np.sort(arm.cumulative(self.local.weights) / change) for arm, change in pairs]
+        return [rearranged(arm.cumulative(self.local.weights) / change) for arm, change in pairs]
+
+    @cached_property
+    def pilot_cdfs(self) -> list[tuple[Array, float]]:
+        """The same from the local constant fit, which is far less noisy than the main one."""
+        kernel = self.local.kernel
+        pilot = kernel.copy()
+        for sign, side in zip((-1, 1), self.local.sample.sides, strict=True):
+            pilot[side] /= sign * kernel[side].sum()
+
+        def weights(arm: Arm) -> Array:
+            own = pilot.take(arm.rows)
+            if own.sum() ** 2 > _PILOT_T**2 * (own @ own):
+                return pilot
+            return kernel if own.any() else np.ones(len(kernel))
+
+        return [arm.pilot_cdf(weights(arm)) for arm in self.arms]
 
     @property
     def arm_changes(self) -> tuple[float, float]:
@@ -115,8 +132,13 @@ class Window:
             sums = np.array([weights[side] @ weights[side] for side in sample.sides])
             sums = sums if self.first_stage > 0 else sums[::-1]
         else:
-            sums = np.bincount(sample.d, weights * weights, 2)
+            squares = weights * weights
+            sums = np.array([squares @ ~sample.d, squares @ sample.d])
         return np.asarray(sums / self.first_stage**2)
+
+    @cached_property
+    def arm_noise(self) -> Array:
+        return self.arm_squares(self.local.weights)
 
     def covariance(self, steps: Steps) -> Array:
         """Of the contrasts of some step functions."""
@@ -127,7 +149,8 @@ class Window:
         steps, columns = (source, []) if isinstance(source, Steps) else (None, list(source))
         if self.local.sample.d is not None:
             columns.append(self.local.sample.d)
-        return Estimate(values, Influence(self.local, self.scores, steps, columns), ratio)
+        residuals = [self.variance.residuals(self.local, column) for column in columns]
+        return Estimate(values, Influence(self.local, self.scores, steps, residuals), ratio)
 
     def mean_effects(self, *columns: Array) -> Estimate:
         """The effect on the mean of each column: its change over the first stage."""
@@ -148,3 +171,15 @@ def combine(index: Index, windows: Sequence[Window], estimates: Sequence[Estimat
     owner = np.repeat(np.arange(len(windows)), sizes) if estimates[0].ratio else None
     values = np.concatenate([each.values for each in estimates])
     return Joint(index, values, np.array([each.first_stage for each in windows]), cov, owner)
+
+
+def estimate_all(
+    index: Index,
+    windows: Sequence[Window],
+    estimate: Callable[[Window, Array], Estimate],
+    axis: str | None,
+    points: Sequence[Array],
+) -> Joint:
+    """Each cell's estimates at its own points, which go on a new axis if one is named."""
+    index = index if axis is None else index.at_points(axis, points)
+    return combine(index, windows, list(map(estimate, windows, points)))

@@ -10,7 +10,7 @@ from rdwald._core.weights import LocalWald
 from rdwald._estimands.window import Window
 from rdwald._exceptions import CollinearityWarning, CovariateJumpWarning, RDError, RDWarning
 from rdwald._inference.draws import student
-from rdwald._inputs.dataset import Description
+from rdwald._inputs.description import Description
 
 _GROSS_T, _GROSS_SIZE = 5.0, 0.5  # standard errors, and standard deviations
 _MOST_INFLATION = 2.0  # of the estimate's variance, beyond what chance imbalance brings
@@ -20,7 +20,8 @@ _LISTED = 8
 
 def _terms(about: Description, columns: Iterable[int]) -> str:
     """The terms that made some columns: their names without the categories."""
-    names = (re.sub(r"(?<=[\w)])\[[^]]*\]", "", about.covariates[j]) for j in columns)
+    known = [*about.covariates, " or ".join(each.name for each in about.absorbed)]
+    names = (re.sub(r"(?<=[\w)])\[[^]]*\]", "", known[j]) for j in columns)
     return ", ".join(list(dict.fromkeys(names))[:_LISTED])
 
 
@@ -39,7 +40,8 @@ def check_identified(local: LocalWald, about: Description) -> None:
 def _jumping(window: Window) -> list[int]:
     """The columns that change grossly at the cutoff."""
     local, z = window.local, window.local.sample.z
-    assert z is not None
+    if z is None:
+        return []
     changes, spreads = np.abs(local.unadjusted @ z), local.adjustment.spreads
     sizes = np.divide(changes, spreads, out=np.zeros(len(spreads)), where=spreads > 0)
     rough = sizes / np.linalg.norm(local.unadjusted)
@@ -47,7 +49,8 @@ def _jumping(window: Window) -> list[int]:
     suspects = [j for j in np.argsort(-rough)[:_EXAMINED] if gross[j]]
     if not suspects:
         return []
-    influence = Influence(local, window.scores, None, [z[:, j] for j in suspects], net=False)
+    residuals = [local.polynomial_residuals(z[:, j]) for j in suspects]
+    influence = Influence(local, window.scores, None, residuals)
     errors = np.sqrt(np.diag(window.variance.covariance([influence])))
     limits = student(_GROSS_T, window.df) * errors
     return [int(j) for j, limit in zip(suspects, limits, strict=True) if changes[j] > limit]
@@ -74,7 +77,7 @@ def covariate_notes(window: Window, about: Description) -> Iterator[tuple[type[R
     inflation = (local.weights @ local.weights) / (local.unadjusted @ local.unadjusted)
     if inflation < _MOST_INFLATION:
         return
-    inflation *= (1 - local.adjustment.mean_leverage(local.unadjusted)) ** 2
+    inflation *= (1 - local.covariate_leverage) ** 2
     if inflation > _MOST_INFLATION:
         yield (
             CovariateJumpWarning,

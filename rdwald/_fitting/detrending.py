@@ -63,7 +63,7 @@ def smears(raw: Window, flat: Window, floor: float) -> bool:
     by_side = np.mean(widening, axis=1)
     if by_side.min() < _MUCH_TIGHTER:
         return False
-    root = np.sqrt(min(raw.local.effective_rows(), _AMPLE_ROWS))
+    root = np.sqrt(min(raw.local.effective_rows, _AMPLE_ROWS))
     return bool(
         floor
         or by_side.max() * root > _WIDER_ON_AVERAGE

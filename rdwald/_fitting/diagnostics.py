@@ -1,7 +1,7 @@
 """What a reader of the results should be warned about."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeAlias
@@ -13,13 +13,14 @@ from rdwald._base.aliases import Array
 from rdwald._core.distribution import Arm, arm_steps
 from rdwald._core.sample import SIDES
 from rdwald._core.weights import distinct_up_to
-from rdwald._estimands.grids import few_values
 from rdwald._estimands.window import Window
 from rdwald._fitting.automatic import FEW_RUNNING_VALUES
 from rdwald._fitting.covariate_checks import covariate_notes
+from rdwald._fitting.findings import Warnings
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.sorting import count_ratio
 from rdwald._inference.anderson_rubin import WEAK_F
+from rdwald._inputs.dataset import Dataset
 
 _FEW_CLUSTERS = 15  # on a side
 _FEW_EFFECTIVE_CLUSTERS = 4
@@ -28,7 +29,8 @@ _HEAP_ROWS = 10
 _MONOTONE_T = 4.0
 _MONOTONE_KNOTS = 12
 _CANCELLATION = 1e-12  # a difference's variance this small beside the largest is rounding
-_NAMED = 3  # groups named in one warning
+_NAMED = 3  # cells named in one warning
+OF_DATA = kinds.CodingWarning.__name__, kinds.SortingWarning.__name__
 
 _QUIET = ContextVar("quiet", default=False)
 
@@ -62,12 +64,14 @@ def _running(fit: Fit, window: Window) -> Notes:
             )
 
 
-def _clusters(fit: Fit, window: Window) -> Notes:
-    local, codes = window.local, window.local.sample.clusters
-    if codes is None:
+def _clusters(window: Window) -> Notes:
+    local = window.local
+    if not local.clusterings:
         return
     count = min(
-        distinct_up_to(codes[s], local.kernel[s], _FEW_CLUSTERS) for s in local.sample.sides
+        distinct_up_to(way.index[side], local.kernel[side], _FEW_CLUSTERS)
+        for way in local.clusterings
+        for side in local.sample.sides
     )
     if count < _FEW_CLUSTERS:
         problem = f"Only {count} clusters lie on one side of the cutoff within the bandwidth"
@@ -78,10 +82,9 @@ def _clusters(fit: Fit, window: Window) -> Notes:
     yield kinds.FewClustersWarning, f"{problem}, so the bands are unreliable."
 
 
-def _tails(fit: Fit, window: Window) -> Notes:
+def _tails(fit: Fit, window: Window, points: Array) -> Notes:
     if (grid := fit.estimand.grid) is None:
         return
-    points = np.array(fit.fitted.index.levels(grid.axis))
     rows, counted = grid.rows_beyond(window, points)
     if far := [f"{value:.4g}" for value in points[rows < _TAIL_ROWS]]:
         listed = ", ".join(far if len(far) <= 4 else [*far[:4], "..."])
@@ -132,15 +135,30 @@ def _monotonicity(fit: Fit, window: Window) -> Notes:
             )
 
 
-def _covariates(fit: Fit, window: Window) -> Notes:
-    return covariate_notes(window, fit.dataset.about)
+def cell_warnings(fit: Fit, window: Window, points: Array, outcome: str, forced: float) -> Warnings:
+    """``forced`` is the mass of an atom or a floor that was detrended on request."""
+    found = [*_running(fit, window), *_clusters(window), *_tails(fit, window, points)]
+    found += [*_monotonicity(fit, window), *covariate_notes(window, fit.dataset.about)]
+    if forced:
+        message = (
+            f"One value of {outcome!r} holds {forced:.1%} of a side, and detrending smears it, "
+            "which biases the estimates near it. Use detrend=False."
+        )
+        found.insert(0, (kinds.DiscreteOutcomeWarning, message))
+    return tuple((kind.__name__, message) for kind, message in found)
 
 
-def _data(fit: Fit) -> Notes:
-    about = fit.dataset.about
+def data_warnings(dataset: Dataset) -> Warnings:
+    return tuple((kind.__name__, message) for kind, message in _data(dataset))
+
+
+def _data(dataset: Dataset) -> Notes:
+    about = dataset.about
     for _, caution in about.cautions:
         yield kinds.CodingWarning, caution
-    if (ratio := count_ratio(fit.dataset.samples)) is not None:
+    outcomes = (dataset.samples[about.cells_of(i)] for i in range(len(about.outcome_names)))
+    fullest = max(outcomes, key=lambda samples: sum(map(len, samples)))
+    if (ratio := count_ratio(fullest)) is not None:
         more, fewer = SIDES[::-1] if ratio > 1 else SIDES
         yield (
             kinds.SortingWarning,
@@ -150,45 +168,40 @@ def _data(fit: Fit) -> Notes:
         )
 
 
-def _method(fit: Fit, windows: Sequence[Window]) -> Notes:
+def _method(fit: Fit) -> Notes:
     """One warning where the delta method fails outright, whatever the number of reasons."""
     weak, found = fit.fitted.fvalues.min() < WEAK_F, fit.findings
     discrete = found.atom and fit.estimand.needs_density
     if not (weak or discrete):
         return
-    how = "by inversion" if fit.analysis.automatic == "inversion" else "Woodruff's"
+    how = "by inversion" if fit.automatic["effect"] == "inversion" else "Woodruff's"
     message = (
         f"Default bands and tests are {how}, because {found.reason}. Use summary_frame() in place "
         "of bse, conf_int(), pvalues, t_test() and wald_test(), which rest on the delta method."
     )
-    if discrete and (values := few_values(windows)) is not None:
+    about = fit.dataset.about
+    coarse = [(cell.values, i) for i, cell in enumerate(found.cells) if cell.values and cell.atom]
+    if discrete and coarse:
+        values, cell = min(coarse)
         message += (
-            f" With only {len(values)} values, {fit.dataset.about.outcome!r} has quantiles that "
-            "move in steps: estimand='cdf' or 'mean' says more."
+            f" With only {values} values, {about.outcome_names[cell // about.group_count]!r} has "
+            "quantiles that move in steps: estimand='cdf' or 'mean' says more."
         )
     yield kinds.WeakFirstStageWarning if weak else kinds.DiscreteOutcomeWarning, message
 
 
-def diagnose(fit: Fit, windows: Sequence[Window], forced: float) -> tuple[tuple[str, str], ...]:
-    """One warning of each class; groups that differ are named, up to a few.
-
-    ``forced`` is the mass of an atom or a floor that was detrended on request.
-    """
-    found = {kind.__name__: [message] for kind, message in _method(fit, windows)}
-    for kind, message in _data(fit):
-        found.setdefault(kind.__name__, []).append(message)
-    if forced:
-        found.setdefault(kinds.DiscreteOutcomeWarning.__name__, []).append(
-            f"One value of {fit.dataset.about.outcome!r} holds {forced:.1%} of a side, and "
-            "detrending smears it, which biases the estimates near it. Use detrend=False."
-        )
-    for index, window in enumerate(windows):
-        for check in (_running, _clusters, _tails, _monotonicity, _covariates):
-            for kind, message in check(fit, window):
-                found.setdefault(kind.__name__, []).append(
-                    fit.dataset.about.in_group(index) + message
-                )
-    return tuple((kind, _first_few(messages)) for kind, messages in found.items())
+def all_warnings(fit: Fit, of_data: Warnings) -> Warnings:
+    """One warning of each class; cells that differ are named, up to a few."""
+    about, cells = fit.dataset.about, fit.findings.cells
+    found = {kind.__name__: [message] for kind, message in _method(fit)}
+    for kind, message in of_data:
+        found.setdefault(kind, []).append(message)
+    for index, cell in enumerate(cells):
+        alike = cells[index % about.group_count :: about.group_count]
+        for kind, message in cell.warnings:
+            shared = all((kind, message) in other.warnings for other in alike)
+            found.setdefault(kind, []).append(about.in_cell(index, outcome=not shared) + message)
+    return tuple((kind, _first_few(list(dict.fromkeys(texts)))) for kind, texts in found.items())
 
 
 def _first_few(messages: list[str]) -> str:

@@ -1,29 +1,26 @@
-"""Run the steps of a fit in order: bandwidths, weights, estimates, diagnostics."""
+"""Run the steps of a fit in order: windows, estimates, findings and the choice of method."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from rdwald._base.aliases import Array, Pair
+from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
-from rdwald._core.bandwidth import group_bandwidths, pool_bandwidths
-from rdwald._core.weights import LocalWald
 from rdwald._estimands.arms import Arms
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.grids import THRESHOLDS, few_values
-from rdwald._estimands.window import Window, combine
-from rdwald._exceptions import RDError
-from rdwald._fitting.automatic import choose
-from rdwald._fitting.covariate_checks import check_identified
-from rdwald._fitting.detrending import floor_mass, smears
-from rdwald._fitting.diagnostics import diagnose
-from rdwald._fitting.fit import Findings, Fit, Settings, window_builder
-from rdwald._inference.index import group_index
+from rdwald._estimands.window import Window, estimate_all
+from rdwald._fitting.automatic import choose, doubt
+from rdwald._fitting.diagnostics import all_warnings, cell_warnings, data_warnings
+from rdwald._fitting.findings import CellFindings, Findings, Warnings
+from rdwald._fitting.fit import Fit, Settings, means_builder, window_builder
+from rdwald._fitting.windows import Outcome, outcome_windows
+from rdwald._inference.index import cell_index
 from rdwald._inference.joint import Joint
-from rdwald._inputs.dataset import Dataset, Description
+from rdwald._inputs.dataset import Dataset
+from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
 from rdwald._inputs.options import Options
 from rdwald._inputs.rounding import snapped
@@ -33,126 +30,132 @@ _DF_PER_ROW, _LEAST_TAIL_DF, _MOST_TAIL_DF = 4.0, 12.0, 30.0  # set by simulatio
 
 def _at_typed_numbers(design: Design, dataset: Dataset, options: Options) -> Dataset:
     """With the rows that meet a given bandwidth or threshold, but for rounding, exactly at it."""
-    pairs = [pair for pair in (options.h, options.b) if isinstance(pair, tuple)]
-    edges = set() if design.dated else {end for left, right in pairs for end in (-left, right)}
-    thresholds = options.points if design.target.grid is THRESHOLDS else None
-    samples = list(dataset.samples)
-    if edges:
-        samples = [replace(s, x=snapped(s.x, edges, design.origin)) for s in samples]
-    if thresholds is not None:
-        samples = [replace(s, y=snapped(s.y, thresholds)) for s in samples]
+    given = [
+        each for each in (options.bandwidths.h, options.bandwidths.b) if isinstance(each, tuple)
+    ]
+    samples = []
+    for cell, sample in enumerate(dataset.samples):
+        if given and not design.dated:
+            edges = {end for pairs in given for end in (-pairs[cell][0], pairs[cell][1])}
+            sample = replace(sample, x=snapped(sample.x, edges, design.origin))
+        points = options.outcomes[cell // dataset.about.group_count].points
+        if points is not None and design.target.grid is THRESHOLDS:
+            sample = replace(sample, y=snapped(sample.y, points))
+        samples.append(sample)
     return dataset.with_samples(samples)
 
 
-def _bandwidths(estimand: Estimand, dataset: Dataset, options: Options) -> tuple[Pair, Pair]:
-    if not isinstance(options.h, str):
-        return options.h, options.b or options.h
-    target, found = partial(estimand.bandwidth_target, detrend=options.detrend), []
-    for index, sample in enumerate(dataset.samples):
-        with dataset.about.naming_group(index):
-            found.append(group_bandwidths(sample, options.smoother, options.h, target))
-    h, b = pool_bandwidths(found, options.smoother.degree, options.h)
-    return (h, h), options.b or ((b, b) if options.smoother.bias_correction else (h, h))
-
-
-def _raw_windows(
-    design: Design, dataset: Dataset, options: Options, h: Pair, b: Pair
-) -> tuple[list[Window], float]:
-    """Each group's window before any detrending, and the largest atom that matters."""
-    windows, atom, outcome = [], 0.0, dataset.about.outcome
-    for index, sample in enumerate(dataset.samples):
-        with dataset.about.naming_group(index):
-            local = LocalWald(sample, options.smoother, h, b)
-            check_identified(local, dataset.about)
-            if np.ptp(local.sample.y) == 0:
-                raise RDError(
-                    f"The outcome {outcome!r} is constant within the bandwidth. Use a wider one."
-                )
-            windows.append(Window(local, options.variance, design.known_change))
-            atom = max(atom, design.target.largest_atom(windows[-1], options.points, outcome))
-    return windows, atom
+def _points(estimand: Estimand, outcome: Outcome) -> Array:
+    if estimand.grid is None:
+        return np.empty(0)
+    given = outcome.options.points
+    return estimand.grid.default(outcome.windows) if given is None else given
 
 
 def _effects(
-    estimand: Estimand, about: Description, windows: Sequence[Window], points: Array | None
+    estimand: Estimand, about: Description, windows: Sequence[Window], points: Sequence[Array]
 ) -> Joint:
-    index = group_index(about.groups)
-    if estimand.grid is None:
-        points = np.empty(0)
-    else:
-        points = estimand.grid.default(windows) if points is None else points
-        index = index.crossed(estimand.grid.axis, points.tolist())
-    effect = combine(index, windows, [estimand.estimate(window, points) for window in windows])
+    index = cell_index(about.outcomes, about.groups)
+    axis = None if estimand.grid is None else estimand.grid.axis
+    each_cell = [own for own in points for _ in range(about.group_count)]
+    effect = estimate_all(index, windows, estimand.estimate, axis, each_cell)
     if not np.isfinite(effect.effect_cov).all():
         raise FloatingPointError("the covariance is not finite")
     return effect
 
 
-def _tail_df(effect: Joint, windows: Sequence[Window], options: Options) -> float:
+def _tail_df(outcome: Outcome, thresholds: Array) -> float:
     """Degrees of freedom for the default thresholds of an outcome with few values.
 
     They can lie far out in a tail, where an indicator's variance rests on the few rows beyond.
     """
-    points = np.array(effect.index.levels(THRESHOLDS.axis))
-    if not len(points) or not (options.points is None or options.rare_points):
+    if not (outcome.options.points is None or outcome.options.rare_points):
         return np.inf
-    if few_values(windows) is None:
-        return np.inf
-    df = _DF_PER_ROW * float(THRESHOLDS.effective_rows_beyond(windows, points).min())
+    df = _DF_PER_ROW * float(THRESHOLDS.effective_rows_beyond(outcome.windows, thresholds).min())
     return max(df, _LEAST_TAIL_DF) if df < _MOST_TAIL_DF else np.inf
 
 
-def _findings(
-    estimand: Estimand, windows: Sequence[Window], atom: float, tail_df: float
-) -> Findings:
-    left, right = (sum(window.rows[side] for window in windows) for side in (0, 1))
+def _cluster_counts(windows: Sequence[Window]) -> tuple[int, ...]:
+    """In each way, within the main bandwidth."""
     fits = [window.local for window in windows]
-    codes = [f.sample.clusters[f.kernel > 0] for f in fits if f.sample.clusters is not None]
-    clusters = int(np.count_nonzero(np.bincount(np.concatenate(codes)))) if codes else None
-    df = min(window.df for window in windows)
-    indicator_df = min(df, *(local.effective_rows() for local in fits))
-    df = min(indicator_df, tail_df) if estimand.of_indicators else df
-    return Findings((left, right), clusters, None if np.isinf(df) else df, indicator_df, atom)
+    codes = [[way[fit.kernel > 0] for way in fit.sample.ways[:2]] for fit in fits]
+    ways = zip(*codes, strict=True)
+    return tuple(int(np.count_nonzero(np.bincount(np.concatenate(way)))) for way in ways)
 
 
-def _detrended(
-    design: Design, options: Options, raw: Sequence[Window]
-) -> tuple[list[Window], float, bool]:
-    """The windows without their trends, the largest floor, and whether "auto" finds harm."""
-    flat = [window.detrended() for window in raw]
-    floors = [floor_mass(window, design.target.grid, options.points) for window in raw]
-    judged = options.detrend is None and not design.kink
-    return flat, max(floors), judged and any(map(smears, raw, flat, floors))
+def _cell_findings(
+    fit: Fit, number: int, outcome: Outcome, points: Array
+) -> Iterator[CellFindings]:
+    estimand, about = fit.estimand, fit.dataset.about
+    values = few_values(outcome.windows) if estimand.distributional else None
+    tail_df = np.inf
+    if values is not None and estimand.grid is THRESHOLDS:
+        tail_df = _tail_df(outcome, points)
+    against, samples = doubt(fit, number, outcome), fit.dataset.samples[about.cells_of(number)]
+    for group, window in enumerate(outcome.windows):
+        indicator_df = min(window.df, window.local.effective_rows)
+        df = min(indicator_df, tail_df) if estimand.of_indicators else window.df
+        yield CellFindings(
+            len(samples[group]),
+            (window.rows[0], window.rows[1]),
+            _cluster_counts([window]),
+            None if np.isinf(df) else df,
+            indicator_df,
+            outcome.atoms[group],
+            outcome.options.smeared,
+            None if values is None else len(values),
+            against,
+            cell_warnings(fit, window, points, about.outcome_names[number], outcome.forced[group]),
+        )
+
+
+def concluded(
+    fit: Fit, cells: Sequence[CellFindings], clusters: tuple[int, ...], of_data: Warnings
+) -> Fit:
+    """The fit with the findings, the methods and the warnings that follow from its cells'."""
+    clusters = cells[0].clusters if len(cells) == 1 else clusters
+    fit = replace(fit, findings=Findings.of(cells, fit.dataset.about.group_count, clusters))
+    choice = choose(fit)
+    fit = replace(
+        fit, findings=replace(fit.findings, reason=choice.reason), automatic=choice.methods
+    )
+    return replace(fit, findings=replace(fit.findings, warnings=all_warnings(fit, of_data)))
+
+
+def _settings(options: Options, outcomes: Sequence[Outcome]) -> Settings:
+    fits = [window.local for outcome in outcomes for window in outcome.windows]
+    return Settings(
+        options.smoother,
+        options.variance,
+        options.bandwidths.h if isinstance(options.bandwidths.h, str) else None,
+        tuple(local.h for local in fits),
+        tuple(local.b for local in fits),
+        options.bandwidths.apart,
+        tuple(bool(each.options.detrend) for each in outcomes for _ in each.windows),
+        options.n_boot,
+        options.seed,
+    )
 
 
 @sound_arithmetic()
 def estimate(design: Design, dataset: Dataset, options: Options) -> Fit:
     estimand, first = design.target, dataset.require_rows("Fitting")[0]
     dataset = _at_typed_numbers(design, dataset, options)
-    h, b = _bandwidths(estimand, dataset, options)
-    windows, atom = _raw_windows(design, dataset, options, h, b)
-    detrend, floor = not atom if options.detrend is None else options.detrend, 0.0
-    if detrend:
-        windows, floor, harmful = _detrended(design, options, windows)
-        if harmful:  # so the bandwidth was selected for the wrong outcome too
-            del windows
-            return estimate(design, dataset, replace(options, detrend=False, smeared=True))
-    rule = options.h if isinstance(options.h, str) else None
-    settings = Settings(
-        options.smoother, options.variance, rule, h, b, detrend, options.n_boot, options.seed
-    )
-    effect, arms = _effects(estimand, dataset.about, windows, options.points), None
+    outcomes = outcome_windows(design, dataset, options)
+    windows = [window for outcome in outcomes for window in outcome.windows]
+    settings, points = _settings(options, outcomes), [_points(estimand, each) for each in outcomes]
+    effect, arms = _effects(estimand, dataset.about, windows, points), None
     if estimand.has_arms and (first.d is None or first.binary_treatment is not None):
         arms = Arms(effect.index, window_builder(design, dataset, settings))
-    findings = _findings(estimand, windows, atom, _tail_df(effect, windows, options))
-    findings = replace(findings, smeared=options.smeared)
-    fit = Fit(design, dataset, settings, findings, effect, arms, {})
+    blank, means = Findings((0, 0), (), None, np.inf, 0.0), means_builder(design, dataset, settings)
+    fit = Fit(design, dataset, settings, blank, effect, arms, means, {})
     with nullcontext() if arms is None else arms.holding(windows):
-        choice = choose(fit, windows)
-        fit = replace(
-            fit, findings=replace(findings, reason=choice.reason), automatic=choice.methods
-        )
-        forced = max(atom, floor) if options.detrend else 0.0
-        fit = replace(fit, findings=replace(fit.findings, warnings=diagnose(fit, windows, forced)))
+        cells = [
+            cell
+            for number, outcome in enumerate(outcomes)
+            for cell in _cell_findings(fit, number, outcome, points[number])
+        ]
+        clusters = _cluster_counts(windows) if len(windows) > 1 else ()
+        fit = concluded(fit, cells, clusters, data_warnings(dataset))
         fit.analysis.inference(fit.analysis.automatic)  # while the windows are at hand
     return fit

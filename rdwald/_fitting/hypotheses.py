@@ -13,7 +13,7 @@ from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.draws import Reference
 from rdwald._inference.hypothesis import HypothesisTest
-from rdwald._inference.index import GROUP
+from rdwald._inference.index import GROUP, OUTCOME
 
 _SIGNS = {"two-sided": 0, "larger": 1, "smaller": -1, "greater": 1, "less": -1}
 _RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}
@@ -51,7 +51,8 @@ def nullity(fit: Fit, value: Any, method: object, sign: int) -> HypothesisTest:
     target = f"{values[0]:g}" if len(values) == 1 else "its given value"
     null = f"{subject} {_RELATIONS[sign]} {target}"
     if not values.any() and tests_distribution(fit, chosen):
-        null = f"the outcome's distribution {_SHIFTS[sign]} at the cutoff"
+        whose = "each" if fit.dataset.about.outcomes else "the"
+        null = f"{whose} outcome's distribution {_SHIFTS[sign]} at the cutoff"
     return as_test(fit.analysis.inference(chosen).nullity(values, sign), null, chosen)
 
 
@@ -65,7 +66,10 @@ def dominance(fit: Fit, method: object) -> HypothesisTest:
         )
     chosen = fit.analysis.method(method)
     found = fit.analysis.inference(chosen).nullity(np.zeros(1), -fit.estimand.upward_sign)
-    return as_test(found, "treatment shifts the outcome's distribution weakly upward", chosen)
+    null = "treatment shifts the outcome's distribution weakly upward"
+    if fit.combination is not None:
+        null = f"every effect ({fit.combination.name}) {_RELATIONS[-fit.estimand.upward_sign]} 0"
+    return as_test(found, null, chosen)
 
 
 def dimensions(fit: Fit) -> dict[str, str]:
@@ -76,28 +80,44 @@ def dimensions(fit: Fit) -> dict[str, str]:
     return {name: axis for name, axis in axes.items() if len(fit.effect.index.levels(axis)) > 1}
 
 
-def _check_across(fit: Fit, across: object) -> str:
-    available = list(dimensions(fit))
+def _across_outcomes(fit: Fit) -> dict[str, str]:
+    index = fit.effect.index
+    if OUTCOME not in index.axes:
+        raise RDError("across='outcomes' does not apply: this fit has one outcome.")
+    if np.bincount(index.along([OUTCOME]).codes).min() < len(index.levels(OUTCOME)):
+        raise RDError("across='outcomes' needs the same thresholds for each. Give thresholds=.")
+    return {"outcomes": OUTCOME}
+
+
+def _check_across(fit: Fit, across: object) -> dict[str, str]:
+    """The axes that are meant."""
+    available = dimensions(fit)
+    chosen = None if across is None else check_choice("across", across, get_args(Across))
+    if chosen == "outcomes":
+        return _across_outcomes(fit)
+    if not available and fit.dataset.about.outcomes:
+        raise RDError(
+            "Homogeneity needs several quantiles, or by=. To compare outcomes that are in the "
+            "same units, say across='outcomes'."
+        )
     if not available:
         what = "to a single effect"
         if fit.effect.index.size > 1:
             what = f"across {fit.estimand.points_in_words}, {fit.estimand.why_not_homogeneous}"
         raise RDError(f"Homogeneity does not apply {what}. It needs several quantiles, or by=.")
-    if across is None:
-        return available[0]
-    chosen = check_choice("across", across, get_args(Across))
-    if len(available) == 1 and chosen != available[0]:
-        raise RDError(f"across={chosen!r} does not apply: this fit has only {available[0]}.")
-    return chosen
+    first = next(iter(available))
+    if len(available) == 1 and chosen not in (None, first):
+        raise RDError(f"across={chosen!r} does not apply: this fit has only {first}.")
+    return {name: axis for name, axis in available.items() if (chosen or first) in (name, "both")}
 
 
 def homogeneity(fit: Fit, across: object, method: object) -> HypothesisTest:
-    chosen, how = _check_across(fit, across), fit.analysis.method(method)
-    if is_automatic(method) and how == "studentized" and chosen == "quantiles":
+    axes, how = _check_across(fit, across), fit.analysis.method(method)
+    if is_automatic(method) and how == "studentized" and list(axes) == ["quantiles"]:
         how = "constant"  # the more powerful across quantiles
-    axes = {name: axis for name, axis in dimensions(fit).items() if chosen in (name, "both")}
     found = fit.analysis.inference(how).homogeneity(fit.effect.index.along(axes.values()))
-    return as_test(found, f"the effect is the same across {' and '.join(axes)}", how)
+    subject = "each outcome's" if fit.dataset.about.outcomes and "outcomes" not in axes else "the"
+    return as_test(found, f"{subject} effect is the same across {' and '.join(axes)}", how)
 
 
 def is_automatic(method: object) -> bool:

@@ -7,14 +7,16 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._core.kernels import EDGE
 from rdwald._core.sample import Sample
 from rdwald._exceptions import RDError
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
+from rdwald._inputs.bandwidths import Bandwidths, Pairs, check_bandwidth
 from rdwald._inputs.dataset import Dataset, check_sides
-from rdwald._inputs.design import Design
-from rdwald._inputs.options import Options, check_bandwidth
+from rdwald._inputs.design import Design, check_signed_distance
+from rdwald._inputs.options import Options, OutcomeOptions
 from rdwald._inputs.rounding import snapped
 
 # Each bandwidth or cutoff, with its fit or the reason that there is none.
@@ -42,21 +44,15 @@ def _as_list(values: Any, name: str) -> list[Any]:
 
 def _same_options(fit: Fit) -> Options:
     """The options that repeat a fit at its own bandwidths."""
-    s, grid = fit.settings, fit.estimand.grid
-    points = None if grid is None else np.array(fit.fitted.index.levels(grid.axis))
-    rare = fit.estimand.of_indicators and fit.findings.df != fit.findings.indicator_df
-    return Options(
-        s.smoother,
-        s.variance,
-        points,
-        s.h,
-        s.b,
-        s.detrend,
-        s.n_boot,
-        s.seed,
-        fit.findings.smeared,
-        rare,
-    )
+    s, grid, about, outcomes = fit.settings, fit.estimand.grid, fit.dataset.about, []
+    for number in range(len(about.outcome_names)):
+        cells = about.cells_of(number)
+        points = None if grid is None else fit.fitted.index.points(grid.axis, cells.start)
+        found = fit.findings.cells[cells] or (fit.findings,)
+        rare = fit.estimand.of_indicators and any(each.df != each.indicator_df for each in found)
+        outcomes.append(OutcomeOptions(points, s.detrend[cells.start], found[0].smeared, rare))
+    bandwidths = Bandwidths(s.h, s.b, s.apart)
+    return Options(s.smoother, s.variance, bandwidths, tuple(outcomes), s.n_boot, s.seed)
 
 
 def _as_sharp(fit: Fit) -> tuple[Design, Dataset]:
@@ -69,7 +65,12 @@ def _as_sharp(fit: Fit) -> tuple[Design, Dataset]:
 
 def _refit(fit: Fit, design: Design, dataset: Dataset, options: Options) -> Fit:
     refit = estimate(design, check_sides(dataset), options)
-    return refit if fit.combination is None else refit.mapped(fit.combination)
+    return refit if fit.combination is None else replace(refit, combination=fit.combination)
+
+
+def repeated(fit: Fit) -> Fit:
+    refit = _refit(fit, fit.design, fit.dataset, _same_options(fit))
+    return replace(refit, settings=fit.settings)
 
 
 def _attempt(fit: Fit, design: Design, dataset: Dataset, options: Options) -> Fit | RDError:
@@ -102,18 +103,33 @@ def reduced_form(fit: Fit) -> Fit:
     return _refit(fit, design, dataset, _same_options(fit))
 
 
+def conventional(fit: Fit) -> Fit:
+    fit.dataset.require_rows("conventional()")
+    return repeated(replace(fit, settings=fit.settings.conventional()))
+
+
+def _pairs(table: Array) -> Pairs:
+    return tuple((left, right) for left, right in table.tolist())
+
+
+def by_multiples(fit: Fit, bandwidths: Any) -> bool:
+    """Whether refits are told apart by a multiple, since each cell has its own bandwidth."""
+    return bandwidths is None and len(set(fit.settings.h)) > 1
+
+
 def sensitivity(fit: Fit, bandwidths: Any, progress: bool) -> Refits:
     fit.dataset.require_rows("A refit")
     options, (h, b) = _same_options(fit), np.array([fit.settings.h, fit.settings.b])
     if bandwidths is None:
-        pairs = [h * multiple for multiple in _MULTIPLES]
+        tables = [h * multiple for multiple in _MULTIPLES]
     else:
         given = _as_list(bandwidths, "bandwidths")
-        pairs = [np.array(check_bandwidth("bandwidths", each, fit.design)) for each in given]
-    for pair in _progress(pairs, "Bandwidths", progress):
-        wide = pair * (b / h)
-        changed = replace(options, h=(pair[0], pair[1]), b=(wide[0], wide[1]))
-        yield pair.mean(), _attempt(fit, fit.design, fit.dataset, changed)
+        pairs = [check_bandwidth("bandwidths", each, fit.design) for each in given]
+        tables = [np.tile(pair, (len(h), 1)) for pair in pairs]
+    for number, table in enumerate(_progress(tables, "Bandwidths", progress)):
+        changed = replace(options.bandwidths, h=_pairs(table), b=_pairs(table * (b / h)))
+        refit = _attempt(fit, fit.design, fit.dataset, replace(options, bandwidths=changed))
+        yield _MULTIPLES[number] if by_multiples(fit, bandwidths) else table[0].mean(), refit
 
 
 def _one_side(sample: Sample, shift: float, design: Design) -> Sample:
@@ -129,6 +145,11 @@ def _one_side(sample: Sample, shift: float, design: Design) -> Sample:
 
 
 def _shift(design: Design, value: Any) -> float:
+    if design.cutoff_column is not None:
+        name = "cutoffs, which are distances from each row's own cutoff,"
+        if (shift := check_signed_distance(name, value, design.unit)) == 0:
+            raise RDError(f"{name} must not be zero.")
+        return shift
     cutoff = design.clock.check_point(value, "cutoffs")
     if isinstance(cutoff, str) != design.dated:
         raise RDError("cutoffs must be dates where the cutoff is a date, and numbers otherwise.")
@@ -151,9 +172,11 @@ def placebos(fit: Fit, cutoffs: Any, progress: bool) -> Refits:
         shifts = [_shift(design, value) for value in _as_list(cutoffs, "cutoffs")]
     options = _same_options(fit)
     if fit.settings.rule is not None:
-        options = replace(options, h=fit.settings.rule, b=None)
-    if options.detrend:  # it may do harm elsewhere though it does none at the cutoff
-        options = replace(options, detrend=None)
+        selected = Bandwidths(fit.settings.rule, None, fit.settings.apart)
+        options = replace(options, bandwidths=selected)
+    # Detrending may do harm elsewhere though it does none at the cutoff.
+    outcomes = [replace(own, detrend=None) if own.detrend else own for own in options.outcomes]
+    options = replace(options, outcomes=tuple(outcomes))
     for shift in _progress(shifts, "Placebo cutoffs", progress):
         samples = [_one_side(sample, shift, design) for sample in dataset.samples]
         moved = design if design.dated else replace(design, cutoff=design.origin + shift)

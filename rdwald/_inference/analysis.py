@@ -9,9 +9,10 @@ from rdwald._base.choices import Method
 from rdwald._exceptions import RDError
 from rdwald._inference.anderson_rubin import AndersonRubin
 from rdwald._inference.base import Inference
+from rdwald._inference.combined import combined
 from rdwald._inference.draws import Draws
-from rdwald._inference.index import LinearMap
-from rdwald._inference.inversion import Inversion, Projection
+from rdwald._inference.index import OUTCOME, LinearMap
+from rdwald._inference.inversion import Inversion
 from rdwald._inference.joint import Joint
 from rdwald._inference.wald import Wald
 
@@ -36,7 +37,12 @@ class Analysis:
 
     @cached_property
     def delta(self) -> Wald:
-        return Wald(self.joint.effects, self.joint.effect_cov, self.draws, constant=False)
+        return self._wald(constant=False)
+
+    def _wald(self, *, constant: bool) -> Wald:
+        joint = self.joint
+        outcomes = joint.index.along(joint.index.axes.keys() - {OUTCOME})
+        return Wald(joint.effects, joint.effect_cov, self.draws, constant=constant, scales=outcomes)
 
     def method(self, asked: object) -> str:
         """The name of the method that a user's argument selects."""
@@ -52,7 +58,7 @@ class Analysis:
         if method == "studentized":
             return self.delta
         if method == "constant":
-            return Wald(self.joint.effects, self.joint.effect_cov, self.draws, constant=True)
+            return self._wald(constant=True)
         if method not in self._builders:
             offered = ", ".join(map(repr, ("auto", "studentized", "constant", *self._builders)))
             raise RDError(
@@ -62,7 +68,7 @@ class Analysis:
 
     def mapped(self, by: LinearMap) -> "Analysis":
         def build(method: str) -> Inversion:
-            return Projection(self._builders[method](), by)
+            return combined(self._builders[method](), by)
 
         builders = {method: partial(build, method) for method in self._builders}
         return Analysis(self.joint.mapped(by), self.draws, builders, self.automatic)

@@ -1,5 +1,7 @@
 """Anderson-Rubin inference for effects that are ratios."""
 
+from functools import cached_property
+
 import numpy as np
 
 from rdwald._base.aliases import Array
@@ -53,14 +55,18 @@ class AndersonRubin(Inversion):
         variance = np.where(self._stage_variance > 0, self._stage_variance, np.inf)
         return [effects, effects + self._covariance / variance, np.zeros(len(effects))]
 
+    @cached_property
+    def _roots(self) -> list[Array]:
+        return [correlation_root(self.joint.moment_cov(effects)) for effects in self._candidates()]
+
+    def moment_roots(self) -> list[Array]:
+        return self._roots
+
     def reference(self, sign: int) -> Reference:
         # A weak first stage may have the wrong sign, so either tail can reject.
         tails = 1 if sign and self.joint.fvalues.min() >= WEAK_F else 2
         if tails not in self._references:
-            found = [
-                self.draws.reference(correlation_root(self.joint.moment_cov(effects)), tails)
-                for effects in self._candidates()
-            ]
+            found = [self.draws.reference(root, tails) for root in self._roots]
             maxima = [each.maxima for each in found if each.maxima is not None]
             widest = np.max(maxima, axis=0) if maxima else None
             self._references[tails] = Reference(widest, self.draws.df, tails)

@@ -9,7 +9,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 
-GROUP, ARM = "group", "arm"
+OUTCOME, GROUP, ARM = "outcome", "group", "arm"
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,32 @@ class Index:
         axis = self.axes[name]
         return [(level, np.flatnonzero(axis.codes == i)) for i, level in enumerate(axis.levels)]
 
+    @cached_property
+    def cells(self) -> Array:
+        """Each estimate's cell: its outcome and group, numbered in that order."""
+        return self.along([name for name in self.axes if name not in (OUTCOME, GROUP)]).codes
+
+    def points(self, name: str, cell: int) -> Array:
+        """The levels that one cell has on an axis."""
+        axis = self.axes[name]
+        return np.array([axis.levels[code] for code in np.unique(axis.codes[self.cells == cell])])
+
+    def take(self, rows: Array, without: Collection[str] = ()) -> "Index":
+        """Some of the estimates, with only the levels that they have."""
+        axes = {}
+        for name, axis in self.axes.items():
+            if name not in without:
+                used, codes = np.unique(axis.codes[rows], return_inverse=True)
+                axes[name] = Axis([axis.levels[code] for code in used], codes)
+        return Index(len(rows), axes)
+
+    def at_points(self, name: str, points: Sequence[Array]) -> "Index":
+        """Each estimate repeated for its cell's own points, on a new innermost axis."""
+        own = [points[cell] for cell in self.cells]
+        repeated = self.take(np.repeat(np.arange(self.size), [len(each) for each in own]))
+        levels, codes = np.unique(np.concatenate(own), return_inverse=True)
+        return Index(repeated.size, repeated.axes | {name: Axis(levels.tolist(), codes)})
+
     def along(self, names: Collection[str]) -> Partition:
         """Parts within which estimates differ on the named axes alone."""
         key = np.zeros(self.size, dtype=np.int64)
@@ -72,10 +98,12 @@ class Index:
         return Partition(np.unique(key, return_inverse=True)[1])
 
 
-def group_index(groups: Sequence[Any]) -> Index:
-    """One estimate for each group; or one with no axis, where there are no groups."""
-    single = Index(1, {})
-    return single.crossed(GROUP, groups) if groups else single
+def cell_index(outcomes: Sequence[Any], groups: Sequence[Any]) -> Index:
+    """One estimate for each cell. There is no axis for what is empty."""
+    index = Index(1, {})
+    for name, levels in ((OUTCOME, outcomes), (GROUP, groups)):
+        index = index.crossed(name, levels) if levels else index
+    return index
 
 
 @dataclass(frozen=True)
@@ -85,5 +113,10 @@ class LinearMap:
     matrix: Array
     index: Index
 
-    def then(self, other: "LinearMap") -> "LinearMap":
-        return LinearMap(other.matrix @ self.matrix, other.index)
+
+def over_groups(index: Index, weights: Array) -> LinearMap:
+    """Sums over the groups, with a weight for each cell."""
+    parts = index.along([GROUP]).codes
+    matrix = np.zeros((parts.max() + 1, index.size))
+    matrix[parts, np.arange(index.size)] = weights[index.cells]
+    return LinearMap(matrix, index.take(np.unique(parts, return_index=True)[1], [GROUP]))

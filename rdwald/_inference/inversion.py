@@ -10,7 +10,7 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._inference.base import Inference
 from rdwald._inference.draws import Draws, Reference, upper_tail
-from rdwald._inference.index import LinearMap, Partition
+from rdwald._inference.index import Partition
 
 Radius: TypeAlias = float | Array  # one for all the effects, or one for each
 
@@ -23,12 +23,17 @@ class Inversion(Inference):
     """A family of nested bands, indexed by a radius in standard errors."""
 
     draws: Draws
+    signed = False  # each limit can be passed only by a t ratio of one sign
 
     @abstractmethod
     def limits(self, radius: Radius) -> tuple[Array, Array]: ...
 
     @abstractmethod
     def reference(self, sign: int) -> Reference: ...
+
+    def moment_roots(self) -> list[Array]:
+        """Roots of the correlations that the effects' t ratios may have, if each has one ratio."""
+        return []
 
     def pointwise_radius(self, alpha: float) -> float:
         return Reference(None, self.draws.df).critical_value(alpha)
@@ -96,39 +101,3 @@ class Inversion(Inference):
             )
         )
         return radius, self.reference(0)
-
-
-class Projection(Inversion):
-    """The range of a linear map over another band: valid wherever that is, and conservative."""
-
-    def __init__(self, whole: Inversion, by: LinearMap) -> None:
-        self._whole, self._by, self.draws = whole, by, whole.draws
-        self._terms = max(int(np.count_nonzero(by.matrix, axis=1).max()), 1)
-
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
-        radii = np.broadcast_to(radius, self._by.index.size)
-        found = np.empty((2, len(radii)))
-        for each in np.unique(radii):
-            rows = radii == each
-            found[:, rows] = range_over(self._by.matrix[rows], *self._whole.limits(each))
-        return found[0], found[1]
-
-    def reference(self, sign: int) -> Reference:
-        return self._whole.reference(0)
-
-    def pointwise_radius(self, alpha: float) -> float:
-        """Bonferroni's bound over the terms of one combination, but never beyond the band."""
-        bound = self._whole.pointwise_radius(alpha / self._terms)
-        return min(bound, self.reference(0).critical_value(alpha))
-
-    def pointwise_pvalue(self, radius: float) -> float:
-        bound = self._terms * self._whole.pointwise_pvalue(radius)
-        return min(bound, self.reference(0).pvalue(radius))
-
-
-def range_over(matrix: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The least and greatest image of a box, whose sides may be infinite."""
-    rows, columns = np.nonzero(matrix)
-    ends = matrix[rows, columns] * np.array([lower, upper])[:, columns]
-    least, most = (np.bincount(rows, end, len(matrix)) for end in np.sort(ends, axis=0))
-    return least, most

@@ -1,5 +1,6 @@
-"""Every group's estimates with one covariance."""
+"""Every cell's estimates with one covariance."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -63,6 +64,14 @@ class Joint:
             return cross
         cross = cross - self.effects[:, None] * stages[self.owner]
         return np.asarray(cross / self.first_stage[self.owner, None])
+
+    def take(self, cells: Array, without: Collection[str]) -> "Joint":
+        """The estimates of some cells, less the axes that no longer tell them apart."""
+        rows = np.flatnonzero(np.isin(self.index.cells, cells))
+        kept = np.append(rows, self.index.size + cells)
+        owner = None if self.owner is None else np.searchsorted(cells, self.owner[rows])
+        index, cov = self.index.take(rows, without), self.cov[np.ix_(kept, kept)]
+        return Joint(index, self.values[rows], self.first_stage[cells], cov, owner)
 
     def mapped(self, by: LinearMap) -> "Joint":
         """Linear combinations of the effects, by the delta method, beside the same first stages."""

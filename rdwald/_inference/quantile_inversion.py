@@ -19,13 +19,17 @@ _CORNERS = np.array([np.cos(_ANGLES[:-1]), np.sin(_ANGLES[1:])])
 
 @dataclass(frozen=True)
 class QuantileSets:
-    """The least and greatest accepted outcome: groups by arms by levels by radii."""
+    """The least and greatest accepted outcome: cells by arms by levels by radii."""
 
     levels: Array
     radii: Array
     lower: Array
     upper: Array
-    cov: Array  # for each group, of the moments at the estimated quantiles
+    cov: Array  # for each cell, of the moments at the estimated quantiles
+
+    def take(self, cells: Array) -> "QuantileSets":
+        lower, upper, cov = self.lower[cells], self.upper[cells], self.cov[cells]
+        return QuantileSets(self.levels, self.radii, lower, upper, cov)
 
 
 class ArmInversion(Inversion):
@@ -38,7 +42,7 @@ class ArmInversion(Inversion):
         self._reduced = reduced
 
     def _accepted(self, arm: int, radii: Array) -> tuple[Array, Array]:
-        """An arm's limits at the tabulated radii next above these: groups by levels by radii."""
+        """An arm's limits at the tabulated radii next above these: cells by levels by radii."""
         index = np.searchsorted(self.sets.radii, radii)
         beyond = (index == len(self.sets.radii)).any(axis=-1, keepdims=True)
         index = np.where(beyond, 0, index)
@@ -64,7 +68,7 @@ class ArmInversion(Inversion):
         """The wider of two: with the estimated correlations, and with a Brownian bridge's.
 
         Atoms or a weak first stage can collapse the estimated quantiles onto a few outcomes.
-        Groups are drawn independently, which can only widen the band.
+        Cells are drawn independently, which can only widen the band.
         """
         from scipy.linalg import block_diag
 

@@ -24,8 +24,12 @@ class ShiftedQuantiles:
     """Each arm's quantiles at levels that are moved by each of ``SHIFTS`` standard errors."""
 
     levels: Array
-    values: Array  # groups by arms by levels by shifts
+    values: Array  # cells by arms by levels by shifts
     cov: Array  # of the levels on the probit scale, in that order
+
+    def take(self, cells: Array) -> "ShiftedQuantiles":
+        rows = np.arange(len(self.cov)).reshape(len(self.values), -1)[cells].ravel()
+        return ShiftedQuantiles(self.levels, self.values[cells], self.cov[np.ix_(rows, rows)])
 
 
 def _at_least(shifts: Array) -> Array:
@@ -58,6 +62,8 @@ class ArmWoodruff(Inversion):
 class EffectWoodruff(ArmWoodruff):
     """The range of the difference between the arms, as their two shifts cover an ellipse."""
 
+    signed = True
+
     def __init__(self, shifted: ShiftedQuantiles, draws: Draws) -> None:
         super().__init__(shifted, draws)
         self._untreated, self._treated = shifted.values.swapaxes(0, 1).reshape(2, -1, len(SHIFTS))
@@ -73,6 +79,9 @@ class EffectWoodruff(ArmWoodruff):
         zero, one = self._arms
         rows = self.shifted.cov[one] - self.shifted.cov[zero]
         return correlation_root(rows[:, one] - rows[:, zero])
+
+    def moment_roots(self) -> list[Array]:
+        return [self._root]
 
     def limits(self, radius: Radius) -> tuple[Array, Array]:
         """Every tabulated shift of one arm is tried, with the furthest that it leaves the other."""

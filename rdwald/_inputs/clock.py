@@ -28,10 +28,7 @@ class Clock:
     def check_point(self, value: Any, name: str) -> float | str:
         """A place on the running variable, as a number or in ISO form."""
         if np.ndim(value) or (isinstance(value, str) and value.isidentifier()):
-            raise RDError(
-                f"{name} must be one number or date. For a cutoff that varies from row to row, "
-                "subtract it in the formula, as in 'y ~ I(x - c)'."
-            )
+            raise RDError(f"{name} must be a number or a date, not {value!r}.")
         if self.period is not None:
             return self._check_period(value, name)
         if self.spans:
@@ -122,6 +119,13 @@ def _check_date(value: Any, name: str) -> str:
     if stamp is pd.NaT or (isinstance(value, str) and value.count("-") < 2):
         raise RDError(f"{name} must be a number, a date or 'YYYY-MM-DD', not {value!r}.")
     return str(stamp.isoformat().removesuffix("T00:00:00"))
+
+
+def is_date_text(text: str) -> bool:
+    try:
+        return bool(_check_date(text, "cutoff"))
+    except RDError:
+        return False
 
 
 def _zone_name(first: pd.Timestamp) -> str:

@@ -1,6 +1,7 @@
 """From a column of any dtype to numbers, dates or labels."""
 
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,8 +91,8 @@ def _two_labels(series: pd.Series, name: str, notes: list[str]) -> Array | None:
     return np.asarray(series.cat.codes, dtype=float)
 
 
-def as_numbers(series: pd.Series, name: str, notes: list[str]) -> Array:
-    """Finite floats from a column without missing values."""
+def as_numbers(series: pd.Series, name: str, notes: list[str] | None) -> Array:
+    """Finite floats from a column without missing values. Two labels need ``notes`` to be read."""
     if series.dtype.kind in "mMc":
         raise RDError(f"{name} has dtype {series.dtype}. Convert it to real numbers first.")
     if _is_plain(series):
@@ -99,7 +100,7 @@ def as_numbers(series: pd.Series, name: str, notes: list[str]) -> Array:
     codes, uniques = _distinct(series, name)
     parsed = np.array([*(_parse(value) for value in uniques), np.nan])
     if bad := [value for value, number in zip(uniques, parsed, strict=False) if np.isnan(number)]:
-        if (dummy := _two_labels(series, name, notes)) is not None:
+        if notes is not None and (dummy := _two_labels(series, name, notes)) is not None:
             return dummy
         way_out = (
             "Use read_stata(convert_categoricals=False), or a comparison such as "
@@ -166,12 +167,17 @@ def _trimmed(series: pd.Series, name: str) -> pd.Series:
     return series if trimmed == labels else pd.Series([*trimmed, None], dtype=object).take(codes)
 
 
+def _are_small_integers(series: pd.Series) -> bool:
+    if not (isinstance(series.dtype, np.dtype) and series.dtype.kind in "iu" and len(series)):
+        return False
+    values = series.to_numpy()
+    return bool(values.min() >= 0 and values.max() <= 4 * len(values))
+
+
 def as_codes(series: pd.Series, name: str) -> Array:
     """Non-negative integers that are equal where the labels are."""
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iu" and len(series):
-        values = series.to_numpy()
-        if values.min() >= 0 and values.max() <= 4 * len(values):
-            return np.asarray(values, dtype=np.intp)
+    if _are_small_integers(series):
+        return np.asarray(series.to_numpy(), dtype=np.intp)
     return _distinct(_trimmed(series, name), name)[0]
 
 
@@ -190,18 +196,42 @@ def rounded_labels(series: pd.Series, name: str) -> str | None:
 
 def as_groups(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
     """Codes, and labels that JSON can hold, in the labels' own order."""
+    if _are_small_integers(series):
+        present = np.bincount(series.to_numpy(dtype=np.intp)) > 0
+        return (np.cumsum(present) - 1)[series.to_numpy()], np.flatnonzero(present).tolist()
     series = _trimmed(series, name)
     try:
         codes, uniques = pd.factorize(series, sort=True)
     except TypeError:
         codes, uniques = pd.factorize(series.astype(str), sort=True)
-    labels = [_simple_label(label) for label in uniques]
+    if uniques.dtype.kind in "iu":
+        return codes, uniques.tolist()
+    labels = [simple_label(label) for label in uniques]
     if len({str(label) for label in labels}) < len(labels):
         raise RDError(f"{name} mixes text and numbers that print alike. Give it one dtype.")
     return codes, labels
 
 
-def _simple_label(label: Any) -> Any:
+def crossed_label(parts: Iterable[Any]) -> str:
+    return ", ".join(map(str, parts))
+
+
+def crossed(columns: Sequence[pd.Series], name: str) -> pd.Series:
+    """A category for each combination that occurs, missing wherever one of the columns is."""
+    present = ~np.any([is_missing(series, name) for series in columns], axis=0)
+    codes, labels = zip(*(as_groups(series[present], name) for series in columns), strict=True)
+    own, found = pd.MultiIndex.from_arrays(codes).factorize(sort=True)
+    texts = [crossed_label(each[i] for each, i in zip(labels, row, strict=True)) for row in found]
+    if len(set(texts)) < len(texts):
+        raise RDError(
+            f"{name}: two combinations print alike, since labels hold commas. Recode them."
+        )
+    everyone = np.full(len(present), -1)
+    everyone[present] = own
+    return pd.Series(pd.Categorical.from_codes(everyone, texts))
+
+
+def simple_label(label: Any) -> Any:
     label = label.item() if isinstance(label, np.number | np.bool_) else label
     if isinstance(label, float) and np.isfinite(label):
         return int(label) if label.is_integer() else label

@@ -7,12 +7,15 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_choice, check_flag, check_number
 from rdwald._base.choices import Side
+from rdwald._core.kernels import EDGE
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.registry import find_estimand
 from rdwald._exceptions import RDError
 from rdwald._inputs.clock import DAY, Clock
+from rdwald._inputs.rounding import snapped
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Design:
     at_cutoff: str
     donut: float
     clock: Clock = Clock()  # noqa: RUF009 (it is frozen)
+    cutoff_column: str | None = None  # where each row has its own; ``cutoff`` is then zero
 
     @property
     def target(self) -> Estimand:
@@ -49,6 +53,8 @@ class Design:
 
     @property
     def cutoff_text(self) -> str:
+        if self.cutoff_column is not None:
+            return f"each row's {self.cutoff_column}"
         if not isinstance(self.cutoff, str):
             return f"{self.cutoff:.12g} {self.unit}".strip()
         period = self.clock.period
@@ -68,6 +74,18 @@ class Design:
         """Whether a signed distance, or each of an array of them, counts as below the cutoff."""
         return distance < 0 if self.at_cutoff == "above" else distance <= 0
 
+    def outside_donut(self, distances: Array) -> Array:
+        return np.asarray(np.abs(distances) >= self.donut * (1 - EDGE))
+
+    def settled(self, distances: Array, cutoff: float) -> Array:
+        """The distances as they are, unless rounding alone has put rows on the wrong side."""
+        x = snapped(distances, {0.0, self.donut, -self.donut}, cutoff)
+        if x is not distances:
+            for side in (self.is_below, self.outside_donut):
+                if np.any(side(x) != side(distances)):
+                    return x
+        return distances
+
     def position(self, distance: Any) -> Any:
         """The running variable's value at a distance, or at an array of them, from the cutoff."""
         if isinstance(self.cutoff, str):
@@ -80,13 +98,17 @@ class Design:
         return f"{'Fuzzy' if self.fuzzy else 'Sharp'} regression {kind}"
 
 
-def check_distance(name: str, value: Any, unit: str) -> float:
+def check_signed_distance(name: str, value: Any, unit: str) -> float:
     """A distance along the running variable: in days where that is a date."""
     if isinstance(value, timedelta | np.timedelta64):
         if unit != "days":
             raise RDError(f"{name} is a time span, but the running variable is not in days.")
         value = pd.Timedelta(value) / DAY
-    distance = check_number(name, float(str(value)) if isinstance(value, np.float32) else value)
+    return check_number(name, float(str(value)) if isinstance(value, np.float32) else value)
+
+
+def check_distance(name: str, value: Any, unit: str) -> float:
+    distance = check_signed_distance(name, value, unit)
     if distance < 0:
         raise RDError(f"{name} is a distance from the cutoff and cannot be negative: {value!r}.")
     return distance
@@ -103,10 +125,12 @@ def check_design(
     at_cutoff: object,
     donut: object,
     clock: Clock,
+    cutoff_column: str | None = None,
 ) -> Design:
-    cutoff, kink = clock.check_point(cutoff, "cutoff"), check_flag("kink", kink)
+    point = clock.check_point(cutoff, "cutoff") if cutoff_column is None else 0.0
+    kink = check_flag("kink", kink)
     design = Design(
-        cutoff,
+        point,
         find_estimand(estimand, kink).name,
         fuzzy,
         kink,
@@ -115,6 +139,7 @@ def check_design(
         check_choice("at_cutoff", at_cutoff, get_args(Side)),
         0.0,
         clock,
+        cutoff_column,
     )
     design = replace(design, donut=check_distance("donut", donut, design.unit))
     if slope_change is not None and (fuzzy or not design.kink):

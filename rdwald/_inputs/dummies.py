@@ -1,4 +1,4 @@
-"""The matrix of covariates, with patsy's coding of categories and interactions."""
+"""The covariates: a matrix in patsy's coding, and the codes of fixed effects with many levels."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,8 +13,12 @@ from rdwald._base.aliases import Array
 from rdwald._base.limits import MAX_COLUMNS
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns
+from rdwald._inputs.description import Absorbed
 from rdwald._inputs.formula import Categories
 from rdwald._inputs.source import as_series
+
+_MANY_LEVELS = 50  # a factor with so many is absorbed
+_SEVERAL_LEVELS = 10  # and beside it, a second with so many
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,11 @@ def _coded(value: Categories, name: str) -> _Coded:
     if (codes < 0).any():
         raise RDError(f"{name} leaves {(codes < 0).sum():,} rows without a category.")
     if value.levels is not None:
-        levels = [level for level in value.levels if level in labels]
-        if len(levels) != len(labels):
+        own = {label: code for code, label in enumerate(labels)}
+        levels = [level for level in value.levels if level in own]
+        if len(levels) != len(labels) or len(set(levels)) < len(levels):
             raise RDError(f"{name}: levels must list each of the column's values once.")
-        codes, labels = np.array([levels.index(label) for label in labels])[codes], levels
+        codes, labels = np.argsort([own[level] for level in levels])[codes], levels
     return _Coded(codes, labels, value.contrast)
 
 
@@ -59,27 +64,70 @@ class CovariateMatrix:
     """Checks the size at once, and builds rows only on request."""
 
     def __init__(
-        self, terms: Sequence[Sequence[str]], values: Mapping[str, Any], notes: list[str]
+        self,
+        terms: Sequence[Sequence[str]],
+        values: Mapping[str, Any],
+        notes: list[str],
+        *,
+        absorb: bool,
     ) -> None:
         interacted = {code for term in terms if len(term) > 1 for code in term}
         self._values = {
             code: _convert(v, f"covariate {code!r}", notes, interacted=code in interacted)
             for code, v in values.items()
         }
-        widths = {
-            code: len(value.labels) if isinstance(value, _Coded) else value.shape[1]
-            for code, value in self._values.items()
-        }
-        sizes = {":".join(term): prod(widths[code] for code in term) for term in terms}
-        if sum(sizes.values()) > MAX_COLUMNS:
-            raise RDError(
-                f"The covariates would make about {sum(sizes.values()):,} columns, most from "
-                f"{max(sizes, key=sizes.__getitem__)!r}; the limit is {MAX_COLUMNS:,}. Merge rare "
-                "categories or leave the term out."
-            )
+        self._coded = {code: v for code, v in self._values.items() if isinstance(v, _Coded)}
         self.lengths = {len(v.codes if isinstance(v, _Coded) else v) for v in self._values.values()}
-        self._info = self._design_info(terms)
+        fits = sum(map(self._width, terms)) <= MAX_COLUMNS
+        effects = self._fixed_effects(terms, interacted if fits else set()) if absorb else []
+        dense = [term for term in terms if not any(set(term) <= set(each) for each in effects)]
+        if (size := sum(map(self._width, dense))) > MAX_COLUMNS:
+            raise RDError(
+                f"The covariates would make about {size:,} columns, most from "
+                f"{':'.join(max(dense, key=self._width))!r}; the limit is {MAX_COLUMNS:,}. Merge "
+                "rare categories or leave the term out."
+                + (" Two terms of categories alone, in C(), can have any size." if absorb else "")
+            )
+        self._info = self._design_info(dense)
         self.names: list[str] = self._info.column_names[1:]
+        codes = [self._crossed(term) for term in effects] if len(self.lengths) == 1 else []
+        self.factors = np.column_stack(codes).astype(np.int32) if codes else None
+        self.absorbed = tuple(
+            self._describe(term, int(own.max()) + 1, terms, fits)
+            for term, own in zip(effects, codes, strict=False)
+        )
+
+    def _width(self, term: Sequence[str]) -> int:
+        values = (self._values[code] for code in term)
+        return prod(len(v.labels) if isinstance(v, _Coded) else v.shape[1] for v in values)
+
+    def _fixed_effects(
+        self, terms: Sequence[Sequence[str]], spared: set[str]
+    ) -> list[Sequence[str]]:
+        """The largest two terms of categories alone, in their order. ``spared`` stay dummies."""
+        plain = {code for code, value in self._coded.items() if value.contrast is None} - spared
+        found = [term for term in terms if set(term) <= plain]
+        found = [term for term in found if not any(set(term) < set(other) for other in found)]
+        largest = sorted(found, key=self._width, reverse=True)[:2]
+        if not largest or self._width(largest[0]) < _MANY_LEVELS:
+            return []
+        return [term for term in found if term in largest and self._width(term) >= _SEVERAL_LEVELS]
+
+    def _crossed(self, term: Sequence[str]) -> Array:
+        codes = self._coded[term[0]].codes
+        for other in (self._coded[code] for code in term[1:]):
+            codes = pd.factorize(codes * len(other.labels) + other.codes)[0]
+        return codes
+
+    def _describe(
+        self, term: Sequence[str], levels: int, terms: Sequence[Sequence[str]], fits: bool
+    ) -> Absorbed:
+        """patsy puts terms of one factor first, in their order, and leaves out the first level."""
+        name, slices = ":".join(term), self._info.term_name_slices
+        dummies = [f"{name}[T.{label}]" for label in self._coded[name].labels[1:]] if fits else []
+        earlier = [t[0] for t in terms[: terms.index(term)] if len(t) == 1 and t[0] in self._coded]
+        position = sum(slices[code].stop - slices[code].start for code in earlier if code in slices)
+        return Absorbed(name, levels, dummies, position)
 
     def _design_info(self, terms: Sequence[Sequence[str]]) -> patsy.DesignInfo:
         """Let patsy choose the coding from one row, so that it never loops over the data."""
@@ -88,6 +136,7 @@ class CovariateMatrix:
             if isinstance(v, _Coded)
             else v[:1]
             for code, v in self._values.items()
+            if any(code in term for term in terms)
         }
         described = [patsy.Term([patsy.LookupFactor(code) for code in term]) for term in terms]
         try:
@@ -106,7 +155,9 @@ class CovariateMatrix:
             return np.asarray(coding.take(value.codes.take(rows), axis=0))
         return value.take(rows, axis=0)
 
-    def take(self, rows: Array) -> Array:
+    def take(self, rows: Array) -> Array | None:
+        if not self.names:
+            return None
         blocks = []
         for subterm in (each for term in self._info.term_codings.values() for each in term):
             if subterm.factors:

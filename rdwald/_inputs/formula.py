@@ -186,6 +186,17 @@ def single_factor(code: str, role: str, source: Source, scope: patsy.EvalEnviron
     return factor
 
 
+def outcome_factors(code: str, source: Source, scope: patsy.EvalEnvironment) -> list[Factor]:
+    codes = [code] if code in source.names else _split(code, "+")
+    if not all(codes):
+        raise RDError(f"The formula's outcomes {code!r} are malformed. Write 'y1 + y2 ~ x'.")
+    factors = [single_factor(each, "outcome", source, scope) for each in codes]
+    names = [factor.name for factor in factors]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise RDError(f"The formula names the outcome {repeated[0]!r} twice.")
+    return factors
+
+
 def _parsed(code: str) -> list[Any]:
     try:
         return list(patsy.ModelDesc.from_formula(code).rhs_termlist)

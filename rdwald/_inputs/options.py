@@ -6,35 +6,41 @@ from typing import Any, get_args
 
 import numpy as np
 
-from rdwald._base.aliases import Array, Pair
+from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_choice, check_flag, check_integer
-from rdwald._base.choices import BandwidthRule, CovType, Kernel
+from rdwald._base.choices import CovType, Kernel
 from rdwald._base.limits import MAX_DEGREE, MAX_DRAWS, MAX_EFFECTS, MAX_SEED, MIN_DRAWS
 from rdwald._core.variance import VARIANCES, Independent, Variance, variance_named
 from rdwald._core.weights import Smoother
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS, Grid
 from rdwald._estimands.registry import names_where
 from rdwald._exceptions import RDError
-from rdwald._inputs.design import Design, check_distance
+from rdwald._inputs.bandwidths import Bandwidths
+from rdwald._inputs.description import Description
+from rdwald._inputs.design import Design
 
-_INDEPENDENT = [name for name, kind in VARIANCES.items() if kind is Independent]
+_INDEPENDENT = [name for name, kind in VARIANCES.items() if issubclass(kind, Independent)]
 _CLUSTERED = [name for name in get_args(CovType) if name not in _INDEPENDENT]
 
 
 @dataclass(frozen=True)
-class Options:
+class OutcomeOptions:
     """None stands for what the data are to decide."""
 
-    smoother: Smoother
-    variance: Variance
     points: Array | None
-    h: Pair | str  # or the rule that selects it
-    b: Pair | None
     detrend: bool | None
-    n_boot: int
-    seed: int
     smeared: bool = False  # detrending is off because it was found to do harm
     rare_points: bool = False  # they were default ones, and few rows lay beyond some
+
+
+@dataclass(frozen=True)
+class Options:
+    smoother: Smoother
+    variance: Variance
+    bandwidths: Bandwidths
+    outcomes: tuple[OutcomeOptions, ...]
+    n_boot: int
+    seed: int
 
 
 def _refuse_points(grid: Grid, design: Design) -> None:
@@ -44,52 +50,36 @@ def _refuse_points(grid: Grid, design: Design) -> None:
     )
 
 
-def check_points(design: Design, groups: int, quantiles: Any, thresholds: Any) -> Array | None:
+def _points_by_outcome(grid: Grid, given: Any, about: Description) -> list[Array | None]:
+    if not isinstance(given, Mapping):
+        return [None if given is None else grid.check(given)] * len(about.outcome_names)
+    if grid is QUANTILES:
+        raise RDError("quantiles takes one list: levels have no units, so outcomes share them.")
+    found = {about.find_outcome(name): grid.check(values) for name, values in given.items()}
+    return [found.get(number) for number in range(len(about.outcome_names))]
+
+
+def check_points(
+    design: Design, about: Description, quantiles: Any, thresholds: Any
+) -> list[Array | None]:
+    """Each outcome's."""
     own, given = design.target.grid, {QUANTILES: quantiles, THRESHOLDS: thresholds}
     for grid, values in given.items():
         if values is not None and grid is not own:
             _refuse_points(grid, design)
     if own is None:
-        return None
-    points = None if given.get(own) is None else own.check(given[own])
-    if (count := groups * len(DEFAULT_LEVELS if points is None else points)) > MAX_EFFECTS:
+        return [None] * len(about.outcome_names)
+    points = _points_by_outcome(own, given.get(own), about)
+    count = about.group_count * sum(
+        len(DEFAULT_LEVELS if each is None else each) for each in points
+    )
+    if count > MAX_EFFECTS:
+        curves = "groups and outcomes" if about.outcomes else "groups"
         raise RDError(
-            f"{groups} groups times the {own.option} make {count:,} effects; the limit is "
-            f"{MAX_EFFECTS:,}. Ask for fewer {own.option} or groups."
+            f"{len(about.cells)} {curves} times the {own.option} make {count:,} effects; the limit "
+            f"is {MAX_EFFECTS:,}. Ask for fewer {own.option} or {curves}."
         )
     return points
-
-
-def check_bandwidth(name: str, value: Any, design: Design) -> Pair:
-    many = isinstance(value, list | tuple) or np.ndim(value) == 1
-    sides = [check_distance(name, v, design.unit) for v in (value if many else [value, value])]
-    if len(sides) != 2 or min(sides) == 0:
-        raise RDError(f"{name} must be a positive number or a pair (left, right), not {value!r}.")
-    return sides[0], sides[1]
-
-
-def _beyond_donut(name: str, value: Any, design: Design) -> Pair:
-    pair = check_bandwidth(name, value, design)
-    if min(pair) <= design.donut:
-        raise RDError(
-            f"The donut ({design.donut:g}) is wider than the {name} ({min(pair):g}), so no rows "
-            "are left. Both are measured from the cutoff."
-        )
-    return pair
-
-
-def check_main_bandwidth(value: Any, design: Design) -> Pair | str:
-    if isinstance(value, str):
-        return check_choice("bandwidth (or a number, or a pair)", value, get_args(BandwidthRule))
-    return _beyond_donut("bandwidth", value, design)
-
-
-def check_bias_bandwidth(value: Any, design: Design, smoother: Smoother) -> Pair | None:
-    if value is None:
-        return None
-    if not smoother.bias_correction:
-        raise RDError("bias_bandwidth has no use with bias_correction=False. Drop one of them.")
-    return _beyond_donut("bias_bandwidth", value, design)
 
 
 def check_smoother(design: Design, degree: Any, bias_correction: Any, kernel: Any) -> Smoother:
@@ -102,7 +92,7 @@ def check_smoother(design: Design, degree: Any, bias_correction: Any, kernel: An
     )
 
 
-def check_variance(kind: Any, keywords: Any, cluster: Any) -> tuple[Variance, Any]:
+def check_variance(design: Design, kind: Any, keywords: Any, cluster: Any) -> tuple[Variance, Any]:
     """The estimator, and the clusters as they were given."""
     keywords = {} if keywords is None else keywords
     if not isinstance(keywords, Mapping) or set(keywords) - {"groups", "use_correction"}:
@@ -115,6 +105,11 @@ def check_variance(kind: Any, keywords: Any, cluster: Any) -> tuple[Variance, An
         kind = "cluster" if cluster is not None or keywords else None
     else:
         kind = check_choice("cov_type", kind, get_args(CovType))
+    if kind == "NN" and design.target.distributional:
+        raise RDError(
+            f"cov_type='NN' is for estimand={names_where(lambda each: not each.distributional)}. "
+            "For a distribution leave it out: the default, HC3, is as robust."
+        )
     if kind in _CLUSTERED and cluster is None:
         raise RDError(f"cov_type={kind!r} needs cluster= or cov_kwds={{'groups': ...}}.")
     if kind in _INDEPENDENT and (cluster is not None or keywords):
@@ -129,7 +124,7 @@ def check_variance(kind: Any, keywords: Any, cluster: Any) -> tuple[Variance, An
     if kind == "cluster":
         corrected = check_flag("use_correction", keywords.get("use_correction", True))
         return variance_named("CR3" if corrected else "CR0", corrected), cluster
-    return variance_named(kind or "HC3", kind is None), cluster
+    return variance_named(kind or "HC3", kind in (None, "CR2")), cluster
 
 
 def check_detrend(value: Any, design: Design, smoother: Smoother) -> bool | None:
@@ -161,4 +156,5 @@ def default_options(design: Design) -> Options:
         variance_named("HC3", True),
     )
     detrend = check_detrend("auto", design, smoother)
-    return Options(smoother, variance, None, "mse", None, detrend, 2500, 0)
+    outcomes = (OutcomeOptions(None, detrend),)
+    return Options(smoother, variance, Bandwidths("mse", None, ()), outcomes, 2500, 0)

@@ -1,14 +1,15 @@
 """Each column read as its role needs: running variable, outcome, treatment and weights."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
-from rdwald._inputs import columns
+from rdwald._inputs import columns, cutoffs
 from rdwald._inputs.clock import DAY, Clock, clock_of
 from rdwald._inputs.design import Design
-from rdwald._inputs.rounding import snapped
 from rdwald._inputs.variables import Variables
 
 _RECODE = "the effects have the wrong sign: say which value is 1, as in I(column == value)."
@@ -19,11 +20,40 @@ def _running_name(variables: Variables) -> str:
 
 
 def running_clock(variables: Variables) -> Clock:
-    return clock_of(variables.series["running variable"], _running_name(variables))
+    """From cutoffs that differ by row, dates are only ever seen as time spans."""
+    series = variables.series["running variable"]
+    if "cutoff" in variables.series and columns.is_dates(series):
+        return Clock(spans=True)
+    return clock_of(series, _running_name(variables))
+
+
+def _from_own_cutoffs(variables: Variables, design: Design) -> Array:
+    series, name = variables.series["running variable"], _running_name(variables)
+    names = name, f"cutoff {design.cutoff_column!r}"
+    x = cutoffs.distances(series, variables.series["cutoff"], design, names)
+    if not design.is_below(x.min()) or design.is_below(x.max()):
+        raise RDError(
+            f"{names[1]} leaves no rows on one side. {name} less it runs from {x.min():g} to "
+            f"{x.max():g}. Give each row the threshold that applies to it."
+        )
+    _check_scale(np.ptp(x), name)
+    return x
+
+
+def note_pooling(variables: Variables, groups: Sequence[Array]) -> None:
+    """Say so where the rows of a group have different cutoffs."""
+    if "cutoff" in variables.series:
+        codes = pd.factorize(variables.series["cutoff"])[0]
+        if any(len(rows) and np.ptp(codes[rows]) for rows in groups):
+            variables.notes.append(
+                "Cutoffs are pooled: each counts by its share of the rows that lie near their own."
+            )
 
 
 def read_distance(variables: Variables, design: Design) -> Array:
     """The running variable less the cutoff, which must lie inside its range."""
+    if design.cutoff_column is not None:
+        return _from_own_cutoffs(variables, design)
     series, name = variables.series["running variable"], _running_name(variables)
     if design.clock.period is None and columns.is_dates(series) != design.dated:
         if design.dated:
@@ -39,7 +69,7 @@ def read_distance(variables: Variables, design: Design) -> Array:
             series / DAY if design.clock.spans else series, name, variables.notes
         )
         exact = values - design.cutoff
-        x = snapped(exact, {0.0, design.donut, -design.donut}, design.cutoff)
+        x = design.settled(exact, design.cutoff)
         if x is not exact and (moved := np.count_nonzero((x == 0) & (exact != 0))):
             variables.notes.append(
                 f"{moved:,} rows differ from the cutoff only by rounding, and count as at it."
@@ -60,10 +90,10 @@ def _check_scale(spread: float, name: str) -> None:
         raise RDError(f"{name} varies by only {spread:g}. Rescale it.")
 
 
-def read_varying(variables: Variables, role: str) -> Array:
-    name = f"The {role} {variables.names[role]!r}"
+def _read_varying(variables: Variables, role: str, column: str, series: pd.Series) -> Array:
+    name = f"The {role} {column!r}"
     readings: list[str] = []
-    values = columns.as_numbers(variables.series[role], name, readings)
+    values = columns.as_numbers(series, name, readings)
     for reading in readings:
         variables.cautions.append((role, f"{reading} If that is the wrong way round, {_RECODE}"))
     spread = np.ptp(values)
@@ -76,10 +106,24 @@ def read_varying(variables: Variables, role: str) -> Array:
     return values
 
 
+def read_outcomes(variables: Variables) -> list[Array]:
+    """Each is NaN in the rows that are kept for the others alone."""
+    found = []
+    for name, (series, present) in variables.outcomes.items():
+        values = own = _read_varying(variables, "outcome", name, series)
+        if present is not None:
+            values = np.full(len(present), np.nan)
+            values[present] = own
+        found.append(values)
+    return found
+
+
 def read_treatment(variables: Variables, design: Design) -> Array | None:
     if not design.fuzzy:
         return None
-    d = read_varying(variables, "treatment")
+    d = _read_varying(
+        variables, "treatment", variables.names["treatment"], variables.series["treatment"]
+    )
     treated: Array = d == 1
     if np.count_nonzero(treated) == np.count_nonzero(d):
         return treated

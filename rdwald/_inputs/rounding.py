@@ -11,7 +11,7 @@ import numpy as np
 from rdwald._base.aliases import Array
 
 _DOUBLE = 8 * np.finfo(float).eps  # relative error after a few operations
-_NEAR = 1e-5  # of the largest value: single precision, after a larger number was subtracted
+NEAR = 1e-5  # of the largest value: single precision, after a larger number was subtracted
 _ISOLATION = 300  # the next value lies at least this many times further off
 _WHOLE_SINGLES = 2**24  # beyond this, single precision skips integers
 _EVEN = 0.99  # least ratio of the steps to the two neighbours on a lattice
@@ -61,7 +61,7 @@ def snapped(values: Array, points: Iterable[float], origin: float = 0.0) -> Arra
     result = values
     scale = max(np.nanmax(values), -np.nanmin(values), abs(origin))
     for point in points:
-        reach = _NEAR * scale
+        reach = NEAR * scale
         near = np.flatnonzero((values >= point - reach) & (values <= point + reach))
         if np.any(values[near] != point):
             rows = _same(values, near, point, origin, scale)

@@ -12,6 +12,8 @@ from rdwald._base.arguments import suggestion
 from rdwald._exceptions import RDError
 from rdwald._inputs.columns import WHOLE_FLOATS
 
+_MOST_LISTED = 5  # a longer list is taken for a column's values
+
 
 def _copies_on_write() -> bool:
     return int(pd.__version__.partition(".")[0]) >= 3 or pd.options.mode.copy_on_write is True
@@ -77,6 +79,17 @@ def as_frame(table: Any) -> pd.DataFrame:
     if _is_polars(table):
         return pd.DataFrame({name: _from_polars(table[name]) for name in table.columns})
     return pd.DataFrame(table)
+
+
+def table_columns(value: Any) -> dict[Any, Any]:
+    """The columns of a frame or matrix that has several, by name or number; otherwise none."""
+    shape: Any = getattr(value, "shape", ())
+    if len(shape) != 2 or not 1 < shape[1] < shape[0]:
+        return {}
+    if hasattr(value, "columns"):
+        table = Source.from_table(value)
+        return {name: table.raw(name) for name in table.names}
+    return {number: value[:, number] for number in range(shape[1])}
 
 
 def is_labelled(values: object) -> bool:
@@ -146,17 +159,27 @@ class Source:
     def column(self, name: Any) -> pd.Series:
         return self.align(self.raw(name), f"column {name!r}")
 
+    def _is_short_list(self, value: Any) -> bool:
+        return (
+            isinstance(value, list | tuple)
+            and len(value) <= _MOST_LISTED
+            and len(value) != self.length
+        )
+
+    def resolve_several(self, value: Any, argument: str) -> list[tuple[pd.Series, str]]:
+        """One column, or those of a list or a table."""
+        parts = list(table_columns(value).values()) or [value]
+        if self._is_short_list(value) and all(isinstance(v, str) or np.ndim(v) for v in value):
+            parts = list(value) or parts
+        names = [part for part in parts if isinstance(part, str)]
+        if len(set(names)) < len(names):
+            raise RDError(f"{argument} names a column twice: {value!r}.")
+        return [self.resolve(part, argument) for part in parts]
+
     def resolve(self, value: Any, argument: str) -> tuple[pd.Series, str]:
         """A column given by name or by its values, and what to call it."""
-        if isinstance(value, list | tuple) and len(value) != self.length and len(value) <= 5:
-            advice = "To cross columns, combine them first, as with data.groupby([...]).ngroup()."
-            if argument == "cluster":  # crossing them would make the bands far too narrow
-                advice = (
-                    "Two-way clustering is not offered: name the level at which treatment varies."
-                )
-            raise RDError(
-                f"{argument} takes one column name or one value per row, not {value!r}. {advice}"
-            )
+        if self._is_short_list(value):
+            raise RDError(f"{argument} takes one column name or one value per row, not {value!r}.")
         if isinstance(value, str):
             try:
                 return self.column(value), value

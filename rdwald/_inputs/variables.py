@@ -1,8 +1,8 @@
 """From a formula or loose arrays to named columns on the rows that have every value."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, get_args
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,19 +14,22 @@ from rdwald._base.choices import Missing
 from rdwald._base.limits import MAX_COLUMNS
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns
+from rdwald._inputs.cutoffs import per_row
 from rdwald._inputs.dummies import CovariateMatrix
 from rdwald._inputs.formula import (
     Categories,
     Factor,
     covariate_terms,
+    outcome_factors,
     single_factor,
     split_formula,
 )
-from rdwald._inputs.source import Source, as_series, is_labelled
+from rdwald._inputs.source import Source, as_series, is_labelled, table_columns
 from rdwald._inputs.terms import Term
 
 _FEW_NAMES = 12  # a list of more words could be a column of them
-_ROLES = ("outcome", "running variable", "treatment")
+_ROLES = ("running variable", "treatment")
+Column: TypeAlias = pd.Series | Term
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,7 @@ class RowOptions:
     weights: Any = None
     subset: Any = None
     missing: Any = "drop"
+    cutoff: Any = 0
 
 
 @dataclass
@@ -53,38 +57,85 @@ class Variables:
     notes: list[str] = field(default_factory=list)
     cautions: list[tuple[str, str]] = field(default_factory=list)  # a role, and a warning
     all_groups: list[Any] = field(default_factory=list)
+    # Each outcome, and where it is present among the rows; None for everywhere.
+    outcomes: dict[str, tuple[pd.Series, Array | None]] = field(default_factory=dict)
 
-    def select(
-        self, used: Mapping[str, pd.Series], given: RowOptions, terms: Collection[Term] = ()
-    ) -> None:
-        """Make the one mask, over the columns and terms in use, ``by`` and ``weights``."""
+    def _options(self, given: RowOptions) -> dict[str, pd.Series]:
+        """The columns that keyword arguments name."""
         extra = {}
-        for role, value in (("by", given.by), ("weights", given.weights)):
+        if given.by is not None:
+            series, names = zip(*self.source.resolve_several(given.by, "by"), strict=True)
+            extra["by"] = series[0] if len(series) == 1 else columns.crossed(series, "by")
+            self.names["by"] = columns.crossed_label(names)
+            found = (columns.rounded_labels(each, "by") for each in series)
+            self.cautions += [("by", caution) for caution in found if caution]
+        cutoffs = per_row(given.cutoff, self.source)
+        for role, value in (("weights", given.weights), ("cutoff", cutoffs)):
             if value is not None:
                 extra[role], self.names[role] = self.source.resolve(value, role)
+        return extra
+
+    def _drop_incomplete(
+        self, used: Sequence[tuple[str, Column]], in_subset: Array, keep: Array
+    ) -> list[str]:
+        """Narrow ``keep``, and name what was missing. Expressions come after plain columns."""
+        gaps: list[tuple[str, Array]] = []
+        for name, each in used:
+            if not isinstance(each, Term):
+                gaps.append((name, columns.is_missing(each, repr(name))))
+            elif each.factor.column is not None:
+                gaps += each.column_gaps.items()
+        incomplete = [name for name, absent in gaps if self.drop_missing(absent, name, keep)]
+        for _, term in used:
+            if isinstance(term, Term) and term.factor.column is None:
+                gaps = list(term.missing(in_subset, keep.copy()).items())
+                incomplete += [k for k, absent in gaps if self.drop_missing(absent, k, keep)]
+        return incomplete
+
+    def select(
+        self,
+        used: Sequence[tuple[str, Column]],
+        given: RowOptions,
+        outcomes: Mapping[str, Column] | None = None,
+    ) -> None:
+        """Keep the rows that have every column in use, and at least one of the outcomes."""
+        extra, outcomes = self._options(given), outcomes or {}
         keep = np.ones(self.source.length, dtype=bool)
         if given.subset is not None:
             keep = self.source.subset_mask(given.subset).copy()
-        size = np.count_nonzero(keep)
+        size, in_subset = np.count_nonzero(keep), keep.copy()
         if "by" in extra:
             present = keep & ~columns.is_missing(extra["by"], "by")
             self.all_groups = columns.as_groups(extra["by"][present], "by")[1]
-        named = [*used.items(), *((self.names[role], extra[role]) for role in extra)]
-        in_subset, plain = keep.copy(), [term for term in terms if term.factor.column is not None]
-        gaps = [gap for term in plain for gap in term.column_gaps.items()]
-        gaps += [(name, columns.is_missing(series, repr(name))) for name, series in named]
-        incomplete = [name for name, absent in gaps if self.drop_missing(absent, name, keep)]
-        for term in terms:
-            if term.factor.column is None:
-                gaps = list(term.missing(in_subset, keep.copy()).items())
-                incomplete += [k for k, absent in gaps if self.drop_missing(absent, k, keep)]
-        count = np.count_nonzero(keep)
-        if not count:
+        apart = len(outcomes) > 1
+        used = [*([] if apart else outcomes.items()), *used]
+        used += [(self.names[role], series) for role, series in extra.items()]
+        incomplete = self._drop_incomplete(used, in_subset, keep)
+        if not keep.any():
             cause = f"each lacks one of {incomplete}" if size else "the data or subset are empty"
             raise RDError(f"No rows are left: {cause}.")
+        masks = dict.fromkeys(outcomes, keep)
+        if apart:
+            masks = {k: self._own_rows(k, v, in_subset, keep) for k, v in outcomes.items()}
+            keep = np.any(list(masks.values()), axis=0)
+        count = np.count_nonzero(keep)
         self.dropped = {"subset": int(len(keep) - size), "missing": int(size - count)}
         self.rows = None if count == len(keep) else np.flatnonzero(keep)
         self.series = {role: self.cut(series) for role, series in extra.items()}
+        for name, mask in masks.items():
+            whole = np.count_nonzero(mask) == count
+            rows = self.rows if whole else np.flatnonzero(mask)
+            series = self.column(outcomes[name], f"The outcome {name!r}", rows)
+            self.outcomes[name] = series, None if whole else mask[keep]
+
+    def _own_rows(self, name: str, outcome: Column, in_subset: Array, keep: Array) -> Array:
+        own = keep.copy()
+        self._drop_incomplete([(name, outcome)], in_subset, own)
+        if not own.any():
+            raise RDError(
+                f"The outcome {name!r} is missing in every row that has the other values."
+            )
+        return own
 
     def drop_missing(self, absent: Array, name: str, keep: Array) -> bool:
         absent = absent & keep
@@ -106,16 +157,27 @@ class Variables:
         self.notes += term.notes
         return value
 
-    def check_length(self, length: int, name: str) -> None:
-        expected = self.source.length if self.rows is None else len(self.rows)
-        if length != expected:
+    def column(self, column: Column, name: str, rows: Array | None) -> pd.Series:
+        """One value for each of some rows; None stands for all of them."""
+        if not isinstance(column, Term):
+            return column if rows is None else column.take(rows)
+        value = column.value(rows)
+        self.notes += column.notes
+        series = as_series(value.data if isinstance(value, Categories) else value, name)
+        self._check_length(len(series), name, rows)
+        return series
+
+    def _check_length(self, length: int, name: str, rows: Array | None) -> None:
+        if length != (self.source.length if rows is None else len(rows)):
             raise RDError(f"{name} must give one value for each row, not {length} in all.")
 
-    def set_covariates(self, terms: list[list[str]], values: Mapping[str, Any]) -> None:
+    def set_covariates(
+        self, terms: list[list[str]], values: Mapping[str, Any], *, absorb: bool = True
+    ) -> None:
         if terms:
-            self.covariates = CovariateMatrix(terms, values, self.notes)
+            self.covariates = CovariateMatrix(terms, values, self.notes, absorb=absorb)
             for length in self.covariates.lengths:
-                self.check_length(length, "Each covariate")
+                self._check_length(length, "Each covariate", self.rows)
 
 
 def _start(source: Source, given: RowOptions) -> Variables:
@@ -125,8 +187,9 @@ def _start(source: Source, given: RowOptions) -> Variables:
 def from_formula(
     formula: str, data: Any, scope: patsy.EvalEnvironment, given: RowOptions
 ) -> Variables:
-    *codes, covariates = split_formula(formula)
+    left, *codes, covariates = split_formula(formula)
     source = Source.from_table(data)
+    outcomes = outcome_factors(left, source, scope)
     main = {
         role: single_factor(code, role, source, scope)
         for role, code in zip(_ROLES, codes, strict=True)
@@ -134,7 +197,9 @@ def from_formula(
     }
     terms = covariate_terms(covariates)
     others = {code: Factor(code, source, scope) for term in terms for code in term}
-    inputs = {k: v for f in (*main.values(), *others.values()) for k, v in f.inputs.items()}
+    inputs = {
+        k: v for f in (*outcomes, *main.values(), *others.values()) for k, v in f.inputs.items()
+    }
     if source.length < 0:
         source.anchor(inputs)
     used = {name: source.align(values, repr(name)) for name, values in inputs.items()}
@@ -142,12 +207,11 @@ def from_formula(
     variables.names["formula"] = formula
     roles = {role: Term(factor, used, source.labels) for role, factor in main.items()}
     parts = {code: Term(factor, used, source.labels) for code, factor in others.items()}
-    variables.select({}, given, [*roles.values(), *parts.values()])
+    targets = {factor.name: Term(factor, used, source.labels) for factor in outcomes}
+    variables.select([*roles.items(), *parts.items()], given, targets)
     for role, factor in main.items():
-        value = variables.value(roles[role])
-        value = value.data if isinstance(value, Categories) else value
-        variables.series[role] = as_series(value, f"The {role} {factor.name!r}")
-        variables.check_length(len(variables.series[role]), f"The {role} {factor.name!r}")
+        name = f"The {role} {factor.name!r}"
+        variables.series[role] = variables.column(roles[role], name, variables.rows)
         variables.names[role] = factor.name
     variables.set_covariates(terms, {code: variables.value(term) for code, term in parts.items()})
     return variables
@@ -164,15 +228,15 @@ def other_covariates(
         factors = {code: Factor(code, source, scope) for term in terms for code in term}
         used = {k: source.align(v, repr(k)) for f in factors.values() for k, v in f.inputs.items()}
         parts = {code: Term(factor, used, source.labels) for code, factor in factors.items()}
-        variables.select({}, given, parts.values())
+        variables.select(list(parts.items()), given)
         values = {code: variables.value(term) for code, term in parts.items()}
     else:
         if isinstance(covariates, list | tuple) and all(isinstance(c, str) for c in covariates):
             covariates = {name: source.raw(name) for name in covariates}
         used = {k: source.align(v, repr(k)) for k, v in _covariate_columns(covariates).items()}
-        variables.select(used, given)
+        variables.select(list(used.items()), given)
         terms, values = [[name] for name in used], {k: variables.cut(v) for k, v in used.items()}
-    variables.set_covariates(terms, values)
+    variables.set_covariates(terms, values, absorb=False)
     return variables
 
 
@@ -220,15 +284,23 @@ def from_arrays(arrays: tuple[Any, Any, Any], covariates: Any, given: RowOptions
         )
     if arrays[1] is None:
         raise RDError("RDModel() needs the running variable as its second argument.")
-    main = dict(zip(_ROLES, arrays[: 2 if arrays[2] is None else 3], strict=False))
+    several = table_columns(arrays[0])
+    names = [str(name) if hasattr(arrays[0], "columns") else f"y{name + 1}" for name in several]
+    targets = {f"outcome {name}": v for name, v in zip(names, several.values(), strict=True)}
+    targets = targets or {"outcome": arrays[0]}
+    main = {
+        role: values for role, values in zip(_ROLES, arrays[1:], strict=True) if values is not None
+    }
     others = _covariate_columns(covariates)
-    loose = main | {f"covariate {name}": values for name, values in others.items()}
+    loose = targets | main | {f"covariate {name}": values for name, values in others.items()}
     source = Source({}, [], -1, None)
     source.anchor(loose)
     used = {name: source.align(values, name) for name, values in loose.items()}
     variables = _start(source, given)
-    variables.select(used, given)
-    for role, default in zip(main, "yxd", strict=False):
+    names = names or ["y" if used["outcome"].name is None else str(used["outcome"].name)]
+    outcomes = {name: used.pop(key) for name, key in zip(names, targets, strict=True)}
+    variables.select(list(used.items()), given, outcomes)
+    for role, default in zip(main, "xd", strict=False):
         variables.series[role] = variables.cut(used[role])
         variables.names[role] = default if used[role].name is None else str(used[role].name)
     values = {name: variables.cut(used[f"covariate {name}"]) for name in others}

@@ -9,13 +9,53 @@ from rdwald._base.arguments import known_keywords, suggestion
 from rdwald._base.numbers import format_pvalue
 from rdwald._exceptions import RDError
 from rdwald._inference.draws import studentize
+from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._report import canvas
-from rdwald._report.canvas import plain
+from rdwald._report.canvas import Canvas, plain
+from rdwald._report.limits import View
+from rdwald._report.names import level_text, readable
+from rdwald._report.plots import parts
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SHOWN = 3  # effects plotted unless the user chooses
+_SHOWN = 3  # points of a curve that are plotted unless the user chooses
+_ROWS_PER_HEIGHT = 22  # covariates that fit in a figure of the usual height
+
+
+def _default_terms(frame: pd.DataFrame) -> list[str]:
+    """The same few points of every group's curve."""
+    terms = []
+    for _, own in parts(frame, OUTCOME):
+        for _, rows in parts(own, GROUP):
+            known = list(rows["term"].dropna().unique())
+            middles = (np.arange(_SHOWN) + 1) / (_SHOWN + 1) * (len(known) - 1)
+            terms += known if len(known) <= _SHOWN else [known[round(i)] for i in middles]
+    return terms
+
+
+def _series_name(rows: pd.DataFrame, by: str, named: bool) -> str:
+    """``named`` says whether the panel's title has the group."""
+    term = str(rows["term"].iloc[0])
+    point = term.partition("[")[0]
+    if named or GROUP not in rows:
+        return point
+    group = f"{by} = {rows[GROUP].iloc[0]}"
+    return group if point == "effect" else f"{point}, {group}"
+
+
+def _draw_refits(ax: "Axes", rows: pd.DataFrame, view: View, labels: list[str]) -> None:
+    along, series = rows.columns[0], parts(rows, "term")
+    step = np.ptp(np.unique(rows[along].to_numpy())) / 80  # sets one refit's effects side by side
+    for index, ((_, own), label) in enumerate(zip(series, labels, strict=True)):
+        look = canvas.style(index)
+        x = own[along].to_numpy() + step * (index - (len(series) - 1) / 2)
+        lower, upper = own["lower"].to_numpy(), own["upper"].to_numpy()
+        ax.plot(x, own["estimate"], look["marker"], color=look["color"], label=plain(label))
+        view.intervals(ax, x, lower, upper, color=look["color"])
+        for i in range(len(x)):
+            view.mark_open(ax, x[i : i + 1], lower[i : i + 1], upper[i : i + 1], look["color"])
 
 
 class RefitFrame(pd.DataFrame):  # type: ignore[misc]
@@ -28,36 +68,54 @@ class RefitFrame(pd.DataFrame):  # type: ignore[misc]
     @known_keywords
     def plot(self, ax: Any = None, *, terms: Any = None) -> "Figure":
         """Plot the effects labelled ``terms``, by default up to three, with their intervals."""
-        along, known = self.columns[0], list(self["term"].dropna().unique())
-        if terms is None:
-            middles = (np.arange(_SHOWN) + 1) / (_SHOWN + 1) * (len(known) - 1)
-            terms = known if len(known) <= _SHOWN else [known[round(i)] for i in middles]
+        known, by = list(self["term"].dropna().unique()), self.attrs.get("by") or GROUP
+        terms = _default_terms(self) if terms is None else terms
         terms = [terms] if isinstance(terms, str) else list(terms)
         for term in terms or [None]:
             if term not in known:
                 raise RDError(f"terms: there is no effect {term!r}.{suggestion(term, known)}")
-        figure, (panel,) = canvas.get_axes(ax)
-        shown = self.loc[self["term"].isin(terms), ["estimate", "lower", "upper"]]
-        far = canvas.frame_view(panel, [shown.to_numpy(), np.zeros(1)])
-        positions = np.unique(self[along].to_numpy())
-        step = np.ptp(positions) / 80  # sets the effects of one refit side by side
-        for index, term in enumerate(terms):
-            rows, look = self[self["term"] == term], canvas.style(index)
-            x = rows[along].to_numpy() + step * (index - (len(terms) - 1) / 2)
-            lower, upper = rows["lower"].to_numpy(), rows["upper"].to_numpy()
-            panel.plot(x, rows["estimate"], look["marker"], color=look["color"], label=plain(term))
-            canvas.draw_intervals(panel, x, lower, upper, far, color=look["color"])
-            canvas.mark_unbounded(panel, x, lower, upper, look["color"])
-        name = "Fitted bandwidth" if along == "bandwidth" else "True cutoff"
+        shown = self[self["term"].isin(terms)]
+        outcomes = parts(shown, OUTCOME)
+        curves = any(
+            rows["term"].nunique() > 1 for _, own in outcomes for _, rows in parts(own, GROUP)
+        )
+        by_group = curves if ax is None else np.size(ax) > len(outcomes)
+        panels = [
+            (outcome, own, group, rows)
+            for outcome, own in outcomes
+            for group, rows in (parts(own, GROUP) if by_group else [(None, own)])
+        ]
+        sheet = Canvas(ax, [outcome for outcome, *_ in panels])
+        for number, (outcome, own, group, rows) in enumerate(panels):
+            panel, limits = sheet.axes[number], list(rows[["lower", "upper"]].to_numpy().T)
+            view = View.of(
+                np.append(own["estimate"], 0.0), list(own[["lower", "upper"]].to_numpy().T)
+            )
+            labels = [_series_name(each, by, by_group) for _, each in parts(rows, "term")]
+            _draw_refits(panel, rows, view, labels)
+            self._mark_actual(panel)
+            canvas.zero_line(panel)
+            view.show(panel)
+            if remarks := view.off_scale(limits):
+                sheet.remark(number, remarks[0])
+            words = outcome, None if group is None else f"{by} = {group}", self.attrs.get("title")
+            if any(words):
+                panel.set_title(plain(", ".join(filter(None, words))))
+            panel.set_xlabel(plain(self.attrs["xlabel"]))
+            if sheet.starts_scale(number):
+                label = self.attrs.get("ylabels", {}).get(outcome, self.attrs["ylabel"])
+                panel.set_ylabel(plain(label))
+        return sheet.finish(plain(f"{level_text(self.attrs['alpha'])} uniform limits"))
+
+    def _mark_actual(self, ax: "Axes") -> None:
         actual = self.attrs["actual"]
+        if actual is None:  # each panel's fit has several
+            return
+        name = "True cutoff" if self.columns[0] == "cutoff" else "Fitted bandwidth"
         actual = pd.Timestamp(actual) if isinstance(actual, str) else actual
-        panel.axvline(actual, color="grey", linestyle=":", label=name)
-        canvas.zero_line(panel)
-        panel.set(xlabel=plain(self.attrs["xlabel"]), ylabel=plain(self.attrs["ylabel"]))
+        ax.axvline(actual, color="grey", linestyle=":", label=name)
         if isinstance(actual, pd.Timestamp):
-            canvas.date_axis(panel)
-        canvas.add_legend(panel, plain(f"{100 * (1 - self.attrs['alpha']):g}% uniform limits"))
-        return figure
+            canvas.date_axis(ax)
 
 
 class BalanceFrame(pd.DataFrame):  # type: ignore[misc]
@@ -71,14 +129,18 @@ class BalanceFrame(pd.DataFrame):  # type: ignore[misc]
     @known_keywords
     def plot(self, ax: Any = None) -> "Figure":
         """Plot each covariate's t ratio against the joint critical value."""
-        figure, (panel,) = canvas.get_axes(ax)
-        alpha, names = self.attrs["alpha"], self["covariate"]
-        if "group" in self:
-            names = [f"{name} [{group}]" for name, group in zip(names, self["group"], strict=True)]
+        sheet = Canvas(
+            ax, height=max(len(self) / _ROWS_PER_HEIGHT, 1.0) if len(self) < 200 else 1.0
+        )
+        panel, alpha, names = sheet.axes[0], self.attrs["alpha"], self["covariate"].map(readable)
+        if OUTCOME in self:
+            names = names + ", with " + self[OUTCOME]
+        if GROUP in self:
+            names = names + f" ({self.attrs.get('by') or GROUP} = " + self[GROUP].astype(str) + ")"
         critical = self.test.critical_value(alpha)
         t = studentize(self["estimate"].to_numpy(), self["std_err"].to_numpy())
         edge = 1.2 * np.abs(t[np.isfinite(t)]).max(initial=critical)
-        label = plain(f"Joint {100 * (1 - alpha):g}% region")
+        label = plain(f"Joint {level_text(alpha)} region")
         panel.axvspan(-critical, critical, color="C0", alpha=0.18, linewidth=0, label=label)
         panel.plot(t.clip(-edge, edge), np.arange(len(t)), "o", color="C0", clip_on=False)
         panel.axvline(0, color=panel.spines["left"].get_edgecolor(), linewidth=0.8)
@@ -86,5 +148,6 @@ class BalanceFrame(pd.DataFrame):  # type: ignore[misc]
         panel.set(xlim=(-edge, edge), ylim=(len(t) - 0.4, -0.6))
         change = self.attrs.get("contrast", "change at the cutoff")  # 0.1.0's frames have none
         panel.set_xlabel(f"{change.capitalize()}, in standard errors")
-        canvas.add_legend(panel, plain(f"Joint p-value: {format_pvalue(self.test.pvalue)}"))
-        return figure
+        if title := self.attrs.get("title"):
+            panel.set_title(plain(title))
+        return sheet.finish(plain(f"Joint p-value: {format_pvalue(self.test.pvalue)}"))

@@ -1,133 +1,177 @@
 """Figures of effects and of the compliers' distributions."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from rdwald._base.aliases import Array
 from rdwald._estimands.grids import QUANTILES, THRESHOLDS
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._inference.index import ARM, GROUP, Index
-from rdwald._report import canvas
-from rdwald._report.canvas import plain
+from rdwald._inference.index import ARM, GROUP, OUTCOME
+from rdwald._report import canvas, names
+from rdwald._report.canvas import Canvas, plain
+from rdwald._report.limits import View, unbounded_in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LIMITS = ["estimate", "lower", "upper"]
+_LIMITS = ["lower", "upper", "ci_lower", "ci_upper"]
 _MARKED = 40  # a curve with more points has no markers
 
 
-def effect_label(fit: Fit) -> str:
-    about, design = fit.dataset.about, fit.design
-    subject = fit.estimand.subject(about.outcome)
-    if design.fuzzy:
-        return f"Effect of {about.treatment} on {subject}"
-    if design.kink and not design.slope_change:
-        return f"Change in slope of {subject}"
-    return f"Effect on {subject}"
+def parts(frame: pd.DataFrame, column: str) -> list[tuple[Any, pd.DataFrame]]:
+    """Each level with its rows; without the column, None with them all."""
+    if column not in frame:
+        return [(None, frame)]
+    return [(level, frame[frame[column] == level]) for level in frame[column].dropna().unique()]
+
+
+def _limits(rows: pd.DataFrame) -> list[Array]:
+    return [rows[name].to_numpy() for name in _LIMITS if name in rows]
+
+
+def _view(rows: pd.DataFrame, *, zero: bool) -> View:
+    return View.of(np.append(rows["estimate"], [0.0] if zero else []), _limits(rows))
 
 
 def _level(frame: pd.DataFrame) -> str:
-    return plain(f"{100 * (1 - frame.attrs['alpha']):g}%")
+    return plain(names.level_text(frame.attrs["alpha"]))
 
 
-def _groups(fit: Fit, index: Index, frame: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    """Each group's title and rows. Without groups the title is empty."""
-    return [
-        ("" if group is None else plain(f"{fit.dataset.about.by} = {group}"), frame.iloc[rows])
-        for group, rows in index.split(GROUP)
-    ]
+def _steps(fit: Fit, outcome: int, axis: str) -> str | None:
+    """Where a discrete outcome's curve steps. A CDF keeps its value up to the next threshold."""
+    cells = fit.findings.cells[fit.dataset.about.cells_of(outcome)]
+    if not (any(cell.atom or cell.values for cell in cells) if cells else fit.findings.atom):
+        return None
+    return "post" if axis == THRESHOLDS.axis else "mid"
 
 
-def _points(fit: Fit, frame: pd.DataFrame, ax: "Axes") -> None:
-    x, level = np.arange(len(frame)), _level(frame)
-    estimate, lower, upper = frame[_LIMITS].to_numpy().T
-    far = canvas.frame_view(ax, [estimate, lower, upper, np.zeros(1)])
-    label = f"{level} uniform" if len(frame) > 1 else f"{level} interval"
-    canvas.draw_intervals(ax, x, lower, upper, far, color="C0", linewidth=1.2, label=label)
-    if len(frame) > 1:
-        inner = frame["ci_lower"].to_numpy(), frame["ci_upper"].to_numpy()
-        look: dict[str, Any] = {
-            "color": "C0",
-            "linewidth": 5,
-            "alpha": 0.5,
-            "label": f"{level} pointwise",
-        }
-        canvas.draw_intervals(ax, x, *inner, far, **look)
-    canvas.mark_unbounded(ax, x, lower, upper, "C0")
-    ax.plot(x, estimate, "o", color="C0", label="Estimate")
-    groups = fit.effect.index.levels(GROUP)
-    ax.set_xticks(x, [plain(name) for name in groups or frame.index])
-    ax.set(xlim=(-0.6, len(x) - 0.4), xlabel=plain(fit.dataset.about.by) if groups else "")
+def _points(
+    ax: "Axes", rows: pd.DataFrame, view: View, labels: Sequence[str], joint: bool
+) -> list[str]:
+    """``joint`` says whether the limits are uniform over several effects. It returns remarks."""
+    x, level = np.arange(len(rows)), _level(rows)
+    lower, upper, *inner = _limits(rows)
+    label = f"{level} uniform" if joint else f"{level} interval"
+    view.intervals(ax, x, lower, upper, color="C0", linewidth=1.2, label=label)
+    if joint and inner:
+        look: dict[str, Any] = {"color": "C0", "linewidth": 5, "alpha": 0.5}
+        view.intervals(ax, x, inner[0], inner[1], label=f"{level} pointwise", **look)
+    for i in x:
+        view.mark_open(ax, x[i : i + 1], lower[i : i + 1], upper[i : i + 1], "C0")
+    ax.plot(x, rows["estimate"], "o", color="C0", label="Estimate")
+    ax.set_xticks(x, [plain(label) for label in labels])
+    ax.set_xlim(-0.6, len(x) - 0.4)
+    return unbounded_in_words("The interval", labels, lower, upper, ordered=False)
 
 
 def _curve(
-    ax: "Axes", rows: pd.DataFrame, grid: str, far: tuple[float, float], name: str, index: int
-) -> None:
+    ax: "Axes", rows: pd.DataFrame, axis: str, view: View, step: str | None, name: str, index: int
+) -> list[str]:
     """One curve. With a name it shares its axes, so its band is outlined and stands alone."""
-    x, estimate, lower, upper = rows[[grid, *_LIMITS]].to_numpy(dtype=float).T
+    x, (lower, upper, *inner) = rows[axis].to_numpy(dtype=float), _limits(rows)
     look, level = canvas.style(index), _level(rows)
-    color = look["color"]
-    if len(x) == 1:
-        canvas.draw_intervals(ax, x, lower, upper, far, color=color)
+    look["drawstyle"] = f"steps-{step}" if step else "default"
+    fill: dict[str, Any] = {"color": look["color"], "step": step}
     label = None if name else f"{level} uniform band"
-    canvas.draw_band(ax, x, lower, upper, far, color=color, alpha=0.18, label=label)
+    view.band(ax, x, lower, upper, alpha=0.18, label=label, **fill)
     if name:
-        edges = np.column_stack([lower, upper]).clip(*far)
-        ax.plot(x, edges, color=color, linestyle=look["linestyle"], linewidth=0.7)
+        edges = np.column_stack([lower, upper])
+        edges = np.where(view.clip(edges) == edges, edges, np.nan)
+        ax.plot(x, edges, linewidth=0.7, **{k: v for k, v in look.items() if k != "marker"})
     else:
-        inner = rows["ci_lower"].to_numpy(), rows["ci_upper"].to_numpy()
-        canvas.draw_band(ax, x, *inner, far, color=color, alpha=0.3, label=f"{level} pointwise")
-    ax.plot(
-        x, estimate, markersize=3.5 if len(x) <= _MARKED else 0, label=name or "Estimate", **look
+        view.band(ax, x, inner[0], inner[1], alpha=0.3, label=f"{level} pointwise", **fill)
+    size = 3.5 if len(x) <= _MARKED else 0
+    ax.plot(x, rows["estimate"], markersize=size, label=plain(name or "Estimate"), **look)
+    view.mark_open(ax, x, lower, upper, look["color"])
+    labels = [f"{value:.4g}" for value in x]
+    remarks = unbounded_in_words(
+        f"{name}: the band" if name else "The uniform band", labels, lower, upper
     )
-    canvas.mark_unbounded(ax, x, lower, upper, color)
+    if inner and not name:
+        remarks += unbounded_in_words("The pointwise band", labels, inner[0], inner[1])
+    return remarks
+
+
+def _panels(
+    frame: pd.DataFrame, by_group: bool
+) -> list[tuple[int, pd.DataFrame, Any, pd.DataFrame]]:
+    """For each: its outcome's number and rows, and its group and rows."""
+    return [
+        (number, own, group, rows)
+        for number, (_, own) in enumerate(parts(frame, OUTCOME))
+        for group, rows in (parts(own, GROUP) if by_group else [(None, own)])
+    ]
+
+
+def _close(sheet: Canvas, number: int, view: View, rows: pd.DataFrame, remarks: list[str]) -> None:
+    view.show(sheet.axes[number])
+    if remarks := remarks + view.off_scale(_limits(rows)):
+        sheet.remark(number, " ".join(remarks))
 
 
 def plot_effects(fit: Fit, frame: pd.DataFrame, ax: Any, layout: str | None) -> "Figure":
-    groups, grid = _groups(fit, fit.effect.index, frame), fit.estimand.grid
-    single = len(frame) == len(groups)
-    if layout is not None and (single or GROUP not in fit.effect.index.axes):
+    about, grid = fit.dataset.about, fit.estimand.grid
+    single = len(frame) == fit.effect.index.cells.max() + 1
+    if layout is not None and (single or GROUP not in frame):
         raise RDError("layout arranges the curves of several groups, and this fit has none.")
-    overlay = layout == "overlay" or (layout is None and ax is not None and np.ndim(ax) == 0)
-    overlay = overlay and len(groups) > 1
-    figure, axes = canvas.get_axes(ax, 1 if single or overlay else len(groups))
-    if single or grid is None:
-        _points(fit, frame, axes[0])
-    else:
-        for index, (name, rows) in enumerate(groups):
-            panel = axes[0 if overlay else index]
-            far = canvas.frame_view(panel, [frame[_LIMITS].to_numpy(), np.zeros(1)])
-            if overlay:
-                _curve(panel, rows, grid.axis, far, name, index)
-            else:
-                _curve(panel, rows, grid.axis, far, "", 0)
-            if name and not overlay:
-                panel.set_title(name)
-            panel.set_xlabel(plain(f"{grid.axis.capitalize()} of {fit.dataset.about.outcome}"))
-    for panel in axes:
+    few_axes = ax is not None and np.size(ax) == len(about.outcome_names)
+    overlay = layout == "overlay" or (layout is None and few_axes)
+    overlay = overlay and not single and len(fit.effect.index.levels(GROUP)) > 1
+    panels = _panels(frame, not (single or overlay))
+    sheet = Canvas(ax, [outcome for outcome, *_ in panels])
+    for number, (outcome, own, group, rows) in enumerate(panels):
+        panel, view, name = sheet.axes[number], _view(own, zero=True), about.outcome_names[outcome]
+        if single or grid is None:
+            labels = list(map(str, rows.get(GROUP, rows.index)))
+            remarks = _points(panel, rows, view, labels, len(frame) > 1)
+            panel.set_xlabel(plain(about.by) if GROUP in rows else "")
+        else:
+            step, remarks = _steps(fit, outcome, grid.axis), []
+            for index, (each, curve) in enumerate(
+                parts(rows, GROUP) if overlay else [(None, rows)]
+            ):
+                label = names.group_title(about, each)
+                remarks += _curve(panel, curve, grid.axis, view, step, label, index)
+            panel.set_xlabel(plain(f"{grid.axis.capitalize()} of {name}"))
         canvas.zero_line(panel)
-    axes[0].set_ylabel(plain(effect_label(fit)))
-    canvas.add_legend(axes[0], f"{_level(frame)} uniform bands" if overlay and not single else None)
-    return figure
+        _close(sheet, number, view, rows, remarks)
+        _titles(sheet, number, fit, name, group, names.effect_label(fit, name))
+    return sheet.finish(f"{_level(frame)} uniform bands" if overlay else None)
 
 
-def plot_potential(fit: Fit, frame: pd.DataFrame, kind: str, ax: Any) -> "Figure":
-    analysis, grid = (fit.arm_cdfs, THRESHOLDS) if kind == "cdf" else (fit.arm_quantiles, QUANTILES)
-    groups, outcome = _groups(fit, analysis.joint.index, frame), plain(fit.dataset.about.outcome)
-    figure, axes = canvas.get_axes(ax, len(groups))
-    whose = " compliers" if fit.design.fuzzy else ""
-    for panel, (name, rows) in zip(axes, groups, strict=True):
-        far = canvas.frame_view(panel, [frame[_LIMITS].to_numpy()])
-        for index, arm in enumerate(("treated", "untreated")):
-            own = rows[rows[ARM] == arm]
-            _curve(panel, own, grid.axis, far, arm.capitalize() + whose, index)
-        panel.set_xlabel("Quantile" if kind == "quantile" else outcome)
-        if name:
-            panel.set_title(name)
-    axes[0].set_ylabel(outcome if kind == "quantile" else "Share at or below")
-    canvas.add_legend(axes[0], f"{_level(frame)} uniform band")
-    return figure
+def _titles(sheet: Canvas, number: int, fit: Fit, outcome: str, group: Any, label: str) -> None:
+    about, panel = fit.dataset.about, sheet.axes[number]
+    words = (
+        outcome if about.outcomes else "",
+        names.group_title(about, group),
+        names.part_title(fit),
+    )
+    if any(words):
+        panel.set_title(plain(", ".join(filter(None, words))))
+    if sheet.starts_scale(number):
+        panel.set_ylabel(plain(label))
+
+
+def plot_potential(fit: Fit, frame: pd.DataFrame, ax: Any) -> "Figure":
+    panels, whose = _panels(frame, True), " compliers" if fit.design.fuzzy else ""
+    sheet = Canvas(ax, [outcome for outcome, *_ in panels])
+    axis = next((grid.axis for grid in (QUANTILES, THRESHOLDS) if grid.axis in frame), None)
+    for number, (outcome, own, group, rows) in enumerate(panels):
+        panel, view = sheet.axes[number], _view(own, zero=False)
+        name, remarks = fit.dataset.about.outcome_names[outcome], []
+        if axis is None:
+            remarks = _points(panel, rows, view, [a.capitalize() + whose for a in rows[ARM]], True)
+        else:
+            for index, (arm, curve) in enumerate(reversed(parts(rows, ARM))):
+                step, label = _steps(fit, outcome, axis), arm.capitalize() + whose
+                remarks += _curve(panel, curve, axis, view, step, label, index)
+            panel.set_xlabel(plain(name) if axis == THRESHOLDS.axis else "Quantile")
+        _close(sheet, number, view, rows, remarks)
+        label = {None: f"Mean of {name}", THRESHOLDS.axis: "Share at or below"}.get(axis, name)
+        _titles(sheet, number, fit, name, group, label)
+    return sheet.finish(None if axis is None else f"{_level(frame)} uniform band")

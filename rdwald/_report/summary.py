@@ -1,21 +1,27 @@
 """What a summary says."""
 
 import html
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from rdwald._base.aliases import Pair
-from rdwald._base.numbers import format_pvalue, format_short, scaled_format
+from rdwald._base.arguments import known_keywords
+from rdwald._base.numbers import format_pvalue, scaled_format
+from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.hypotheses import dimensions, tests_distribution
 from rdwald._inference.hypothesis import HypothesisTest
-from rdwald._report import tables
+from rdwald._inference.index import OUTCOME
+from rdwald._inputs.description import Description
+from rdwald._report import footer, names, notes, tables
+from rdwald._report.frames import DELTA_METHODS, conventional_frame
+from rdwald._report.names import bandwidth_text, fvalue_text
+from rdwald._report.slim import slim_table
 from rdwald._report.tables import Table
 
-DELTA_METHODS = ("studentized", "constant")
-_ROUNDING = 1e-9
+_LISTED = 8
+_LABEL = re.compile(r"[A-Za-z0-9 :._/+-]+")
 
 
 class Summary:
@@ -35,19 +41,28 @@ class Summary:
 
     def as_text(self) -> str:
         """Plain text, within 80 columns."""
-        lines = [self._title, "=" * tables.WIDTH]
+        lines = [*tables.wrap(self._title), "=" * tables.WIDTH]
         for table in self._tables:
             lines += [*tables.as_text(table), "=" * tables.WIDTH]
         return "\n".join(lines + [line for n in self._notes for line in tables.wrap(n, "", "  ")])
 
-    def as_latex(self) -> str:
+    @known_keywords
+    def as_latex(self, caption: str | None = None, label: str | None = None) -> str:
         """Tabulars for the ``booktabs`` package, to go in the text or in a ``table`` float."""
-        lines = [r"\begin{center}", r"\small", rf"\textbf{{{tables.latex_text(self._title)}}}"]
+        if not isinstance(caption, str | None):
+            raise RDError(f"caption must be text, not {caption!r}.")
+        if label is not None and not (isinstance(label, str) and _LABEL.fullmatch(label)):
+            raise RDError(f"label may hold letters, digits, spaces and :._/+- only, not {label!r}.")
+        heading = tables.latex_text(self._title if caption is None else caption)
+        lines, end = [r"\begin{center}", r"\small", rf"\textbf{{{heading}}}"], r"\end{center}"
+        if caption is not None or label is not None:
+            lines, end = [r"\begin{table}[htbp]", rf"\caption{{{heading}}}"], r"\end{table}"
+            lines += [*([] if label is None else [rf"\label{{{label}}}"]), r"\centering\small"]
         for table in self._tables:
             lines += [r"\par\medskip", *tables.as_latex(table)]
         lines += [r"\par\medskip", r"\begin{minipage}{\linewidth}\footnotesize"]
         lines += [tables.latex_text(note) + r"\par" for note in self._notes]
-        return "\n".join([*lines, r"\end{minipage}", r"\end{center}", ""])
+        return "\n".join([*lines, r"\end{minipage}", end, ""])
 
     def as_html(self) -> str:
         """A fragment of HTML."""
@@ -67,27 +82,53 @@ class Summary:
         return self.as_html()
 
 
-def bandwidth_text(fit: Fit, pair: Pair) -> str:
-    text = " / ".join(dict.fromkeys(format_short(side) for side in pair))
-    return f"{text} {fit.design.unit}".strip()
-
-
 def _treated_side(fit: Fit) -> str:
     if not fit.design.fuzzy:
         return fit.design.treated
     rises = set(fit.effect.first_stage > 0)
-    return "varies by group" if len(rises) > 1 else "above" if rises.pop() else "below"
+    return "varies" if len(rises) > 1 else "above" if rises.pop() else "below"
+
+
+def _covariates(about: Description) -> str:
+    terms = [f"{each.name} ({each.levels:,} levels)" for each in about.absorbed] + about.covariates
+    more = f" and {len(terms) - _LISTED} more" if len(terms) > _LISTED else ""
+    return ", ".join(terms[:_LISTED]) + more
+
+
+def _by_cell(fit: Fit) -> bool:
+    """Whether the bandwidths and rows need a table of their own."""
+    pairs = set(zip(fit.settings.h, fit.settings.b, strict=True))
+    return bool(fit.dataset.about.outcomes) or len(pairs) > 1
+
+
+def _clusters(fit: Fit) -> str | None:
+    name, counts = fit.dataset.about.cluster, " and ".join(f"{n:,}" for n in fit.findings.clusters)
+    return f"{counts} ({name})" if counts else name
+
+
+def _covariance(fit: Fit) -> str:
+    variance, about, df = fit.settings.variance, fit.dataset.about, fit.findings.df
+    text = variance.name
+    if (about.covariates or about.absorbed) and variance.name in ("HC3", "CR2", "CR3"):
+        text += f" {'with' if variance.covariate_leverage else 'without'} the covariates' leverage"
+    return text if df is None else f"{text}, t({df:.1f})"
+
+
+def _detrended(fit: Fit) -> str:
+    about, detrend = fit.dataset.about, fit.settings.detrend
+    if len(set(detrend)) == 1:
+        return "yes" if detrend[0] else "no"
+    flags = zip(about.outcomes, detrend[:: about.group_count], strict=True)
+    return ", ".join(name for name, flag in flags if flag)
 
 
 def _facts(fit: Fit) -> Table:
     design, about, settings, found = fit.design, fit.dataset.about, fit.settings, fit.findings
-    smoother, df = settings.smoother, fit.findings.df
+    smoother, rule = settings.smoother, settings.rule or "given"
     dropped = ", ".join(f"{count:,} {reason}" for reason, count in about.dropped.items())
-    covariates = ", ".join(about.covariates[:8]) + (
-        f" and {len(about.covariates) - 8} more" if len(about.covariates) > 8 else ""
-    )
+    bias = bandwidth_text(fit, settings.b[0]) if smoother.bias_correction else "none"
     facts = {
-        "Outcome": about.outcome,
+        "Outcomes" if about.outcomes else "Outcome": about.outcome,
         "Running variable": about.running,
         "Cutoff": design.cutoff_text,
         "At the cutoff": f"counts as {design.at_cutoff}",
@@ -96,53 +137,72 @@ def _facts(fit: Fit) -> Table:
         "Slope change": design.slope_change and f"{design.slope_change:g}",
         "Donut": f"{design.donut:g}" if design.donut else None,
         "Groups": about.by and f"{about.by} ({len(about.groups)})",
+        "Group": about.selected,
         "Weights": about.weights,
-        "Bandwidth": f"{bandwidth_text(fit, settings.h)} ({settings.rule or 'given'})",
-        "Bias bandwidth": bandwidth_text(fit, settings.b) if smoother.bias_correction else "none",
+        "Bandwidth": f"{bandwidth_text(fit, settings.h[0])} ({rule})",
+        "Bias bandwidth": bias,
         "Kernel": smoother.kernel,
         "Degree": f"{smoother.degree}" + (", bias-corrected" if smoother.bias_correction else ""),
         "Rows below": f"{found.rows[0]:,} in bandwidth",
         "Rows above": f"{found.rows[1]:,} in bandwidth",
         "Rows used": f"{about.nobs:,}",
         "Rows dropped": dropped or "0",
-        "Covariance": settings.variance.name + ("" if df is None else f", t({df:.1f})"),
-        "Clusters": about.cluster and f"{found.clusters:,} ({about.cluster})",
-        "Detrended": fit.estimand.distributional and ("yes" if settings.detrend else "no"),
-        "Covariates": covariates,
+        "Covariance": _covariance(fit),
+        "Clusters": _clusters(fit),
+        "Detrended": fit.estimand.distributional and _detrended(fit),
+        "Untreated mean": "; ".join(footer.untreated_means(fit)),
+        "Covariates": _covariates(about),
     }
+    if _by_cell(fit):
+        facts |= dict.fromkeys(["Bias bandwidth", "Rows below", "Rows above"]) | {"Bandwidth": rule}
     return Table([[key, str(value)] for key, value in facts.items() if value])
+
+
+def _cells(fit: Fit) -> Table:
+    settings, rows = fit.settings, []
+    columns = fit.dataset.about.cell_labels, settings.h, settings.b, fit.findings.cells
+    for label, h, b, found in zip(*columns, strict=True):
+        bias = bandwidth_text(fit, b) if settings.smoother.bias_correction else "none"
+        counts = (f"{count:,}" for count in (*found.rows, found.nobs))
+        rows.append([label, bandwidth_text(fit, h), bias, *counts])
+    return Table(rows, ["", "Bandwidth", "Bias bandwidth", "Rows below", "Rows above", "Rows used"])
 
 
 def _first_stage(fit: Fit) -> Table:
     joint, about = fit.effect, fit.dataset.about
     errors = np.sqrt(joint.first_stage_variance)
     text = scaled_format(joint.first_stage, errors)
-    names = [f"{about.treatment}[{group}]" for group in about.groups] or [str(about.treatment)]
-    columns = zip(names, joint.first_stage, errors, joint.fvalues, strict=True)
+    labels = [f"{about.treatment}" + (f"[{cell}]" if cell else "") for cell in about.cell_labels]
+    columns = zip(labels, joint.first_stage, errors, joint.fvalues, strict=True)
     rows = [[name, text(jump), text(se), fvalue_text(f)] for name, jump, se, f in columns]
     return Table(rows, ["First stage", "Estimate", "Std. err.", "F"])
 
 
-def fvalue_text(fvalue: float) -> str:
-    return f"{fvalue:.1f}" if fvalue < 1e7 else f"{fvalue:.2e}"
-
-
-def _effects(fit: Fit, frame: pd.DataFrame) -> Table:
+def _effects(fit: Fit, frame: pd.DataFrame, plain: pd.DataFrame | None) -> Table:
     """Standard errors are shown where the limits are made of them."""
-    text = scaled_format(frame["estimate"].to_numpy(), fit.analysis.delta.se)
-    heads = {"estimate": "Estimate", "std_err": "Std. err."}
+    level = names.level_text(frame.attrs["alpha"])
+    heads = {
+        "estimate": "Estimate",
+        "std_err": "Std. err.",
+        "ci_lower": "lower",
+        "ci_upper": "upper",
+    }
+    spans: tuple[str, ...] = (f"{level} interval",)
     if frame.attrs["method"] not in DELTA_METHODS:
         del heads["std_err"]
-    heads |= {"ci_lower": "lower", "ci_upper": "upper", "lower": "lower", "upper": "upper"}
-    level = f"{100 * (1 - frame.attrs['alpha']):g}%"
-    return Table(
-        [[label, *map(text, values)] for label, *values in frame[list(heads)].itertuples()],
-        ["", *heads.values()],
-        (f"{level} pointwise", f"{level} uniform"),
-    )
+    if len(frame) > 1:
+        heads |= {"lower": "lower", "upper": "upper"}
+        spans = f"{level} pointwise", f"{level} uniform"
+    rows = []
+    for _, own in fit.effect.index.split(OUTCOME):
+        text = scaled_format(fit.effect.effects[own], fit.analysis.delta.se[own])
+        for part in (frame,) if plain is None else (frame, plain):
+            for label, *values in part.iloc[own].reindex(columns=list(heads)).itertuples():
+                rows.append([label, *("" if np.isnan(v) else text(v) for v in values)])
+    return Table(rows, ["", *heads.values()], spans)
 
 
-def _tests(tests: Mapping[str, HypothesisTest], alpha: float) -> Table:
+def _tests(tests: Mapping[str, HypothesisTest], alpha: float, several: bool) -> Table:
     rows = [
         [
             name,
@@ -153,69 +213,20 @@ def _tests(tests: Mapping[str, HypothesisTest], alpha: float) -> Table:
         ]
         for name, test in tests.items()
     ]
-    return Table(rows, ["Uniform test", "Method", "Statistic", "Critical value", "P-value"])
-
-
-def _band_note(fit: Fit, method: str, automatic: bool) -> str:
-    source = f" from {fit.settings.n_boot:,} draws" if fit.effect.index.size > 1 else ""
-    if not automatic:
-        reason = "as requested"
-    elif method == "studentized":
-        reason = (
-            "since the first stage is strong" if fit.design.fuzzy else "since the design is sharp"
-        )
-        if fit.estimand.needs_density:
-            reason += " and no atom in the outcome matters"
-    elif fit.findings.reason is None or any(
-        fit.findings.reason in text for _, text in fit.findings.warnings
-    ):
-        reason = "for the reason in the warning below"
-    else:
-        reason = f"since {fit.findings.reason}"
-    return f"Band: {method}{source}, {reason}."
-
-
-def _notes(fit: Fit, frame: pd.DataFrame, automatic: bool) -> Iterator[str]:
-    method, design = frame.attrs["method"], fit.design
-    yield _band_note(fit, method, automatic)
-    if design.kink and not (design.fuzzy or design.slope_change):
-        yield "The estimates are the outcome's own change in slope, above less below."
-    if len(frame) == 1:
-        yield "Homogeneity does not apply to a single effect."
-    elif not dimensions(fit):
-        yield f"Homogeneity does not apply across {fit.estimand.points_in_words}."
-    if unbounded := int(np.isinf(frame[["lower", "upper"]]).any(axis=1).sum()):
-        way = "reduced_form() gives the effect of crossing the cutoff, which needs no first stage"
-        yield (
-            f"The band is unbounded (inf) for {unbounded} of {len(frame)} effects: there the data "
-            "cannot rule out effects of any size. "
-            f"{way if design.fuzzy else 'The default method gives a finite one'}."
-        )
-    if tests_distribution(fit, method):
-        yield (
-            "The test of no effect asks whether the outcome's distribution changes at the cutoff, "
-            "at any quantile. It can reject where the band holds zero."
-        )
-    elif method == "inversion" and fit.combination is None:
-        yield (
-            "The test of no effect uses the reduced form, and can reject where the band holds zero."
-        )
-    of_shares = fit.estimand.of_indicators and fit.has_arms
-    if of_shares and (impossible := int((frame["estimate"].abs() > 1 + _ROUNDING).sum())):
-        yield (
-            f"{impossible} of {len(frame)} estimates lie outside [-1, 1], where no difference of "
-            "shares can. That is sampling error, which a weak first stage magnifies."
-        )
-    yield from fit.dataset.about.notes
-    yield from (f"Warning: {message}" for _, message in fit.findings.warnings)
+    first = "Uniform test" if several else "Test"
+    return Table(rows, [first, "Method", "Statistic", "Critical value", "P-value"])
 
 
 def summarize(
-    fit: Fit, frame: pd.DataFrame, tests: Mapping[str, HypothesisTest], automatic: bool
+    fit: Fit, frame: pd.DataFrame, tests: Mapping[str, HypothesisTest], automatic: bool, slim: bool
 ) -> Summary:
-    parts = [_facts(fit), *([_first_stage(fit)] if fit.design.fuzzy else [])]
-    parts += [_effects(fit, frame), _tests(tests, frame.attrs["alpha"])]
-    title = f"{fit.design.title}: {fit.estimand.title}"
-    if fit.dataset.about.reduced:
-        title += ", reduced form"
-    return Summary(title, parts, list(_notes(fit, frame, automatic)))
+    plain = conventional_frame(fit, frame.attrs["method"], frame.attrs["alpha"])
+    if slim:
+        note = notes.paper_note(fit, frame, plain is not None)
+        return Summary(names.title(fit), [slim_table(fit, frame, plain, tests)], [note])
+    parts = [_facts(fit), *([_cells(fit)] if _by_cell(fit) else [])]
+    parts += [_first_stage(fit)] if fit.design.fuzzy else []
+    parts += [_effects(fit, frame, plain), _tests(tests, frame.attrs["alpha"], len(frame) > 1)]
+    return Summary(
+        names.title(fit), parts, list(notes.analyst_notes(fit, frame, automatic, plain is not None))
+    )

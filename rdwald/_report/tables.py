@@ -5,6 +5,7 @@ import html
 import io
 import re
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 WIDTH = 80
@@ -27,15 +28,19 @@ _LATEX = str.maketrans(
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text. With a header, the columns after the first hold numbers."""
+    """Rows of text. With a header, the columns after the first hold numbers.
+
+    A row of one cell is then a heading for those below it.
+    """
 
     rows: list[list[str]]
     header: list[str] | None = None
     spans: tuple[str, ...] = ()  # headings, each over a pair of the last columns
+    footer: Sequence[list[str]] = ()  # a label, and one text across the other columns
 
     @property
     def unspanned(self) -> int:
-        return len(self.rows[0]) - 2 * len(self.spans)
+        return len(self.header or ()) - 2 * len(self.spans)
 
 
 def printable(text: str) -> str:
@@ -66,7 +71,8 @@ def as_text(table: Table) -> list[str]:
     if table.header is None:
         return _pairs_text(table.rows)
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    full = [row for row in rows if len(row) > 1]
+    first, *widths = (max(map(len, column)) for column in zip(*full, strict=True))
     first = min(first, WIDTH - sum(widths) - len(widths))
     spare = (WIDTH - first - sum(widths)) // len(widths)
     widths = [width + spare for width in widths]
@@ -76,12 +82,20 @@ def as_text(table: Table) -> list[str]:
         pairs = [sum(widths[i : i + 2]) for i in range(start, len(widths), 2)]
         lines.append("".join(map(str.rjust, table.spans, pairs)).rjust(WIDTH))
     for index, (label, *cells) in enumerate(rows):
-        if len(label) > first:
+        if len(label) > first or not cells:
             lines += wrap(label)
             label = ""
-        lines.append(label.ljust(first) + "".join(map(str.rjust, cells, widths)))
+        if cells:
+            lines.append((label.ljust(first) + "".join(map(str.rjust, cells, widths))).rstrip())
         if index == 0:
             lines.append("-" * WIDTH)
+    if table.footer:
+        lines.append("-" * WIDTH)
+    for label, text in table.footer:
+        fits = len(label) + len(text) < WIDTH
+        lines += (
+            [label + text.rjust(WIDTH - len(label))] if fits else wrap(f"{label}: {text}", "", "  ")
+        )
     return lines
 
 
@@ -90,10 +104,11 @@ def latex_text(text: str) -> str:
 
 
 def _latex_number(text: str) -> str:
-    if not _NUMBER.fullmatch(text):
+    interval = text.startswith("[") and text.endswith("]")
+    if not all(map(_NUMBER.fullmatch, text[1:-1].split(", ") if interval else [text])):
         return latex_text(text)
     text = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", text).replace("inf", r"\infty")
-    return f"${text}$"
+    return f"${text}$".replace(", ", r",\ ")
 
 
 def _pairs_latex(rows: list[list[str]]) -> list[str]:
@@ -117,17 +132,31 @@ def as_latex(table: Table) -> list[str]:
         lines.append(" ".join(rf"\cmidrule{{{i}-{i + 1}}}" for i in starts))
     lines += [" & ".join(map(latex_text, table.header)) + r" \\", r"\midrule"]
     for label, *numbers in table.rows:
-        lines.append(" & ".join([latex_text(label), *map(_latex_number, numbers)]) + r" \\")
+        if numbers:
+            lines.append(" & ".join([latex_text(label), *map(_latex_number, numbers)]) + r" \\")
+        else:
+            heading = rf"\multicolumn{{{count}}}{{@{{}}l}}{{\emph{{{latex_text(label)}}}}} \\"
+            lines += [r"\addlinespace", heading]
+    lines += [r"\midrule"] if table.footer else []
+    for label, text in table.footer:
+        # The two parts of one cell do not widen any column, and a long text wraps.
+        both = rf"{latex_text(label)}\hfill {_latex_number(text)}"
+        lines.append(rf"\multicolumn{{{count}}}{{@{{}}p{{\linewidth}}@{{}}}}{{{both}}} \\")
     return [*lines, r"\bottomrule", r"\end{tabular*}"]
 
 
 def as_html(table: Table) -> list[str]:
+    count = len(table.header or table.rows[0])
+
     def row(cells: list[str], tag: str) -> str:
         side = "left" if table.header is None else "right"
         rest = "".join(
             f'<{tag} style="text-align:{side}">{html.escape(c)}</{tag}>' for c in cells[1:]
         )
-        return f'<tr><th style="text-align:left">{html.escape(cells[0])}</th>{rest}</tr>'
+        span = f' colspan="{count}"' if len(cells) == 1 else ""
+        if table.header is not None and len(cells) == 2 and count > 2:
+            rest = rest.replace(f"<{tag} ", f'<{tag} colspan="{count - 1}" ', 1)
+        return f'<tr><th{span} style="text-align:left">{html.escape(cells[0])}</th>{rest}</tr>'
 
     head = [] if table.header is None else [row(table.header, "th")]
     if table.spans:
@@ -138,7 +167,7 @@ def as_html(table: Table) -> list[str]:
         "<table>",
         *head,
         "<tbody>",
-        *(row(r, "td") for r in table.rows),
+        *(row(r, "td") for r in (*table.rows, *table.footer)),
         "</tbody>",
         "</table>",
     ]
@@ -155,7 +184,11 @@ def as_csv(table: Table) -> str:
     rows = table.rows
     if table.header is not None:
         above = [""] * table.unspanned + [f"{span} " for span in table.spans for _ in range(2)]
-        rows = [[span + name for span, name in zip(above, table.header, strict=True)], *rows]
+        rows = [
+            [span + name for span, name in zip(above, table.header, strict=True)],
+            *rows,
+            *table.footer,
+        ]
     stream = io.StringIO()
     writer = csv.writer(stream, quoting=csv.QUOTE_ALL, lineterminator="\n")
     writer.writerows([_csv_cell(cell) for cell in row] for row in rows)

@@ -3,24 +3,25 @@
 A key that is added must be optional, with a default that gives version 1's behaviour.
 """
 
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_integer
-from rdwald._base.limits import MAX_EFFECTS, MAX_GRID
+from rdwald._base.limits import MAX_EFFECTS
 from rdwald._core.sample import Sample
 from rdwald._estimands.arms import Arms
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES
+from rdwald._estimands.means import Means
 from rdwald._estimands.quantile_sets import RADII
-from rdwald._fitting.fit import Fit, window_builder
-from rdwald._inference.index import Axis, Index, LinearMap
+from rdwald._fitting.fit import Fit, known_means, means_builder, window_builder
+from rdwald._inference.index import Axis, Index
 from rdwald._inference.joint import Joint
 from rdwald._inference.quantile_inversion import QuantileSets
 from rdwald._inference.woodruff import SHIFTS, ShiftedQuantiles
-from rdwald._inputs.dataset import Dataset, Description
+from rdwald._inputs.dataset import Dataset
+from rdwald._inputs.description import Description
 from rdwald._storage import facts
 from rdwald._storage.archive import Header, Layout
 
@@ -47,6 +48,7 @@ def _write_joint(name: str, joint: Joint, arrays: Arrays) -> Header:
 def _write_sample(name: str, sample: Sample, arrays: Arrays) -> Header:
     columns = {"x": sample.x, "y": sample.y, "d": sample.d, "z": sample.z}
     columns |= {"weights": sample.weights, "clusters": sample.clusters}
+    columns |= {"factors": sample.factors, "units": sample.units}
     arrays |= {f"{name}.{key}": values for key, values in columns.items() if values is not None}
     return {"rows": len(sample), "below": sample.n_left}
 
@@ -64,10 +66,11 @@ def write(fit: Fit) -> tuple[Header, Arrays]:
         joints |= {"reduced": arms.reduced, "quantile": arms.quantiles, "cdf": arms.cdfs}
         arrays |= {"sets.radii": arms.sets.radii, "sets.cov": arms.sets.cov}
         arrays |= {"sets.lower": arms.sets.lower, "sets.upper": arms.sets.upper}
+    if (means := fit.means()) is not None:
+        joints |= {"conventional": means.conventional}
+        joints |= {} if means.arms is None else {"mean": means.arms}
+        arrays |= {"conventional.df": means.df, "conventional.slopes": means.slopes}
     header["estimates"] = {name: _write_joint(name, each, arrays) for name, each in joints.items()}
-    if fit.combination is not None:
-        arrays["combination.matrix"] = fit.combination.matrix
-        header["combination"] = _write_index("combination", fit.combination.index, arrays)
     header["samples"] = [
         _write_sample(f"sample{number}", sample, arrays)
         for number, sample in enumerate(fit.dataset.samples)
@@ -80,7 +83,7 @@ def _index_layout(name: str, entry: Header, most: int) -> tuple[int, Layout]:
     axes = facts.listed(entry, "axes", _MOST_AXES, dict)
     for axis in axes:
         facts.typed(axis, "name", str)
-        facts.listed(axis, "levels", MAX_GRID, str, int, float)
+        facts.listed(axis, "levels", MAX_EFFECTS, str, int, float)
     return size, {f"{name}.codes": ((len(axes), size), "i")}
 
 
@@ -94,21 +97,21 @@ def _joint_layout(name: str, entry: Header, stages: int, most: int) -> Layout:
     return found
 
 
-def _arms_layout(header: Header, groups: int) -> Layout:
+def _arms_layout(header: Header, cells: int) -> Layout:
     estimates, effect = header["estimates"], header["estimates"]["effect"]
     axes = {axis["name"]: axis["levels"] for axis in effect["axes"]}
     levels = len(axes.get(QUANTILES.axis, DEFAULT_LEVELS))
-    if QUANTILES.axis in axes and groups * levels != effect["size"]:
+    if QUANTILES.axis in axes and cells * levels != effect["size"]:
         raise ValueError("the effects do not match their quantiles")
-    found = _joint_layout("reduced", estimates["reduced"], groups, groups * levels)
-    found |= _joint_layout("quantile", estimates["quantile"], groups, 2 * groups * levels)
-    found |= _joint_layout("cdf", estimates["cdf"], groups, 2 * effect["size"])
+    found = _joint_layout("reduced", estimates["reduced"], cells, cells * levels)
+    found |= _joint_layout("quantile", estimates["quantile"], cells, 2 * cells * levels)
+    found |= _joint_layout("cdf", estimates["cdf"], cells, 2 * effect["size"])
     found["sets.radii"] = (len(RADII),), "f"
-    found["sets.lower"] = found["sets.upper"] = (groups, 2, levels, len(RADII)), "f"
-    found["sets.cov"] = (groups, 2 * levels, 2 * levels), "f"
+    found["sets.lower"] = found["sets.upper"] = (cells, 2, levels, len(RADII)), "f"
+    found["sets.cov"] = (cells, 2 * levels, 2 * levels), "f"
     if header.get("shifted"):
-        found["shifted.values"] = (groups, 2, levels, len(SHIFTS)), "f"
-        found["shifted.cov"] = (2 * groups * levels, 2 * groups * levels), "f"
+        found["shifted.values"] = (cells, 2, levels, len(SHIFTS)), "f"
+        found["shifted.cov"] = (2 * cells * levels, 2 * cells * levels), "f"
     return found
 
 
@@ -123,7 +126,11 @@ def _sample_layout(name: str, entry: Header, about: Description, fuzzy: bool) ->
     if about.weights is not None:
         found["weights"] = (size,), "f"
     if about.cluster is not None:
-        found["clusters"] = (size,), "i"
+        found["clusters"] = (size,) if about.ways == 1 else (size, 3), "i"
+    if about.absorbed:
+        found["factors"] = (size, len(about.absorbed)), "i"
+    if about.outcomes:
+        found["units"] = (size,), "i"
     return {f"{name}.{key}": value for key, value in found.items()}
 
 
@@ -131,15 +138,23 @@ def layout(header: Header) -> Layout:
     """The arrays that go with a header, once that is seen to keep within the limits."""
     for read_part in (facts.read_settings, facts.read_findings, facts.read_automatic):
         read_part(header)
+    facts.read_combination(header)
     design, about = facts.read_design(header), facts.read_description(header)
-    groups, estimates, samples = len(about.groups) or 1, header["estimates"], header["samples"]
-    found = _joint_layout("effect", estimates["effect"], groups, MAX_EFFECTS)
-    if len(estimates) > 1:
-        found |= _arms_layout(header, groups)
-    if "combination" in header:
-        size, codes = _index_layout("combination", header["combination"], MAX_EFFECTS)
-        found |= codes | {"combination.matrix": ((size, estimates["effect"]["size"]), "f")}
-    if samples and (len(samples), sum(each["rows"] for each in samples)) != (groups, about.nobs):
+    cells, estimates, samples = len(about.cells), header["estimates"], header["samples"]
+    found = _joint_layout("effect", estimates["effect"], cells, MAX_EFFECTS)
+    if "quantile" in estimates:
+        found |= _arms_layout(header, cells)
+    if "conventional" in estimates:
+        found |= _joint_layout("conventional", estimates["conventional"], cells, cells)
+        found["conventional.df"] = (cells,), "f"
+        found["conventional.slopes"] = (cells, len(about.covariates)), "f"
+    if "mean" in estimates:
+        found |= _joint_layout("mean", estimates["mean"], cells, 2 * cells)
+    rows = sum(each["rows"] for each in samples)
+    if samples and not (
+        len(samples) == cells
+        and 0 <= rows - about.nobs <= (len(about.outcome_names) - 1) * about.nobs
+    ):
         raise ValueError("the groups' rows do not add up")
     for number, entry in enumerate(samples):
         found |= _sample_layout(f"sample{number}", entry, about, design.fuzzy)
@@ -148,7 +163,7 @@ def layout(header: Header) -> Layout:
 
 def _positions(codes: Array, count: int) -> Array:
     if codes.min() < 0 or codes.max() >= count:
-        raise ValueError("an estimate refers to a level or first stage that is not there")
+        raise ValueError("a code refers to a level or first stage that is not there")
     return codes
 
 
@@ -168,6 +183,7 @@ def _read_joint(name: str, header: Header, arrays: Arrays) -> Joint:
 
 
 def _read_samples(header: Header, arrays: Arrays) -> tuple[Sample, ...]:
+    arrays = _with_small_codes(arrays, len(header["samples"]))
     samples = [
         Sample(
             x=arrays[f"sample{number}.x"],
@@ -177,17 +193,32 @@ def _read_samples(header: Header, arrays: Arrays) -> tuple[Sample, ...]:
             z=arrays.get(f"sample{number}.z"),
             weights=arrays.get(f"sample{number}.weights"),
             clusters=arrays.get(f"sample{number}.clusters"),
+            factors=arrays.get(f"sample{number}.factors"),
+            units=arrays.get(f"sample{number}.units"),
         )
         for number, entry in enumerate(header["samples"])
     ]
-    codes = [sample.clusters for sample in samples if sample.clusters is not None]
-    if not codes:
-        return tuple(samples)
-    present = np.unique(np.concatenate(codes))  # a refit allocates up to the largest code
-    return tuple(
-        replace(sample, clusters=np.searchsorted(present, own))
-        for sample, own in zip(samples, codes, strict=True)
-    )
+    return tuple(samples)
+
+
+def _with_small_codes(arrays: Arrays, count: int) -> Arrays:
+    """Clusters and rows numbered from zero again: a refit allocates up to the largest code."""
+    found = dict(arrays)
+    for kind in ("clusters", "units"):
+        if f"sample0.{kind}" in arrays:
+            keys = [f"sample{number}.{kind}" for number in range(count)]
+            present = np.unique(np.concatenate([arrays[key] for key in keys]))
+            found |= {key: np.searchsorted(present, arrays[key]) for key in keys}
+    return found
+
+
+def _check_codes(sample: Sample, about: Description) -> None:
+    for column, each in enumerate(about.absorbed):
+        assert sample.factors is not None
+        _positions(sample.factors[:, column], min(each.levels, np.iinfo(np.int32).max))
+    units = sample.units
+    if units is not None and any((np.diff(units[side]) <= 0).any() for side in sample.sides):
+        raise ValueError("the rows that outcomes share are out of order")
 
 
 def _restore(arms: Arms, header: Header, arrays: Arrays) -> None:
@@ -206,15 +237,24 @@ def _restore(arms: Arms, header: Header, arrays: Arrays) -> None:
         arms.shifted = ShiftedQuantiles(arms.sets.levels, values, cov)
 
 
+def _read_means(header: Header, arrays: Arrays) -> Means:
+    arms = _read_joint("mean", header, arrays) if "mean" in header["estimates"] else None
+    conventional = _read_joint("conventional", header, arrays)
+    return Means(conventional, arrays["conventional.df"], arrays["conventional.slopes"], arms)
+
+
 def read(header: Header, arrays: Arrays) -> Fit:
     design, settings = facts.read_design(header), facts.read_settings(header)
     dataset = Dataset(_read_samples(header, arrays), facts.read_description(header))
-    effect, arms, combination = _read_joint("effect", header, arrays), None, None
-    if len(header["estimates"]) > 1:
+    for sample in dataset.samples:
+        _check_codes(sample, dataset.about)
+    effect, arms = _read_joint("effect", header, arrays), None
+    if "quantile" in header["estimates"]:
         arms = Arms(effect.index, window_builder(design, dataset, settings))
         _restore(arms, header, arrays)
-    if "combination" in header:
-        index = _read_index("combination", header["combination"], arrays)
-        combination = LinearMap(arrays["combination.matrix"], index)
+    means = means_builder(design, dataset, settings)
+    if "conventional" in header["estimates"]:
+        means = known_means(_read_means(header, arrays))
+    combination = facts.read_combination(header)
     findings, automatic = facts.read_findings(header), facts.read_automatic(header)
-    return Fit(design, dataset, settings, findings, effect, arms, automatic, combination)
+    return Fit(design, dataset, settings, findings, effect, arms, means, automatic, combination)

@@ -126,6 +126,8 @@ def _group(sample: Sample, change: float, compliance: float | None, effect: floa
 def _first_stages(model: RDModel) -> Array:
     design, dataset = model._design, model._dataset
     first = dataset.require_rows("A twin")[0]
+    if dataset.about.outcomes:
+        raise RDError("from_data takes one outcome, as in results.select(outcome=...).model.")
     if design.kink:
         raise RDError("from_data makes twins of jumps, not of kinks. Write a Process for a kink.")
     if not design.fuzzy:
@@ -150,7 +152,7 @@ def from_data(
     model : RDModel
         A jump, sharp or with a binary treatment. Its estimand, groups and covariates carry over.
         Weights become the chances of drawing rows. The twin's rows are independent: it has no
-        clusters.
+        clusters, and no fixed effects with many levels.
     compliance : float, optional
         The share of compliers, above 0 and at most 1. By default, the study's first stage.
         Always-takers and never-takers have the compliers' outcomes.
@@ -181,7 +183,7 @@ def from_data(
     design, about, samples = model._design, model._dataset.about, model._dataset.samples
     groups = []
     for number, change in enumerate(_first_stages(model)):
-        with about.naming_group(number):
+        with about.naming_cell(number):
             groups.append(_group(samples[number], change, compliance, effect))
     sizes = np.array([len(sample) for sample in samples])
     covariates = [f"z{number + 1}" for number in range(len(about.covariates))]

@@ -1,0 +1,256 @@
+"""Coverage with differences, several outcomes, fixed effects, two-way clusters and CR2.
+
+It rewrites the manual's two tables, from simulated data, in about ten minutes on two cores.
+"""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from markdown_tables import markdown, publish
+from scipy import special
+
+from rdwald import RDModel, RDResults
+from rdwald._fitting.diagnostics import quietly
+
+SEED = 20261221
+Rng = np.random.Generator
+LEVELS = np.arange(10, 91, 5) / 100
+
+
+def rows(rng: Rng, n: int, compliance: float = 1.0, x: np.ndarray | None = None) -> pd.DataFrame:
+    x, v = rng.uniform(-1, 1, n) if x is None else x, rng.uniform(size=n)
+    d = v < 0.5 + compliance * ((x >= 0) - 0.5)
+    return pd.DataFrame({"x": x, "d": d.astype(int), "trend": x / 2 + x**2 / 4})
+
+
+def latent(shape: str, normal: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """An outcome that rises with a standard normal error, and with the shift of its cell."""
+    if shape == "discrete":
+        return np.floor(np.exp(0.9 + 0.5 * (normal + shift)))
+    return np.exp(normal + shift) if shape == "skewed" else normal * (1 + shift / 4) + shift
+
+
+def groups(rng: Rng, shape: str, count: int, compliance: float, clusters: int) -> pd.DataFrame:
+    """Each cluster has a shock on each side of the cutoff, common to all the groups."""
+    data = rows(rng, 2000 * count, compliance)
+    data["g"], data["c"] = np.arange(len(data)) % count, rng.integers(0, clusters or 1, len(data))
+    share = 0.2 if clusters else 0.0
+    shock = rng.normal(size=(clusters or 1, 2))[data["c"], (data["x"] >= 0).astype(int)]
+    error = np.sqrt(share) * shock + np.sqrt(1 - share) * rng.normal(size=len(data))
+    effect = 0.3 + 0.4 * (data["g"] % 2)
+    return data.assign(y=latent(shape, error + data["trend"], effect * data["d"]))
+
+
+def group_effects(shape: str) -> np.ndarray:
+    """Of the even groups, and of the odd ones."""
+    z = special.ndtri(LEVELS)
+    return np.array([latent(shape, z, shift) - latent(shape, z, 0.0) for shift in (0.3, 0.7)])
+
+
+def outcomes(rng: Rng, clusters: int, discrete: bool) -> pd.DataFrame:
+    """Five outcomes with correlation 0.6, in different units, each missing in a tenth of rows."""
+    data = rows(rng, 3000, 0.8)
+    data["c"] = rng.integers(0, clusters or 1, len(data))
+    common = rng.normal(size=len(data))
+    if clusters:
+        shock = rng.normal(size=(clusters, 2))[data["c"], (data["x"] >= 0).astype(int)]
+        common = np.sqrt(0.8) * common + np.sqrt(0.2) * shock
+    for k in range(5):
+        y = np.sqrt(0.6) * common + np.sqrt(0.4) * rng.normal(size=len(data)) + data["trend"]
+        y = np.round(2 * y) if discrete and k == 0 else y
+        data[f"y{k}"] = ((y + data["d"]) * 10**k).mask(rng.uniform(size=len(data)) < 0.1)
+    return data
+
+
+def panel(rng: Rng, years: int) -> pd.DataFrame:
+    data = rows(rng, 5000)
+    data["unit"], data["year"] = np.arange(5000) // 10, rng.integers(0, years or 1, 5000)
+    fixed = rng.normal(size=500)[data["unit"]] + 0.5 * rng.normal(size=years or 1)[data["year"]]
+    return data.assign(y=data["trend"] + data["d"] + fixed + rng.normal(size=5000))
+
+
+def two_ways(rng: Rng, by_cluster: bool) -> pd.DataFrame:
+    """40 by 40, with 3 rows in each crossing. Either x or the shocks' side varies within one."""
+    a, b = np.divmod(np.arange(4800) % 1600, 40)
+    x = (rng.uniform(-1, 1, 40)[a] + rng.uniform(-1, 1, 40)[b]) / 2 if by_cluster else None
+    data = rows(rng, 4800, x=x).assign(a=a, b=b)
+    side = 0 if by_cluster else data["d"]
+    shocks = rng.normal(size=(40, 2))[a, side] + rng.normal(size=(40, 2))[b, side]
+    return data.assign(y=data["trend"] + data["d"] + 0.4 * shocks + rng.normal(size=4800))
+
+
+def one_way(rng: Rng, count: int, nested: bool) -> pd.DataFrame:
+    """Clusters of unequal size that span the cutoff, or that each lie near one running value."""
+    sizes = rng.lognormal(0, 0.5, count)
+    c = rng.choice(count, 3000, p=sizes / sizes.sum())
+    x = (c + rng.uniform(size=3000)) / count * 2 - 1 if nested else None
+    data = rows(rng, 3000, x=x).assign(c=c)
+    shock = rng.normal(size=(count, 2))[c, data["d"]]
+    return data.assign(y=data["trend"] + data["d"] + 0.4 * shock + rng.normal(size=3000))
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    draw: Callable[[Rng], pd.DataFrame]
+    formula: str
+    truth: Callable[[pd.DataFrame], object] = lambda band: 1.0
+    model: dict = field(default_factory=dict)
+    options: dict = field(default_factory=dict)
+    then: Callable[[RDResults], RDResults] = lambda results: results
+
+
+def combination(name, shape, count=2, compliance=1.0, clusters=0, estimand="quantile") -> Case:
+    def truth(band: pd.DataFrame) -> object:
+        even, odd = (0.3, 0.7) if estimand == "mean" else group_effects(shape)
+        return odd - even if count == 2 else (odd + even) / 2
+
+    return Case(
+        name,
+        partial(groups, shape=shape, count=count, compliance=compliance, clusters=clusters),
+        "y ~ x" if compliance == 1 else "y ~ x | d",
+        truth,
+        {"by": "g", "estimand": estimand},
+        {"cluster": "c"} if clusters else {},
+        lambda results: results.difference(1, 0) if count == 2 else results.average([1] * count),
+    )
+
+
+def several(name, estimand, clusters=0, discrete=False) -> Case:
+    return Case(
+        name,
+        partial(outcomes, clusters=clusters, discrete=discrete),
+        "y0 + y1 + y2 + y3 + y4 ~ x | d",
+        lambda band: 10.0 ** band["outcome"].str[1].astype(int),
+        {"estimand": estimand},
+        {"cluster": "c"} if clusters else {},
+    )
+
+
+def designs() -> list[Case]:
+    cases = [
+        combination("Difference, continuous", "normal"),
+        combination("Difference, continuous, 100 clusters", "normal", clusters=100),
+        combination("Difference, skewed", "skewed"),
+        combination("Difference, discrete", "discrete"),
+        combination("Difference, discrete, 100 clusters", "discrete", clusters=100),
+        combination("Difference, 40% comply", "normal", compliance=0.4),
+        combination("Difference of means, 30% comply", "normal", compliance=0.3, estimand="mean"),
+        combination("Average of 6 groups, discrete", "discrete", count=6),
+        several("Five outcomes, means", "mean"),
+        several("Five outcomes", "quantile"),
+        several("Five outcomes, 100 clusters", "quantile", clusters=100),
+        several("Five outcomes, one discrete", "quantile", discrete=True),
+    ]
+    for words, estimand in ((", mean", "mean"), ("", "quantile")):
+        model, both = {"estimand": estimand}, {"cluster": ["a", "b"]}
+        cases += [
+            Case(
+                f"500 units of 10 rows{words}",
+                partial(panel, years=0),
+                "y ~ x | | C(unit)",
+                model=model,
+            ),
+            Case(
+                f"500 units and 20 years{words}",
+                partial(panel, years=20),
+                "y ~ x | | C(unit) + C(year)",
+                model=model,
+            ),
+            Case(
+                f"40 by 40 clusters{words}",
+                partial(two_ways, by_cluster=False),
+                "y ~ x",
+                model=model,
+                options=both,
+            ),
+            Case(
+                f"40 by 40 clusters that set x{words}",
+                partial(two_ways, by_cluster=True),
+                "y ~ x",
+                model=model,
+                options=both,
+            ),
+        ]
+    return cases
+
+
+def corrections() -> list[Case]:
+    return [
+        Case(
+            f"{count}|{'each near one x' if nested else 'span the cutoff'}|{estimand}|{cov_type}",
+            partial(one_way, count=count, nested=nested),
+            "y ~ x",
+            model={"estimand": estimand},
+            options={"cluster": "c", "cov_type": cov_type, "bandwidth": 1.0 if nested else "mse"},
+        )
+        for nested in (False, True)
+        for count in (30, 100)
+        for estimand in ("mean", "quantile")
+        for cov_type in ("CR2", "CR3")
+    ]
+
+
+def replicate(case: Case, numbers: range) -> list[tuple[bool, float, bool, str]]:
+    found = []
+    for number in numbers:
+        rng = np.random.default_rng([SEED, number])
+        with quietly():
+            model = RDModel.from_formula(case.formula, case.draw(rng), **case.model)
+            band = case.then(model.fit(seed=rng, **case.options)).conf_band()
+        truth, width = case.truth(band), band["upper"] - band["lower"]
+        covers = ((band["lower"] <= truth) & (truth <= band["upper"])).all()
+        width = width / truth if "outcome" in band else width
+        found.append((covers, width.mean(), np.isinf(width).any(), band.attrs["method"]))
+    return found
+
+
+def measure(cases: list[Case], reps: int, jobs: int) -> pd.DataFrame:
+    table = []
+    for case in cases:
+        tasks = (delayed(replicate)(case, range(i, reps, 10)) for i in range(10))
+        covers, width, unbounded, method = zip(*chain(*Parallel(jobs)(tasks)), strict=True)
+        shares = pd.Series(method).value_counts(normalize=True)
+        table.append(
+            {
+                "Design": case.name,
+                "Coverage": f"{np.mean(covers):.3f}",
+                "Median width": f"{np.median(width):.2f}",
+                "Unbounded": f"{np.mean(unbounded):.0%}",
+                "Usual method": f"{shares.index[0]} ({shares.iloc[0]:.0%})",
+            }
+        )
+        print(*table[-1].values(), sep="  ", flush=True)
+    return pd.DataFrame(table)
+
+
+def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    cr2, cr3 = (table.iloc[start::2].reset_index(drop=True) for start in (0, 1))
+    names = cr2["Design"].str.split("|", expand=True).iloc[:, :3]
+    columns = {
+        f"{measure}, {name}": own[measure]
+        for measure in ("Coverage", "Median width")
+        for name, own in (("CR2", cr2), ("CR3", cr3))
+    }
+    return names.set_axis(["Clusters", "They", "Estimand"], axis=1).assign(**columns)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--reps", type=int, default=1000, help="with fewer, it only prints")
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--only", default="", help="print the cases whose names hold this")
+    args = parser.parse_args()
+    chosen = [
+        [case for case in cases if args.only in case.name] for cases in (designs(), corrections())
+    ]
+    first, second = (measure(cases, args.reps, args.jobs) for cases in chosen)
+    if args.reps >= 1000 and not args.only:
+        publish("coverage.md", "designs", markdown(first))
+        publish("coverage.md", "corrections", markdown(side_by_side(second)))

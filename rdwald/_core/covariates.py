@@ -1,0 +1,70 @@
+"""Which adjustment a window gets."""
+
+import numpy as np
+
+from rdwald._base.aliases import Array
+from rdwald._core.adjustment import Adjustment, DenseAdjustment, Explained, Regression
+from rdwald._core.sample import Sample
+from rdwald._exceptions import RDError
+
+_TOO_MANY = "The covariates have too many coefficients for the rows."
+
+
+class _Extended(Adjustment):
+    """Coefficients that the main fit leaves open are fitted on the rows of a wider one.
+
+    Otherwise a category that appears only there would be taken for whichever was named first.
+    """
+
+    def __init__(self, main: Regression, rest: Regression) -> None:
+        self._main, self._rest = main, rest
+        self.count, self.dropped, self.spreads = main.count + rest.count, main.dropped, main.spreads
+
+    def slopes(self, g: Array) -> Array:
+        return self._main.slopes(g)
+
+    def net(self, g: Array) -> Array:
+        return self._rest.net(self._main.net(g))
+
+    def adjust(self, contrast: Array) -> Array:
+        return self._main.adjust(self._rest.adjust(contrast))
+
+    def mean_leverage(self, contrast: Array) -> float:
+        return self._main.mean_leverage(contrast)
+
+    def explain(self, cells: Array, table: Array) -> Explained:
+        first = self._main.explain(cells, table)
+        return first.plus(self._rest.explain(cells, table, first))
+
+
+def _levels(factors: Array) -> int:
+    return max(int(np.count_nonzero(np.bincount(codes))) for codes in factors.T)
+
+
+def adjustment_for(
+    sample: Sample,
+    kernel: Array,
+    degree: int,
+    derivative: int,
+    wider: Array | None,
+    most: float = np.inf,
+) -> Adjustment:
+    """``wider`` is the kernel of a fit of the next degree, if that has rows beyond ``kernel``.
+
+    More than ``most`` coefficients are refused.
+    """
+    main: Regression
+    if sample.factors is not None:
+        if most < np.inf and _levels(sample.factors[kernel > 0]) - 2 * (degree + 1) > most:
+            raise RDError(_TOO_MANY)
+        from rdwald._core.absorbed import AbsorbedAdjustment  # scipy.sparse is slow to import
+
+        main = AbsorbedAdjustment(sample, kernel, degree, derivative)
+    elif sample.z is not None:
+        main = DenseAdjustment(sample, kernel, degree, derivative)
+    else:
+        return Adjustment()
+    if main.count > most:
+        raise RDError(_TOO_MANY)
+    rest = None if wider is None or main.absorbing else main.rest(wider)
+    return main if rest is None or not rest.count else _Extended(main, rest)

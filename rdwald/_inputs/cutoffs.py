@@ -1,0 +1,91 @@
+"""A cutoff for each row."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.aliases import Array
+from rdwald._exceptions import RDError
+from rdwald._inputs import columns
+from rdwald._inputs.clock import DAY, Clock, clock_of, is_date_text
+from rdwald._inputs.design import Design
+from rdwald._inputs.rounding import NEAR
+from rdwald._inputs.source import Source
+
+
+def per_row(cutoff: Any, source: Source) -> Any:
+    """The argument if it gives a cutoff for each row, and otherwise None."""
+    if isinstance(cutoff, str):
+        names_column = cutoff in source.names or cutoff.isidentifier()
+        return cutoff if names_column and not is_date_text(cutoff) else None
+    if not isinstance(cutoff, list | tuple) and not np.ndim(cutoff):
+        return None
+    if not isinstance(cutoff, pd.Series) and len(cutoff) != source.length:
+        raise RDError(
+            f"cutoff has {len(cutoff):,} values, but the data have {source.length:,} rows. Give "
+            "one cutoff, or a column with the cutoff that applies to each row."
+        )
+    return cutoff
+
+
+def _numbers(values: Array, cutoffs: Array, design: Design) -> Array:
+    """Rounding is judged cutoff by cutoff, as in a fit of that cutoff's rows alone."""
+    x, points = values - cutoffs, {0.0, design.donut, -design.donut}
+    reach = NEAR * max(np.abs(values).max(), np.abs(cutoffs).max())
+    near = np.any([(x != point) & (np.abs(x - point) <= reach) for point in points], axis=0)
+    rows = np.flatnonzero(np.isin(cutoffs, cutoffs[near]))
+    for cutoff, own in pd.Series(rows).groupby(cutoffs[rows]).indices.items():
+        x[rows[own]] = design.settled(x[rows[own]], cutoff)
+    return np.asarray(x)
+
+
+def _periods(running: pd.Series, cutoffs: pd.Series, name: str) -> Array:
+    if isinstance(cutoffs.dtype, pd.PeriodDtype):
+        starts = cutoffs.dt.start_time
+    elif columns.is_dates(cutoffs):
+        starts = columns.as_dates(cutoffs, name).dt.tz_localize(None)
+    else:
+        raise RDError(f"The running variable holds periods, so {name} must hold periods or dates.")
+    own = starts.dt.to_period(running.array.freq)
+    return np.asarray(running.array.asi8 - own.array.asi8, dtype=float)
+
+
+def _dates(running: pd.Series, cutoffs: pd.Series, clock: Clock, name: str) -> Array:
+    values, starts = pd.DatetimeIndex(running), pd.DatetimeIndex(columns.as_dates(cutoffs, name))
+    if starts.tz is not None and values.tz is None:
+        raise RDError(f"{name} has a time zone, but the running variable has none.")
+    if starts.tz is not None:
+        starts = starts.tz_convert(values.tz)
+    if clock.wall:
+        values, starts = values.tz_localize(None), starts.tz_localize(None)
+    elif starts.tz is None:
+        starts = starts.tz_localize(values.tz, ambiguous="NaT", nonexistent="NaT")
+        if starts.hasnans:
+            raise RDError(
+                f"{name} holds times that are skipped or repeated when the clocks change in "
+                f"{clock.zone}. Give the column a time zone."
+            )
+    return np.asarray((values - starts) / DAY, dtype=float)
+
+
+def distances(
+    running: pd.Series, cutoffs: pd.Series, design: Design, names: tuple[str, str]
+) -> Array:
+    """Of each row from its own cutoff. ``names`` are the two columns', for messages."""
+    clock = clock_of(running, names[0])
+    if clock.period is not None:
+        return _periods(running, cutoffs, names[1])
+    kinds = [
+        "dates" if columns.is_dates(each) else "time spans" if each.dtype.kind == "m" else "numbers"
+        for each in (running, cutoffs)
+    ]
+    if kinds[0] != kinds[1]:
+        raise RDError(f"{names[0]} holds {kinds[0]}, so {names[1]} must hold {kinds[0]} too.")
+    if kinds[0] == "dates":
+        return _dates(columns.as_dates(running, names[0]), cutoffs, clock, names[1])
+    values, starts = (
+        columns.as_numbers(each / DAY if clock.spans else each, name, None)
+        for each, name in zip((running, cutoffs), names, strict=True)
+    )
+    return _numbers(values, starts, design)

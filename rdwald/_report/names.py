@@ -1,0 +1,83 @@
+"""The words by which tables and figures call things."""
+
+import re
+from typing import Any
+
+from rdwald._base.aliases import Pair
+from rdwald._base.numbers import format_short
+from rdwald._fitting.fit import Fit
+from rdwald._inputs.description import Description
+
+_QUOTED = re.compile(r"""\bQ\((["'])(.*?)\1\)""")
+_INSIDE = r"(?:[^()]|\((?:[^()]|\([^()]*\))*\))"
+_CATEGORIES = re.compile(rf"\bC\(({_INSIDE}*?)(?:,{_INSIDE}*)?\)")
+_ARITHMETIC = re.compile(rf"\bI\(({_INSIDE}*)\)")
+_LEVEL = re.compile(r"\[(?:[A-Z]\.)?(.*?)\](?=:|$)")
+
+
+def readable(name: object) -> str:
+    """A formula's term or column in words: ``C(sex)[T.female]`` is ``sex: female``."""
+    pieces = _LEVEL.split(str(name))
+    for i in range(0, len(pieces), 2):
+        text = re.sub(r"\b(np|numpy)\.", "", pieces[i])
+        text = re.sub(r":(?=[A-Za-z_])", " \N{MULTIPLICATION SIGN} ", text)
+        pieces[i] = _QUOTED.sub(r"\2", _ARITHMETIC.sub(r"\1", _CATEGORIES.sub(r"\1", text)))
+    pieces[1::2] = [f": {level}" for level in pieces[1::2]]
+    return "".join(pieces)
+
+
+def covariate_terms(about: Description) -> list[str]:
+    """Each once, without its categories."""
+    names = [each.name for each in about.absorbed]
+    names += [_LEVEL.sub("", name) for name in about.covariates]
+    return list(dict.fromkeys(map(readable, names)))
+
+
+def title(fit: Fit) -> str:
+    parts = [f"{fit.design.title}: {fit.estimand.title}"]
+    if fit.dataset.about.reduced:
+        parts.append("reduced form")
+    if fit.combination is not None:
+        parts.append(fit.combination.name)
+    return ", ".join(parts)
+
+
+def group_title(about: Description, group: Any) -> str:
+    return "" if group is None else f"{about.by} = {group}"
+
+
+def effect_label(fit: Fit, outcome: str) -> str:
+    about, design = fit.dataset.about, fit.design
+    subject = fit.estimand.subject(outcome)
+    if design.fuzzy:
+        return f"Effect of {about.treatment} on {subject}"
+    if design.kink and not design.slope_change:
+        return f"Change in slope of {subject}"
+    return f"Effect on {subject}"
+
+
+def part_title(fit: Fit) -> str:
+    """Which combination or group a result is of, if it is not a whole fit."""
+    if fit.combination is not None:
+        return fit.combination.name
+    return fit.dataset.about.selected or ""
+
+
+def running_label(fit: Fit) -> str:
+    name, design = fit.dataset.about.running, fit.design
+    if design.cutoff_column is None:
+        return name
+    return f"{name} less {design.cutoff_column}" + (f", in {design.unit}" if design.unit else "")
+
+
+def bandwidth_text(fit: Fit, pair: Pair) -> str:
+    text = " / ".join(dict.fromkeys(format_short(side) for side in pair))
+    return f"{text} {fit.design.unit}".strip()
+
+
+def level_text(alpha: float) -> str:
+    return f"{100 * (1 - alpha):g}%"
+
+
+def fvalue_text(fvalue: float) -> str:
+    return f"{fvalue:.1f}" if fvalue < 1e7 else f"{fvalue:.2e}"
