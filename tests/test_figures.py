@@ -7,9 +7,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
-from helpers import fit, make_data
+from helpers import LEVELS, MEAN, fit, make_data, quiet_fit
+from scipy import stats
 
 from rdwald import RDError, RDModel, datasets
+from rdwald._report.limits import View
+from rdwald._report.names import readable
 
 
 def test_plot_draws_the_estimate_and_both_bands(data):
@@ -108,3 +111,104 @@ def test_local_quantile_lines_are_statsmodels(data):
     figure = fit("y ~ x", data, bandwidth=0.5, kernel="uniform").plot_rd(quantiles=[0.25])
     line = next(each for each in figure.axes[0].lines if each.get_label() == "Local fit")
     assert line.get_ydata()[0] == pytest.approx(expected, abs=0.01)
+
+
+def words(ax):
+    return " ".join(" ".join(text.get_text() for text in ax.texts).split())
+
+
+def test_an_unbounded_band_is_told_in_words_and_finite_limits_are_shown():
+    results = quiet_fit("y ~ x | d", make_data(2000, compliance=0.3), {"estimand": "cdf"})
+    alpha = 2 * stats.norm.sf(0.85 * np.sqrt(results.first_stage.fvalue))  # pointwise, F suffices
+    typical = results.summary_frame(alpha)[["ci_lower", "ci_upper"]].median()
+    (ax,) = results.plot(alpha=alpha).axes
+    assert "The uniform band is unbounded throughout" in words(ax)
+    assert not any("uniform" in shape.get_label() for shape in ax.collections)
+    assert ax.get_ylim()[0] < typical["ci_lower"] < typical["ci_upper"] < ax.get_ylim()[1]
+
+
+def test_one_far_limit_does_not_set_the_scale():
+    lower, upper = np.full(17, -1.0), np.append(np.full(16, 1.0), 500)
+    view = View.of(np.zeros(17), [lower, upper])
+    assert (view.low, view.high) == (-1, 1)
+    assert view.off_scale([lower, upper]) == ["Limits run off the scale, to 500."]
+
+
+@pytest.mark.parametrize("by", [None, "g"])
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda r: r.plot(),
+        lambda r: r.plot_potential_outcomes(),
+        lambda r: r.plot_rd(),
+        lambda r: r.bandwidth_sensitivity([0.5, 0.8]).plot(),
+        lambda r: r.placebo_cutoffs([-0.5, 0.5]).plot(),
+    ],
+)
+def test_legends_lie_outside_the_axes_and_groups_are_named(draw, by):
+    figure = draw(fit("y ~ x | d", make_data(4000), {"by": by}, quantiles=LEVELS))
+    figure.canvas.draw()
+    box = (figure.legends or [figure.axes[0].get_legend()])[0].get_window_extent()
+    assert not any(box.overlaps(ax.bbox) for ax in figure.axes)
+    assert box.y0 >= 0
+    assert [ax.get_title() for ax in figure.axes] == (["g = F", "g = M"] if by else [""])
+
+
+def test_in_the_users_axes_the_legend_lies_above_the_data(data):
+    results, (_, ax) = fit("y ~ x | d", data), plt.subplots()
+    results.plot(ax).canvas.draw()
+    top = ax.transData.transform((0, results.conf_band()["upper"].max()))[1]
+    assert ax.get_legend().get_window_extent().y0 > top
+
+
+def test_groups_refits_show_the_same_quantiles(data):
+    figure = fit("y ~ x", data, {"by": "g"}).bandwidth_sensitivity([0.5, 0.8]).plot()
+    first, second = (ax.get_legend_handles_labels()[1] for ax in figure.axes)
+    assert first == second == ["q0.30", "q0.50", "q0.70", "Fitted bandwidth"]
+
+
+def test_a_discrete_running_variables_bins_have_statsmodels_intervals(data):
+    data["x"] = np.floor(data["x"] * 30)
+    (ax,) = quiet_fit("y ~ x", data, MEAN, bandwidth=30).plot_rd().axes
+    np.testing.assert_allclose(ax.lines[2].get_xdata(), np.arange(30))
+    expected = smf.ols("y ~ 1", data[data["x"] == 3]).fit().conf_int().iloc[0]
+    np.testing.assert_allclose(ax.collections[1].get_segments()[3][:, 1], expected)
+
+
+def test_bins_for_each_side_and_adjusted_outcomes(data):
+    data["y"] = 3 * data["z"] + data["x"] + 2 * (data["x"] >= 0) + 1e-3 * data["dose"]
+    results = quiet_fit("y ~ x | | z", data, MEAN, bandwidth=0.5)
+    left, _, right, *_ = results.plot_rd(bins=(4, 7), adjust=True).axes[0].lines
+    assert (len(left.get_xdata()), len(right.get_xdata())) == (4, 7)
+    below, above = (line.get_ydata() - line.get_xdata() for line in (left, right))
+    np.testing.assert_allclose(np.subtract.outer(above, below), 2, atol=0.01)
+
+
+@pytest.mark.parametrize(("estimand", "style"), [("quantile", "steps-mid"), ("cdf", "steps-post")])
+def test_discrete_outcomes_are_drawn_as_steps(data, estimand, style):
+    for rows, expected in ((data.round({"y": 0}), style), (data, "default")):
+        results = quiet_fit("y ~ x", rows, {"estimand": estimand})
+        for figure in (results.plot(), results.plot_potential_outcomes(kind=estimand)):
+            assert figure.axes[0].lines[0].get_drawstyle() == expected
+
+
+@pytest.mark.parametrize(
+    ("term", "label"),
+    [
+        ("C(education)[T.elementary school]", "education: elementary school"),
+        ("C(g, Treatment('M'))[T.F]:np.log(z)", "g: F \N{MULTIPLICATION SIGN} log(z)"),
+        ("I(z ** 2)", "z ** 2"),
+        ("income [USD]", "income [USD]"),
+    ],
+)
+def test_readable_terms(term, label):
+    assert readable(term) == label
+
+
+def test_the_balance_plot_has_readable_labels(data):
+    (ax,) = fit("y ~ x | | C(region) + z", data).covariate_balance().plot().axes
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == [
+        "region: north",
+        "region: west",
+        "z",
+    ]

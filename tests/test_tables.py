@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from helpers import fit, make_data, quiet_fit
 from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 
-from rdwald import RDModel, footer_rows, to_stargazer
+from rdwald import RDError, RDModel, footer_rows, to_stargazer
 
 HOSTILE = ['=SUM(A1), "x"', "<script>&amp;</script>", r"50% #1 $a_b^{c}~ \input{x} [|] é"]
 
@@ -188,3 +189,26 @@ def test_f_test_of_one_effect_is_its_t_test(data, cluster):
     assert results.use_t == (cluster is not None)
     expected = 2 * stats.t.sf(abs(results.tvalues.item()), results.df_resid)
     assert results.pvalues.item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("model", [{}, {"estimand": "mean"}, {"estimand": "cdf", "by": "g"}])
+@pytest.mark.parametrize("compliance", [0.9, 0.05])
+def test_the_slim_table_has_the_frames_numbers_and_no_python(model, compliance):
+    data = make_data(3000, compliance=compliance).assign(v=lambda t: np.exp(t["y"]))
+    results = quiet_fit("np.log(v) ~ x | d | C(region)", data, model, cluster="school")
+    slim = results.summary(slim=True)
+    assert slim.as_latex().count(r"\begin{tabular") == 1
+    assert not re.search(r"\w\(\)|np\.|C\(|\w=|_", str(slim))
+    shown = [list(map(float, pair)) for pair in re.findall(r"\[(\S+), (\S+)\]$", str(slim), re.M)]
+    band = results.conf_band()[["lower", "upper"]]
+    np.testing.assert_allclose(shown[-len(band) :], band, atol=0.006)
+
+
+def test_a_caption_and_label_make_a_float(data):
+    summary = fit("y ~ x", data).summary(slim=True)
+    latex = summary.as_latex(caption="Pay & 5% gaps", label="tab:pay_gaps")
+    assert latex.startswith(r"\begin{table}")
+    assert r"\caption{Pay \& 5\% gaps}" in latex
+    assert r"\label{tab:pay_gaps}" in latex
+    with pytest.raises(RDError, match="label may hold"):
+        summary.as_latex(label=r"a}\input{b")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rdwald._exceptions import RDError
+from rdwald._report.limits import UNBOUNDED
 from rdwald._report.tables import latex_text
 
 if TYPE_CHECKING:
@@ -94,6 +95,8 @@ class Canvas:
         for ax in self.axes:
             handles, labels = ax.get_legend_handles_labels()
             entries |= dict(zip(labels, handles, strict=True))
+        if UNBOUNDED in entries:
+            entries[UNBOUNDED] = entries.pop(UNBOUNDED)  # after the series
         first, several = self.axes[0], self._is_new and len(self.axes) > 1
         room = _extent(first)[0] * (2 if several else 1.15 if self._is_new else 1)
         columns = int(np.clip(room // (max(map(len, entries)) + _HANDLE_LETTERS), 1, len(entries)))

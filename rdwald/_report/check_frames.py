@@ -13,7 +13,7 @@ from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._report import canvas
 from rdwald._report.canvas import Canvas, plain
 from rdwald._report.limits import View
-from rdwald._report.names import level_text, readable
+from rdwald._report.names import level_text, readable, variable
 from rdwald._report.plots import parts
 
 if TYPE_CHECKING:
@@ -98,7 +98,11 @@ class RefitFrame(pd.DataFrame):  # type: ignore[misc]
             view.show(panel)
             if remarks := view.off_scale(limits):
                 sheet.remark(number, remarks[0])
-            words = outcome, None if group is None else f"{by} = {group}", self.attrs.get("title")
+            words = (
+                outcome and variable(outcome),
+                None if group is None else f"{by} = {group}",
+                self.attrs.get("title"),
+            )
             if any(words):
                 panel.set_title(plain(", ".join(filter(None, words))))
             panel.set_xlabel(plain(self.attrs["xlabel"]))

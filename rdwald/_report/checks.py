@@ -88,7 +88,7 @@ def placebo_frame(fit: Fit, refits: Refits, alpha: float) -> RefitFrame:
     frame.attrs = _attributes(fit, alpha) | {
         "actual": actual.isoformat() if design.dated else actual,  # Parquet needs JSON
         "xlabel": f"Placebo cutoff of {names.running_label(fit)}",
-        **_y_labels(fit, lambda y: f"{what} in {y}, {design.contrast}"),
+        **_y_labels(fit, lambda y: f"{what} in {names.variable(y)}, {design.contrast}"),
     }
     return frame
 

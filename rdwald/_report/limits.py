@@ -17,6 +17,7 @@ _TYPICAL = 0.2, 0.8  # these quantiles of each kind of limit are always shown
 _FENCE = 1.0  # and so are limits within this share of their span beyond them
 _FEWEST = 5  # with fewer limits, none is far from the rest
 _NAMED = 4
+UNBOUNDED = "Unbounded"  # in a legend
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,9 @@ class View:
 
     def band(self, ax: "Axes", x: Array, lower: Array, upper: Array, **look: Any) -> None:
         """Nothing is filled where neither limit is finite."""
+        if look["step"] == "post":  # the last step needs a width too
+            x = np.append(x, x[-1] + (x[-1] - x[max(len(x) - 2, 0)]) / 2)
+            lower, upper = (np.append(limit, limit[-1]) for limit in (lower, upper))
         known = np.isfinite(lower) | np.isfinite(upper)
         label = look.pop("label", None)
         if not known.any():
@@ -71,7 +75,7 @@ class View:
         """An arrow for each stretch of limits that run off the scale, with a line along it."""
         for limit, edge, marker in zip((lower, upper), self.edges, "v^", strict=True):
             beyond = self.clip(limit) != limit
-            for name, rows in (("unbounded", np.isinf(limit)), (None, beyond & ~np.isinf(limit))):
+            for name, rows in ((UNBOUNDED, np.isinf(limit)), (None, beyond & ~np.isinf(limit))):
                 for run in _runs(rows):
                     labelled = name in ax.get_legend_handles_labels()[1]
                     middle = [len(x[run]) // 2]

@@ -12,16 +12,21 @@ _QUOTED = re.compile(r"""\bQ\((["'])(.*?)\1\)""")
 _INSIDE = r"(?:[^()]|\((?:[^()]|\([^()]*\))*\))"
 _CATEGORIES = re.compile(rf"\bC\(({_INSIDE}*?)(?:,{_INSIDE}*)?\)")
 _ARITHMETIC = re.compile(rf"\bI\(({_INSIDE}*)\)")
-_LEVEL = re.compile(r"\[(?:[A-Z]\.)?(.*?)\](?=:|$)")
+_LEVEL = re.compile(r"(?<=\S)\[(?:[A-Z]\.)?(.*?)\](?=:|$)")
+
+
+def variable(name: object) -> str:
+    """An outcome or running variable without a formula's wrappers: ``log(y)``, ``y - z``."""
+    text = re.sub(r"\b(np|numpy)\.(?=\w+\()", "", str(name))
+    return _QUOTED.sub(r"\2", _ARITHMETIC.sub(r"\1", text))
 
 
 def readable(name: object) -> str:
-    """A formula's term or column in words: ``C(sex)[T.female]`` is ``sex: female``."""
+    """A covariate's term or column in words: ``C(sex)[T.female]`` is ``sex: female``."""
     pieces = _LEVEL.split(str(name))
     for i in range(0, len(pieces), 2):
-        text = re.sub(r"\b(np|numpy)\.", "", pieces[i])
-        text = re.sub(r":(?=[A-Za-z_])", " \N{MULTIPLICATION SIGN} ", text)
-        pieces[i] = _QUOTED.sub(r"\2", _ARITHMETIC.sub(r"\1", _CATEGORIES.sub(r"\1", text)))
+        text = re.sub(r":(?=[A-Za-z_])", " \N{MULTIPLICATION SIGN} ", pieces[i])
+        pieces[i] = variable(_CATEGORIES.sub(r"\1", text))
     pieces[1::2] = [f": {level}" for level in pieces[1::2]]
     return "".join(pieces)
 
@@ -48,23 +53,23 @@ def group_title(about: Description, group: Any) -> str:
 
 def effect_label(fit: Fit, outcome: str) -> str:
     about, design = fit.dataset.about, fit.design
-    subject = fit.estimand.subject(outcome)
+    subject = fit.estimand.subject(variable(outcome))
     if design.fuzzy:
-        return f"Effect of {about.treatment} on {subject}"
+        return f"Effect of {variable(about.treatment)} on {subject}"
     if design.kink and not design.slope_change:
         return f"Change in slope of {subject}"
     return f"Effect on {subject}"
 
 
 def part_title(fit: Fit) -> str:
-    """Which combination or group a result is of, if it is not a whole fit."""
-    if fit.combination is not None:
-        return fit.combination.name
-    return fit.dataset.about.selected or ""
+    """Which combination, group or reduced form a result is, if it is not a whole fit."""
+    about = fit.dataset.about
+    part = about.selected if fit.combination is None else fit.combination.name
+    return ", ".join(filter(None, [part, "reduced form" if about.reduced else ""]))
 
 
 def running_label(fit: Fit) -> str:
-    name, design = fit.dataset.about.running, fit.design
+    name, design = variable(fit.dataset.about.running), fit.design
     if design.cutoff_column is None:
         return name
     return f"{name} less {design.cutoff_column}" + (f", in {design.unit}" if design.unit else "")

@@ -8,7 +8,7 @@ import pandas as pd
 from rdwald import _exceptions as kinds
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import dimensions, tests_distribution
-from rdwald._report.names import covariate_terms, readable
+from rdwald._report.names import covariate_terms, variable
 
 _ROUNDING = 1e-9
 _LISTED = 8
@@ -122,11 +122,11 @@ def analyst_notes(fit: Fit, frame: pd.DataFrame, automatic: bool, both: bool) ->
 
 def _design(fit: Fit) -> Iterator[str]:
     about, design, smoother = fit.dataset.about, fit.design, fit.settings.smoother
-    cause = f" of {readable(about.treatment)}" if design.fuzzy else ""
-    outcomes = ", ".join(map(readable, about.outcome_names))
+    cause = f" of {variable(about.treatment)}" if design.fuzzy else ""
+    outcomes = ", ".join(map(variable, about.outcome_names))
     among = f", where {about.selected}" if about.selected else ""
     yield (
-        f"Effect{cause} on {outcomes}, with {readable(about.running)} at {design.cutoff_text}"
+        f"Effect{cause} on {outcomes}, with {variable(about.running)} at {design.cutoff_text}"
         f"{among}."
     )
     if not (design.fuzzy or design.kink or about.reduced):

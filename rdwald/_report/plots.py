@@ -93,7 +93,9 @@ def _curve(
         f"{name}: the band" if name else "The uniform band", labels, lower, upper
     )
     if inner and not name:
-        remarks += unbounded_in_words("The pointwise band", labels, inner[0], inner[1])
+        pointwise = unbounded_in_words("The pointwise band", labels, inner[0], inner[1])
+        same = pointwise and np.array_equal(np.isinf(inner), np.isinf([lower, upper]))
+        remarks += ["So is the pointwise band."] if same else pointwise
     return remarks
 
 
@@ -125,7 +127,8 @@ def plot_effects(fit: Fit, frame: pd.DataFrame, ax: Any, layout: str | None) -> 
     panels = _panels(frame, not (single or overlay))
     sheet = Canvas(ax, [outcome for outcome, *_ in panels])
     for number, (outcome, own, group, rows) in enumerate(panels):
-        panel, view, name = sheet.axes[number], _view(own, zero=True), about.outcome_names[outcome]
+        panel, view = sheet.axes[number], _view(own, zero=True)
+        name = names.variable(about.outcome_names[outcome])
         if single or grid is None:
             labels = list(map(str, rows.get(GROUP, rows.index)))
             remarks = _points(panel, rows, view, labels, len(frame) > 1)
@@ -163,7 +166,7 @@ def plot_potential(fit: Fit, frame: pd.DataFrame, ax: Any) -> "Figure":
     axis = next((grid.axis for grid in (QUANTILES, THRESHOLDS) if grid.axis in frame), None)
     for number, (outcome, own, group, rows) in enumerate(panels):
         panel, view = sheet.axes[number], _view(own, zero=False)
-        name, remarks = fit.dataset.about.outcome_names[outcome], []
+        name, remarks = names.variable(fit.dataset.about.outcome_names[outcome]), []
         if axis is None:
             remarks = _points(panel, rows, view, [a.capitalize() + whose for a in rows[ARM]], True)
         else:

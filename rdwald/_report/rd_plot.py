@@ -184,7 +184,7 @@ def plot_binned(fit: Fit, request: Request, ax: Any, group: Any, outcome: Any) -
     )
     sheet = Canvas(ax, [cells[0] // about.group_count for cells in panels])
     for number, (panel, cells) in enumerate(zip(sheet.axes, panels, strict=True)):
-        name = about.outcome_names[cells[0] // about.group_count]
+        name = names.variable(about.outcome_names[cells[0] // about.group_count])
         groups = [names.group_title(about, about.cells[c][-1]) if about.by else "" for c in cells]
         found = [
             _series(panel, fit, cell, request, i * count, groups[i] if len(cells) > 1 else "")
@@ -200,7 +200,7 @@ def plot_binned(fit: Fit, request: Request, ax: Any, group: Any, outcome: Any) -
         words = name if about.outcomes else "", groups[0] if len(cells) == 1 else "", about.selected
         if any(words):
             panel.set_title(plain(", ".join(filter(None, words))))
-        label = str(about.treatment) if request.treatment else name
+        label = names.variable(about.treatment) if request.treatment else name
         panel.set_xlabel(plain(names.running_label(fit)))
         if sheet.starts_scale(number):
             panel.set_ylabel(plain(label + (", net of covariates" if request.adjust else "")))

@@ -12,7 +12,7 @@ from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._report import footer
 from rdwald._report.frames import DELTA_METHODS
-from rdwald._report.names import fvalue_text, group_title, level_text, readable
+from rdwald._report.names import fvalue_text, group_title, level_text, variable
 from rdwald._report.tables import Table
 
 
@@ -38,7 +38,7 @@ def _point_labels(fit: Fit, rows: pd.DataFrame, both: bool) -> list[str]:
 
 
 def _heading(fit: Fit, row: pd.Series) -> str:
-    parts = readable(row.get(OUTCOME, "")), group_title(fit.dataset.about, row.get(GROUP))
+    parts = variable(row.get(OUTCOME, "")), group_title(fit.dataset.about, row.get(GROUP))
     return ", ".join(filter(None, parts))
 
 

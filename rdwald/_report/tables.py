@@ -139,9 +139,9 @@ def as_latex(table: Table) -> list[str]:
             lines += [r"\addlinespace", heading]
     lines += [r"\midrule"] if table.footer else []
     for label, text in table.footer:
-        # The two parts of one cell do not widen any column, and a long text wraps.
-        both = rf"{latex_text(label)}\hfill {_latex_number(text)}"
-        lines.append(rf"\multicolumn{{{count}}}{{@{{}}p{{\linewidth}}@{{}}}}{{{both}}} \\")
+        # A box of no width does not widen any column, and a long text wraps inside it.
+        both = rf"\parbox[t]{{\linewidth}}{{{latex_text(label)}\hfill {_latex_number(text)}\strut}}"
+        lines.append(rf"\multicolumn{{{count}}}{{@{{}}l}}{{\makebox[0pt][l]{{{both}}}}} \\")
     return [*lines, r"\bottomrule", r"\end{tabular*}"]
 
 
