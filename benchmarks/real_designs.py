@@ -1,6 +1,6 @@
 """Coverage with differences, several outcomes, fixed effects, two-way clusters and CR2.
 
-It rewrites the manual's two tables, from simulated data, in about ten minutes on two cores.
+It rewrites the manual's two tables, from simulated data, in about half an hour on two cores.
 """
 
 import argparse

@@ -133,8 +133,8 @@ def report(path: Path, *, to_manual: bool) -> None:
     sections = [
         f"### {name}\n\n{markdown(beside_the_paper(table, d))}" for name, d in parts.items()
     ]
-    publish("coverage.md", "summary", summary)
-    publish("coverage.md", "paper", "\n".join(sections))
+    publish("paper_tables.md", "summary", summary)
+    publish("paper_tables.md", "paper", "\n".join(sections))
     plot_power(table, DOCS / "figures" / "power.png")
 
 

@@ -17,6 +17,17 @@ def columns(table: pd.DataFrame, wanted: dict[str, tuple[str, str, int]], first:
     return markdown(pd.DataFrame(found).rename_axis(first).reset_index())
 
 
+def overview(table: pd.DataFrame) -> str:
+    parts = {"hard": "Hard cases", "selection": "Weak jumps with strong selection"}
+    data = (
+        table["part"].map(parts).mask(table["part"].str.endswith("twin"), "Twins of real studies")
+    )
+    kinds = table["kind"].map({"quantile": "Quantiles", "cdf": "CDF", "mean": "Mean"})
+    groups = table["coverage"].groupby([data.rename("Data"), kinds.rename("Band")], sort=False)
+    found = groups.agg(Cells="size", Least="min", Average="mean", Most="max")
+    return markdown(found.reset_index().sort_values("Data", kind="stable"))
+
+
 def hard_cases(table: pd.DataFrame) -> str:
     wanted = {
         "Quantiles": ("quantile", "coverage", 3),
@@ -52,8 +63,7 @@ def twins(table: pd.DataFrame) -> str:
         "Width": ("quantile", "median_over_studentized", 2),
         "Homogeneity": ("constant", "homogeneity", 3),
     }
-    average = f"On average they cover {rows['coverage'].mean():.3f}."
-    return f"{columns(rows, wanted, 'Study and outcome')}\n{average}\n"
+    return columns(rows, wanted, "Study and outcome")
 
 
 def beside_the_release(table: pd.DataFrame) -> str:
@@ -76,7 +86,7 @@ def beside_the_release(table: pd.DataFrame) -> str:
 
 def report() -> None:
     table = pd.read_csv(HERE / "default_band.csv", dtype={"name": str})
-    for part in (hard_cases, selection, twins, beside_the_release):
+    for part in (overview, hard_cases, selection, twins, beside_the_release):
         publish("coverage.md", part.__name__.replace("_", " "), part(table))
 
 

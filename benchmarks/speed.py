@@ -56,101 +56,93 @@ def seconds(value: float) -> str:
     return f"{value * 1000:.3g} ms" if value < 0.9995 else f"{value:.2f} s"
 
 
-def row(task: str, ours: float, against: str, theirs: float) -> dict[str, str]:
-    return {
-        "Task": task,
-        "Time": seconds(ours),
-        "Against": against,
-        "Its time": seconds(theirs),
-        "Ratio": f"{ours / theirs:.2f}",
-    }
-
-
 def peer(module, data: pd.DataFrame) -> Callable[[], object]:
     y, x, d = (data[name].to_numpy().copy() for name in "yxd")
     return partial(module.rdrobust, y, x, c=0.0, fuzzy=d)
 
 
-def small(repeats: int):
+def table(repeats: int, tasks: dict[str, tuple[Callable[[], object], int]]) -> pd.DataFrame:
+    """Each task comes with its count of input values, or zero if its memory is not wanted."""
+    times = medians(repeats, **{name: task for name, (task, _) in tasks.items()})
+    first, rows = next(iter(times.values())), []
+    for name, (task, values) in tasks.items():
+        used = peak(task) if values else 0
+        memory = f"{used / 1e6:,.0f} MB ({used / (8 * values):.1f})" if values else ""
+        rows.append([name, seconds(times[name]), f"{times[name] / first:.2f}", memory])
+    found = pd.DataFrame(rows, columns=["Task", "Time", "Over the first", "Extra memory"])
+    return found if found["Extra memory"].any() else found.drop(columns="Extra memory")
+
+
+def outcomes(data: pd.DataFrame) -> dict[str, tuple[Callable[[], object], int]]:
+    rng, tasks = np.random.default_rng(1), {}
+    noisy = {f"y{k}": data["y"] + 0.3 * rng.normal(size=len(data)) for k in range(10)}
+    data, formula = data.assign(**noisy), " + ".join(noisy) + " ~ x | d"
+
+    def each(estimand: str) -> list[object]:
+        return [band(data, estimand, formula=f"{name} ~ x | d") for name in noisy]
+
+    for estimand, what in (("quantile", "quantile bands"), ("mean", "means")):
+        tasks[f"Ten {what}, one by one"] = partial(each, estimand), 0
+        tasks[f"Ten {what} in one fit"] = partial(band, data, estimand, formula=formula), 0
+    return tasks
+
+
+def small(repeats: int) -> pd.DataFrame:
     data = sample(2000)
-    t = medians(
-        10 * repeats,
-        ours=partial(band, data),
-        woodruff=partial(band, data, method="woodruff"),
-        theirs=peer(rdrobust, data),
-    )
-    yield row("Quantile band, n = 2,000", t["ours"], "rdrobust's mean", t["theirs"])
-    yield row("Woodruff's band, n = 2,000", t["woodruff"], "the plain band", t["ours"])
+    tasks = {
+        "Quantile band": (partial(band, data), 0),
+        "Woodruff's band": (partial(band, data, method="woodruff"), 0),
+        "rdrobust's mean": (peer(rdrobust, data), 0),
+    }
+    return table(5 * repeats, tasks | outcomes(data))
 
 
-def large(repeats: int):
-    data, rng = sample(10**6), np.random.default_rng(1)
-    data = data.assign(few=rng.integers(0, 1000, 10**6), many=rng.integers(0, 300_000, 10**6))
-    t = medians(
-        repeats,
-        plain=partial(band, data),
-        mean=partial(band, data, "mean"),
-        rust=peer(rdrobust_rust, data),
-        few=partial(band, data, cluster="few"),
-        many=partial(band, data, cluster="many"),
-        woodruff=partial(band, data, method="woodruff"),
-        inversion=partial(band, data, method="inversion"),
-        tenfold=partial(band, sample(10**7)),
-    )
-    yield row("Quantile band, n = 1 million", t["plain"], "rdrobust-rust's mean", t["rust"])
-    yield row("Mean, n = 1 million", t["mean"], "rdrobust-rust's mean", t["rust"])
-    for task, name in (
-        ("Quantile band, n = 10 million", "tenfold"),
-        ("1,000 clusters, n = 1 million", "few"),
-        ("300,000 clusters, n = 1 million", "many"),
-        ("Inverted band, n = 1 million", "inversion"),
-        ("Woodruff's band, n = 1 million", "woodruff"),
-    ):
-        yield row(task, t[name], "the plain band at 1 million", t["plain"])
+def million(repeats: int) -> pd.DataFrame:
+    n, rng = 10**6, np.random.default_rng(1)
+    counts = {"few": 1000, "many": 300_000, "unit": 50_000, "year": 20}
+    data = sample(n).assign(**{name: rng.integers(0, most, n) for name, most in counts.items()})
+
+    def task(columns: int = 3, **options) -> tuple[Callable[[], object], int]:
+        return partial(band, data, **options), columns * n
+
+    tasks = {
+        "Quantile band": task(),
+        "Mean": task(estimand="mean"),
+        "rdrobust-rust's mean": (peer(rdrobust_rust, data), 0),
+        "Woodruff's band": task(method="woodruff"),
+        "Inverted band": task(method="inversion"),
+        "99 quantiles": task(quantiles=np.arange(1, 100) / 100),
+        "`n_boot=250_000`": task(n_boot=250_000),
+        "A bandwidth that holds every row": task(bandwidth=10.0),
+        "1,000 clusters": task(4, cluster="few"),
+        "300,000 clusters": task(4, cluster="many"),
+        "Fixed effects for 50,000 units": task(4, formula="y ~ x | d | C(unit)"),
+        "The same, and for 20 years": task(5, formula="y ~ x | d | C(unit) + C(year)"),
+    }
+    return table(repeats, tasks | outcomes(data))
 
 
-def dummies(repeats: int):
-    data = sample(100_000).assign(g=np.random.default_rng(1).integers(0, 201, 100_000))
-    columns = pd.get_dummies(data["g"], drop_first=True, dtype=float)
-    design = np.column_stack([np.ones(len(data)), data[["x", "d"]], columns])
-    t = medians(
-        repeats,
-        ours=partial(band, data, formula="y ~ x | d | C(g)"),
-        theirs=partial(np.linalg.lstsq, design, data["y"].to_numpy(), rcond=None),
-    )
-    yield row("200 dummies, n = 100,000", t["ours"], "`numpy.linalg.lstsq`", t["theirs"])
+def larger(sizes: list[int]) -> pd.DataFrame:
+    tasks = {f"Quantile band, {n:,} rows": (partial(band, sample(n)), 3 * n) for n in sizes}
+    return table(3, tasks)
 
 
-def imports(repeats: int):
-    def importing(names: str) -> Callable[[], object]:
-        return partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
+def covariates(repeats: int) -> pd.DataFrame:
+    data, z = sample(100_000), np.random.default_rng(1).normal(size=(100_000, 200))
+    design = np.column_stack([np.ones(len(data)), data[["x", "d"]], z])
+    tasks = {
+        "Quantile band": (lambda: RDModel(*(data[name] for name in "yxd"), z).fit().conf_band(), 0),
+        "`numpy.linalg.lstsq`": (partial(np.linalg.lstsq, design, data["y"], rcond=None), 0),
+    }
+    return table(repeats, tasks)
 
-    t = medians(
-        2 * repeats, ours=importing("rdwald"), theirs=importing("pandas, patsy, scipy.special")
-    )
-    yield row("`import rdwald`", t["ours"], "pandas, patsy and scipy.special", t["theirs"])
 
-
-def memory(quick: bool):
-    cases = [
-        (10**6, "defaults", {}),
-        (10**6, "99 quantiles", {"quantiles": np.arange(1, 100) / 100}),
-        (10**6, "`n_boot=250_000`", {"n_boot": 250_000}),
-        (10**6, "a bandwidth that holds every row", {"bandwidth": 10.0}),
-        (10**7, "defaults", {}),
-    ]
-    if not quick:
-        cases.append((5 * 10**7, "defaults", {}))
-    for n, label, options in cases:
-        task = partial(band, sample(n), **options)
-        used = peak(task)
-        yield {
-            "Rows": f"{n:,}",
-            "Options": label,
-            "Time": seconds(medians(3, task=task)["task"]),
-            "Peak extra memory": f"{used / 1e6:,.0f} MB",
-            "Times the three columns": f"{used / (24 * n):.1f}",
-        }
+def imports(repeats: int) -> pd.DataFrame:
+    tasks = {
+        f"`{code}`": (partial(subprocess.run, [sys.executable, "-c", code], check=True), 0)
+        for code in ("import rdwald", "import pandas, patsy, scipy.special")
+    }
+    return table(repeats, tasks)
 
 
 def machine() -> str:
@@ -167,8 +159,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     quick = parser.parse_args().quick
-    rows = [each for part in (small, large, dummies, imports) for each in part(3 if quick else 11)]
-    text = f"{markdown(pd.DataFrame(rows))}\n{markdown(pd.DataFrame(memory(quick)))}\n{machine()}\n"
+    repeats, sizes = (3, [10**7]) if quick else (7, [10**7, 5 * 10**7])
+    parts = {
+        "2,000 rows": small(repeats),
+        "A million rows": million(repeats),
+        "More rows": larger(sizes),
+        "200 covariates, 100,000 rows": covariates(repeats),
+        "Starting Python and importing": imports(repeats),
+    }
+    sections = [f"### {title}\n\n{markdown(found)}" for title, found in parts.items()]
+    text = "\n".join([f"{machine()}\n", *sections])
     print(text)
     if not quick:
         publish("speed.md", "timings", text)

@@ -1,5 +1,6 @@
-"""Run the Python examples of the manual and the README. As a script, redraw their figures.
+"""Run the Python examples of the manual and the README.
 
+As a script, it rewrites their output and figures, and the tutorial's notebook.
 The retirement page needs RDWALD_REFERENCE_DATA to name a folder with retirement_rcp.csv.gz.
 """
 
@@ -13,6 +14,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import jupytext
 import matplotlib.pyplot as plt
 
 from rdwald import RDWarning
@@ -58,6 +60,22 @@ def refresh(page: Path) -> None:
     page.write_text(text, encoding="utf-8")
 
 
+def notebook() -> str:
+    """The tutorial without the output and figures that running it makes."""
+    text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    text = re.sub(
+        r"```text\n.*?```\n\n|!\[[^\n]*\n\n|The page is also [^\n]*\n\n", "", text, flags=re.S
+    )
+    book = jupytext.reads(text, "md")
+    book.metadata = {
+        "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"}
+    }
+    for number, cell in enumerate(book.cells):
+        cell["id"] = f"cell{number}"
+    return jupytext.writes(book, "ipynb") + "\n"
+
+
 if __name__ == "__main__":
+    (DOCS / "tutorial.ipynb").write_text(notebook(), encoding="utf-8")
     for each in PAGES:
         refresh(each)

@@ -14,7 +14,7 @@ class WeakFirstStageWarning(RDWarning):
 
 
 class DiscreteOutcomeWarning(RDWarning):
-    """The outcome has atoms, which defeat the delta method for quantiles, and detrending."""
+    """Many rows share an outcome, which defeats the delta method for quantiles, and detrending."""
 
 
 class DiscreteRunningWarning(RDWarning):

@@ -1,9 +1,10 @@
 """Every example in the README and the manual runs, and prints what its page shows."""
 
+import json
 import runpy
 
 import pytest
-from run_examples import DOCS, PAGES, examples, run
+from run_examples import DOCS, PAGES, examples, notebook, run
 
 from rdwald import footer_rows
 
@@ -32,3 +33,10 @@ def test_quickstart(tmp_path, monkeypatch, capsys):
     assert "Sharp regression" in printed
     assert "Fuzzy regression" in printed
     assert (tmp_path / "band.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_notebook_is_the_tutorial():
+    cells = json.loads((DOCS / "tutorial.ipynb").read_text(encoding="utf-8"))["cells"]
+    assert cells == json.loads(notebook())["cells"]
+    code = ["".join(cell["source"]) + "\n" for cell in cells if cell["cell_type"] == "code"]
+    assert code == [source for source, _ in examples(DOCS / "tutorial.md")]

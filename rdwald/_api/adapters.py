@@ -58,8 +58,16 @@ def footer(fit: Fit) -> dict[str, str]:
 def footer_rows(results: Sequence[Any]) -> dict[str, list[str]]:
     """Footer rows for a table of several fits, as maketables' ``custom_model_stats`` takes them.
 
-    They give the rows in the bandwidth, the bandwidth, the first stage with its F, the uniform
-    tests' p-values and the method of inference. Results from other libraries get blanks.
+    Parameters
+    ----------
+    results : list
+        :class:`RDResults`, and any from other libraries, which get blanks.
+
+    Returns
+    -------
+    dict
+        Each row's label, with a text for each result: the rows in the bandwidth, the bandwidth, the
+        first stage and its F, the uniform tests' p-values, the method, and any untreated mean.
 
     Examples
     --------
@@ -130,8 +138,13 @@ def to_stargazer(results: Sequence[Any]) -> Any:
 
     Parameters
     ----------
-    results
-        ``RDResults``, and any statsmodels results to set beside them.
+    results : list
+        :class:`RDResults`, and any statsmodels results to set beside them.
+
+    Returns
+    -------
+    Stargazer
+        A table of that library, which must be installed.
 
     Examples
     --------

@@ -37,16 +37,19 @@ class RDModel:
 
     Parameters
     ----------
-    endog, running : array_like
-        The outcome and the running variable, which may hold dates, periods or time spans.
+    endog : array_like or DataFrame
+        The outcome, or a column for each of several.
+    running : array_like
+        The running variable: numbers, dates, periods or time spans.
     treatment : array_like, optional
         The treatment received, in a fuzzy design. It must be 0 or 1 for quantile effects at a jump.
     covariates : array_like or DataFrame, optional
         Predetermined variables. They reduce noise; the effect stays the unconditional one.
-    cutoff : float, date, period, time span or str
-        The running variable's threshold. Distances are in days for dates and time spans, and in
-        periods for periods.
+    cutoff : float, date, period, time span, str or array_like
+        The running variable's threshold, or one for each row. Distances are in days for dates and
+        time spans, and in periods for periods.
     estimand : {"quantile", "mean", "cdf"}
+        The feature of the outcome's distribution on which the effect is estimated.
     kink : bool
         Estimate a change in slope, not in level.
     slope_change : float, optional
@@ -56,9 +59,9 @@ class RDModel:
         The treated side of a sharp jump.
     at_cutoff : {"above", "below"}
         The side to which rows exactly at the cutoff belong.
-    by : str or array_like, optional
-        Groups: each gets its own effect or curve, with joint inference.
-    weights : str or array_like, optional
+    by : array_like, or a list of them, optional
+        Groups: each gets its own effect or curve, with joint inference. Several are crossed.
+    weights : array_like, optional
         Sampling weights.
     donut : float
         Leave out rows closer to the cutoff than this.
@@ -70,6 +73,10 @@ class RDModel:
     Notes
     -----
     Series are aligned on their index, never paired by position.
+
+    References
+    ----------
+    Chiang, Hsu and Sasaki (2019). :doc:`Full references </references>`.
 
     Examples
     --------
@@ -140,13 +147,42 @@ class RDModel:
     ) -> Self:
         """Build a model from ``outcome ~ running | treatment | covariates``.
 
-        A sharp design is ``y ~ x``, or ``y ~ x | | z`` with covariates. (In R's RDHonest
-        ``y ~ x | z`` means covariates; here it means a treatment.) Each part takes patsy's
-        ``np.log(y)``, ``I(...)``, ``C(...)`` and ``Q("odd name")``, and functions in the caller's
-        scope. A formula runs Python code, so never take one from an untrusted source.
+        A formula runs Python code, so never take one from an untrusted source.
 
-        ``data`` is a pandas or Polars DataFrame, or a dict of arrays. The keywords are those of
-        :class:`RDModel`; ``by`` and ``weights`` may name columns.
+        Parameters
+        ----------
+        formula : str
+            ``y ~ x`` is a sharp design, and ``y ~ x | | z`` one with covariates. See
+            :doc:`the syntax </formulas>`.
+        data : DataFrame or dict
+            A pandas or Polars DataFrame, or a dict of arrays.
+        cutoff : float, date, period, time span, str or array_like
+            The threshold, or the column or array that holds each row's.
+        estimand : {"quantile", "mean", "cdf"}
+            On what the effect is estimated.
+        kink : bool
+            Estimate a change in slope.
+        slope_change : float, optional
+            The policy's, in a sharp kink.
+        treated : {"above", "below"}
+            The treated side of a sharp jump.
+        at_cutoff : {"above", "below"}
+            The side of the rows exactly at the cutoff.
+        by : str, list or array_like, optional
+            The column of groups, or several columns to cross.
+        weights : str or array_like, optional
+            The column of sampling weights.
+        donut : float
+            The least distance from the cutoff.
+        subset : array_like, optional
+            A mask or index labels.
+        missing : {"drop", "raise"}
+            What to do with incomplete rows.
+
+        Returns
+        -------
+        RDModel
+            That class says more on each keyword.
 
         Examples
         --------
@@ -204,7 +240,7 @@ class RDModel:
 
     @property
     def endog_names(self) -> str:
-        """The outcome's name."""
+        """The outcome's name. Commas part those of several."""
         return self._dataset.about.outcome
 
     @property
@@ -241,32 +277,61 @@ class RDModel:
         ----------
         quantiles : array_like, optional
             Levels for ``estimand="quantile"``: 0.10, 0.15, ..., 0.90 by default. They are sorted.
-        thresholds : array_like, optional
-            Outcome values for ``estimand="cdf"``: by default those quantiles of the outcome near
-            the cutoff. They are sorted.
-        bandwidth : {"mse", "cer", "chs"}, float or (left, right)
-            The rule for least mean squared error, for least coverage error, or the paper's.
-        bias_bandwidth : float or (left, right), optional
+        thresholds : array_like or dict, optional
+            Outcome values for ``estimand="cdf"``, or a dict of them by outcome. By default, those
+            quantiles of the outcome near the cutoff, or its values if it has few. They are sorted.
+        bandwidth : {"mse", "cer", "chs"}, float, (left, right), dict or result
+            The rule for least mean squared error, for least coverage error, or the paper's; or the
+            bandwidth itself; or a dict of them by group or outcome. An :class:`RDResults`, or a
+            result of rdrobust or rdbwselect, gives both this and the bias bandwidth.
+        bias_bandwidth : float, (left, right) or dict, optional
             Selected together with ``bandwidth``; equal to it where that is a number or ``"chs"``.
+        common_bandwidth : bool, optional
+            By default groups share a selected bandwidth, and each outcome has its own. False
+            selects one for each group too, and True one for everything.
         degree : int, optional
             Of the main fit, up to 4. The default is 1.
         bias_correction : bool
             Correct the bias with a fit of ``degree + 1``. False gives the conventional estimator.
         kernel : {"epanechnikov", "triangular", "uniform", "biweight", "triweight"}
+            How rows are weighted by their distance from the cutoff.
         detrend : "auto" or bool
             Remove the outcome's trend before estimating its distribution. ``"auto"`` does so
-            unless the outcome has atoms, a floor or a ceiling, or a shape that detrending smears.
+            unless the outcome is discrete, or has a floor, a ceiling or a shape that this smears.
         cov_type : str, optional
-            ``"HC0"`` to ``"HC3"`` (the default). With clusters, ``"cluster"`` (the default: CR3
-            with t critical values), ``"CR0"``, ``"CR1"`` or ``"CR3"``.
+            Without clusters, ``"HC0"`` to ``"HC3"``, or for means ``"NN"`` (three nearest
+            neighbours). With them, ``"CR0"`` to ``"CR3"``; ``"CR2"`` and ``"CR3"`` use t critical
+            values. The default is HC3, or CR3 (also named ``"cluster"``), *with* the covariates'
+            leverage. An explicit ``"HC3"`` or ``"CR3"`` is *without* it, as in rdrobust. The
+            summary says which was used.
         cov_kwds : dict, optional
             ``{"groups": ...}`` as in statsmodels; ``"use_correction": False`` gives CR0.
-        cluster : str or array_like, optional
-            Short for ``cov_type="cluster", cov_kwds={"groups": ...}``.
+        cluster : str, array_like or a list of two, optional
+            The clusters, in one way or two.
         n_boot : int
             The number of draws behind bands and tests.
         seed : int or numpy.random.Generator
-            Global random state is never touched.
+            Of those draws. Global random state is never touched.
+
+        Returns
+        -------
+        RDResults
+            The estimates, with their bands, tests, tables, figures and checks.
+
+        References
+        ----------
+        Calonico, Cattaneo and Titiunik (2014); Bell and McCaffrey (2002); Cameron, Gelbach and
+        Miller (2011).
+        :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+        >>> first = model.fit(cluster="seat")
+        >>> again = model.fit(cluster="seat", bandwidth=first, cov_type="CR2")
+        >>> again.params.equals(first.params)
+        True
         """
         design, dataset = self._design, self._dataset
         variance, clusters = options.check_variance(design, cov_type, cov_kwds, cluster)

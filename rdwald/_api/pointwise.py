@@ -19,13 +19,15 @@ from rdwald._report.frames import cell_labels, covariate_slopes, distinct_bandwi
 
 @dataclass(frozen=True, eq=False)
 class FirstStage:
-    """The treatment's jump or kink. With ``by``, each attribute is a Series over the groups.
+    """The treatment's jump or kink. With groups or outcomes, each attribute is a Series.
 
     Attributes
     ----------
-    estimate, bse
-        The change at the cutoff, above less below, and its standard error.
-    fvalue
+    estimate : float
+        The change at the cutoff, above less below.
+    bse : float
+        Its standard error.
+    fvalue : float
         The squared t ratio: infinite where the running variable determines the treatment.
     """
 
@@ -42,7 +44,10 @@ class PointwiseResults:
 
     @property
     def params(self) -> pd.Series:
-        """The effects, labelled ``q0.10``, ``effect``, ``cdf(1.5)``; by group, ``q0.10[F]``."""
+        """The effects, labelled ``q0.10``, ``effect`` or ``cdf(1.5)``.
+
+        An outcome and a group follow in brackets, as in ``q0.10[F]`` and ``q0.10[y1, F]``.
+        """
         return self._series(self._fit.effect.effects)
 
     @property
@@ -62,17 +67,17 @@ class PointwiseResults:
 
     @property
     def nobs(self) -> int:
-        """The rows used, inside the bandwidth or not."""
+        """The rows used, inside the bandwidth or not. With several outcomes, those any one uses."""
         return self._fit.dataset.about.nobs
 
     @property
     def nobs_left(self) -> int:
-        """The rows below the cutoff inside the main bandwidth."""
+        """The rows below the cutoff in the main bandwidth; of several outcomes, the most."""
         return self._fit.findings.rows[0]
 
     @property
     def nobs_right(self) -> int:
-        """The rows above the cutoff inside the main bandwidth."""
+        """The rows above the cutoff in the main bandwidth; of several outcomes, the most."""
         return self._fit.findings.rows[1]
 
     def _bandwidths(self, pairs: Pairs) -> Pair | dict[Any, Pair]:
@@ -81,12 +86,15 @@ class PointwiseResults:
 
     @property
     def bandwidth(self) -> Pair | dict[Any, Pair]:
-        """The main bandwidth, ``(left, right)``."""
+        """The main bandwidth, ``(left, right)``; a dict where groups or outcomes have their own.
+
+        To reuse it together with the bias bandwidth, pass the result itself to ``fit()``.
+        """
         return self._bandwidths(self._fit.settings.h)
 
     @property
     def bias_bandwidth(self) -> Pair | dict[Any, Pair]:
-        """The bandwidth of the bias correction, ``(left, right)``."""
+        """The bandwidth of the bias correction, in the form of :attr:`bandwidth`."""
         return self._bandwidths(self._fit.settings.b)
 
     @property
@@ -106,7 +114,7 @@ class PointwiseResults:
 
     @property
     def first_stage(self) -> FirstStage | None:
-        """The treatment's change at the cutoff; None in a sharp design."""
+        """The treatment's change at the cutoff, as a :class:`FirstStage`; None if sharp."""
         if not self._fit.design.fuzzy:
             return None
         joint, about = self._fit.effect, self._fit.dataset.about
@@ -118,20 +126,40 @@ class PointwiseResults:
 
     @property
     def covariate_params(self) -> pd.Series | pd.DataFrame:
-        """A mean fit's coefficients on the covariates."""
+        """A mean fit's coefficients on the covariates, with a column for each group or outcome.
+
+        They are those of local two-stage least squares at the main bandwidth. Absorbed fixed
+        effects are left out, and a column that was dropped has NaN.
+        """
         return covariate_slopes(self._fit)
 
     def cov_params(self) -> pd.DataFrame:
-        """The joint covariance of the effects."""
+        """The joint covariance of the effects.
+
+        Returns
+        -------
+        DataFrame
+            From the delta method, labelled as :attr:`params` is.
+        """
         labels = list(self._fit.labels)
         return pd.DataFrame(self._fit.effect.effect_cov, labels, labels, copy=True)
 
     @known_keywords
     def conf_int(self, alpha: float = 0.05, *, method: Method = "studentized") -> pd.DataFrame:
-        """Pointwise intervals in columns 0 and 1.
+        """Pointwise intervals.
 
-        They come from ``bse``. ``method="auto"`` gives those of the summary, which hold
-        where the delta method fails.
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        method : str
+            By default they come from :attr:`bse`. ``"auto"`` gives those of the summary, which hold
+            where the delta method fails.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, in columns 0 and 1.
         """
         analysis = self._fit.analysis
         limits = analysis.inference(analysis.method(method)).pointwise(check_alpha(alpha))
@@ -139,17 +167,63 @@ class PointwiseResults:
 
     @known_keywords
     def t_test(self, r_matrix: Any, use_t: bool | None = None) -> Any:
-        """Test linear restrictions one by one, such as ``"q0.25 = q0.75"``, as statsmodels does."""
+        """Test linear restrictions one by one, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : str or array_like
+            Restrictions in the labels of :attr:`params`, or a matrix with a row for each.
+        use_t : bool, optional
+            Use a t distribution. By default, as :attr:`use_t` says.
+
+        Returns
+        -------
+        ContrastResults
+            That of statsmodels, from the delta method.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+        >>> model.fit(cluster="seat").t_test("q0.25 = q0.75").effect.round(1).tolist()
+        [2.6]
+        """
         return adapters.linear_test(self._fit, "t_test", r_matrix, use_t=use_t)
 
     @known_keywords
     def wald_test(self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True) -> Any:
-        """Test linear restrictions jointly, as statsmodels does."""
+        """Test linear restrictions jointly, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : str or array_like
+            Restrictions in the labels of :attr:`params`, or a matrix with a row for each.
+        use_f : bool, optional
+            Give an F statistic in place of a chi-square. By default, as :attr:`use_t` says.
+        scalar : bool
+            Give the statistic as a number, not an array.
+
+        Returns
+        -------
+        ContrastResults
+            That of statsmodels, from the delta method.
+        """
         return adapters.linear_test(self._fit, "wald_test", r_matrix, use_f=use_f, scalar=scalar)
 
     @known_keywords
     def f_test(self, r_matrix: Any) -> Any:
-        """Test linear restrictions jointly with an F statistic, as statsmodels does."""
+        """Test linear restrictions jointly with an F statistic, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : str or array_like
+            Restrictions in the labels of :attr:`params`, or a matrix with a row for each.
+
+        Returns
+        -------
+        ContrastResults
+            That of statsmodels, from the delta method.
+        """
         return self.wald_test(r_matrix, use_f=True)
 
     @cached_property

@@ -1,53 +1,50 @@
-"""RDResults: what a fit offers. The work is done elsewhere."""
+"""RDResults: its parts, refits and files. Its base classes hold estimates, bands and figures."""
 
 import os
-from typing import TYPE_CHECKING, Any, Self, get_args
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from rdwald._api import adapters
-from rdwald._api.pointwise import PointwiseResults
-from rdwald._base.arguments import check_alpha, check_choice, check_flag, known_keywords
-from rdwald._base.choices import Across, Alternative, Kind, Layout, Method
-from rdwald._estimands.grids import QUANTILES
-from rdwald._exceptions import RDError
-from rdwald._fitting import hypotheses, parts, refits
+from rdwald._api.figures import PlottingResults
+from rdwald._base.arguments import check_alpha, check_flag, known_keywords
+from rdwald._fitting import parts, refits
 from rdwald._fitting.balance import balance
 from rdwald._fitting.diagnostics import give_warnings
 from rdwald._fitting.fit import Fit
-from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inputs.dataset import swap_covariates
 from rdwald._inputs.formula import caller_scope
-from rdwald._report import checks, frames, plots, rd_plot
+from rdwald._report import checks, frames
 from rdwald._report.check_frames import BalanceFrame, RefitFrame
-from rdwald._report.summary import Summary, summarize
 from rdwald._storage import files
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from rdwald._api.model import RDModel
 
-Bins = int | tuple[int, int] | None
 
-
-class RDResults(PointwiseResults):
+class RDResults(PlottingResults):
     """The results of :meth:`RDModel.fit`.
 
-    Bands and tests take a ``method``: ``"studentized"`` (sup-t), ``"constant"`` (the paper's
-    constant width), ``"woodruff"`` (for quantiles at a jump; finite, and needs no density), or
-    ``"inversion"`` (valid under any first stage). ``"auto"`` takes the studentized band unless the
-    data speak against it, and inverts only where nothing else is valid.
+    Bands and tests take a ``method``:
+
+    ``"auto"``
+        The studentized band, unless the data speak against it. The summary gives the reason.
+    ``"studentized"``
+        A common multiple of each standard error (sup-t).
+    ``"constant"``
+        One width everywhere, as in the paper.
+    ``"woodruff"``
+        For quantiles at a jump. It is finite, and needs no density.
+    ``"inversion"``
+        The effects that a test does not reject. It is valid under any first stage.
 
     Examples
     --------
     >>> from rdwald import RDModel, datasets
     >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
     >>> res = model.fit(cluster="seat", quantiles=[0.25, 0.5, 0.75])
-    >>> res.conf_band().columns.tolist()
-    ['estimate', 'lower', 'upper', 'quantile']
-    >>> res.test_nullity().pvalue < 0.01
-    True
+    >>> res.params.round(1).tolist()
+    [52.8, 55.4, 50.2]
     """
 
     def __init__(self, fit: Fit, origin: "RDModel | None" = None) -> None:
@@ -61,117 +58,101 @@ class RDResults(PointwiseResults):
 
         return RDModel._of(self._fit, self._origin)
 
-    @known_keywords
-    def conf_band(
-        self,
-        alpha: float = 0.05,
-        method: Method = "auto",
-        *,
-        alternative: Alternative = "two-sided",
-    ) -> pd.DataFrame:
-        """A band that covers all the effects at once with probability ``1 - alpha``.
-
-        The columns are ``estimate``, ``lower``, ``upper`` and the grid (``quantile``,
-        ``threshold``, ``group``); ``.attrs["method"]`` names the method used. An unbounded limit
-        is infinite. ``alternative="larger"`` gives lower limits only, and ``"smaller"`` upper.
-        """
-        sign = hypotheses.check_alternative(alternative)
-        return frames.band_frame(self._fit, method, check_alpha(alpha), sign)
-
-    @known_keywords
-    def conf_set(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The exact Anderson-Rubin sets, of which the inverted band is the hull.
-
-        ``shape`` is ``"interval"``, ``"whole line"`` or ``"two rays"``. Two rays are everything
-        outside ``gap_lower`` to ``gap_upper``, which are NaN for the other shapes.
-        """
-        return frames.set_frame(self._fit, check_alpha(alpha))
-
-    @known_keywords
-    def test_nullity(
-        self, value: Any = 0, *, method: Method = "auto", alternative: Alternative = "two-sided"
-    ) -> HypothesisTest:
-        """Test that every effect equals ``value``: a number, or one for each effect.
-
-        ``alternative="larger"`` is that some effect exceeds it; ``"smaller"`` is the reverse. The
-        test rejects exactly when the band of the same method excludes ``value``, except that the
-        inversion test of zero uses the reduced form, which has more power. For quantiles its
-        null is that the outcome's distribution does not change at all.
-        """
-        sign = hypotheses.check_alternative(alternative)
-        return hypotheses.nullity(self._fit, value, method, sign)
-
-    @known_keywords
-    def test_homogeneity(
-        self, *, method: Method = "auto", across: Across | None = None
-    ) -> HypothesisTest:
-        """Test that the effect is constant ``across`` "quantiles", "groups" or "both".
-
-        The default is groups where there are several, and otherwise quantiles.
-        """
-        return hypotheses.homogeneity(self._fit, across, method)
-
-    @known_keywords
-    def test_dominance(self, *, method: Method = "auto") -> HypothesisTest:
-        """Test the null that treatment shifts the outcome's distribution weakly upward."""
-        return hypotheses.dominance(self._fit, method)
-
-    @known_keywords
-    def summary(
-        self, alpha: float = 0.05, *, method: Method = "auto", slim: bool = False
-    ) -> Summary:
-        """The design, the effects with pointwise and uniform limits, the tests and any warnings."""
-        frame = self.summary_frame(alpha, method=method)
-        tests = hypotheses.standard_tests(self._fit, method)
-        return summarize(
-            self._fit, frame, tests, hypotheses.is_automatic(method), check_flag("slim", slim)
-        )
-
-    @known_keywords
-    def summary_frame(self, alpha: float = 0.05, *, method: Method = "auto") -> pd.DataFrame:
-        """One row for each effect.
-
-        The columns are ``estimate``, ``std_err``, ``tvalue``, ``pvalue``, the pointwise
-        ``ci_lower`` and ``ci_upper``, the uniform ``lower`` and ``upper``, and the grid. Under
-        Woodruff's band, and where ``"auto"`` inverts, ``pvalue`` goes with the pointwise limits,
-        and ``std_err`` is what the width of the 95% ones implies.
-        """
-        return frames.summary_frame(self._fit, method, check_alpha(alpha))
-
-    @known_keywords
-    def potential_outcomes(
-        self, kind: Kind | None = None, *, alpha: float = 0.05, method: Method = "auto"
-    ) -> pd.DataFrame:
-        """The compliers' distributions without and with treatment, in one uniform band.
-
-        ``kind`` is ``"quantile"`` or ``"cdf"``. The columns are ``arm`` (``"untreated"`` or
-        ``"treated"``), the grid, ``estimate``, ``lower`` and ``upper``.
-        """
-        default = "mean" if self._fit.estimand.has_means else "quantile"
-        chosen = check_choice("kind", default if kind is None else kind, get_args(Kind))
-        return frames.potential_frame(self._fit, chosen, method, check_alpha(alpha))
-
     def _derived(self, fit: Fit) -> "RDResults":
         return RDResults(fit, self.model._derived(fit))
 
     @known_keywords
     def select(self, group: Any = None, outcome: Any = None) -> "RDResults":
-        """Some groups or outcomes, with a band and tests over those alone."""
+        """Some groups or outcomes, with a band and tests over those alone.
+
+        Parameters
+        ----------
+        group : label or list, optional
+            Of ``by``. A tuple is one crossed group.
+        outcome : str or list, optional
+            Of several outcomes.
+
+        Returns
+        -------
+        RDResults
+            The same estimates. Labels lose a group or an outcome that stands alone.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("spelling ~ birthday | enrolled",
+        ...     datasets.load_prek_simulated(), cutoff="2001-09-01", by="female")
+        >>> res = model.fit(quantiles=[0.25, 0.75])
+        >>> res.select(group=1).params.index.tolist()
+        ['q0.25', 'q0.75']
+        """
         return self._derived(parts.select(self._fit, group, outcome))
 
     @known_keywords
     def difference(self, a: Any, b: Any) -> "RDResults":
-        """Group ``a``'s effects less group ``b``'s."""
+        """One group's effects less another's: a difference in discontinuities.
+
+        Parameters
+        ----------
+        a : label
+            A group of ``by``.
+        b : label
+            The group whose effects are subtracted.
+
+        Returns
+        -------
+        RDResults
+            With its own band, tests, summary, plot and checks.
+
+        References
+        ----------
+        Grembi, Nannicini and Troiano (2016). :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("spelling ~ birthday | enrolled",
+        ...     datasets.load_prek_simulated(), cutoff="2001-09-01", by="female")
+        >>> res = model.fit(quantiles=[0.25, 0.75])
+        >>> res.difference(1, 0).conf_band().shape
+        (2, 4)
+        """
         return self._derived(parts.difference(self._fit, a, b))
 
     @known_keywords
     def average(self, weights: Any = None) -> "RDResults":
-        """The weighted average of the groups' effects."""
+        """The weighted average of the groups' effects.
+
+        An average of quantile effects is not the quantile effect in the pooled groups.
+
+        Parameters
+        ----------
+        weights : dict or array_like, optional
+            One for each group, scaled to add up to one. By default, the groups' shares of the rows
+            in the bandwidth. The band takes them as fixed.
+
+        Returns
+        -------
+        RDResults
+            With its own band, tests, summary, plot and checks.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("spelling ~ birthday | enrolled",
+        ...     datasets.load_prek_simulated(), cutoff="2001-09-01", by="female")
+        >>> res = model.fit(quantiles=[0.25, 0.75])
+        >>> res.average({0: 1, 1: 1}).params.index.tolist()
+        ['q0.25', 'q0.75']
+        """
         return self._derived(parts.average(self._fit, weights))
 
     @property
     def in_bandwidth(self) -> pd.Series:
-        """Whether each row of the data lies inside the main bandwidth."""
+        """A boolean Series on the data's index: the rows used inside the main bandwidth.
+
+        With several outcomes, those inside any one's. A loaded result does not have it.
+        """
         return frames.in_bandwidth(self._fit, self.model._source)
 
     def _refitted(self, fit: Fit) -> "RDResults":
@@ -180,94 +161,69 @@ class RDResults(PointwiseResults):
         return self._derived(fit)
 
     def conventional(self) -> "RDResults":
-        """The fit without bias correction, at the same main bandwidth."""
+        """The fit without bias correction, at the same main bandwidth.
+
+        Its estimates are less noisy, but its limits ignore their bias. Papers often report them
+        with the limits of the corrected fit.
+
+        Returns
+        -------
+        RDResults
+            For a mean, rdrobust's Conventional row.
+
+        References
+        ----------
+        Calonico, Cattaneo and Titiunik (2014). :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(),
+        ...                              cutoff=0.5, estimand="mean")
+        >>> res = model.fit(cluster="seat")
+        >>> res.conventional().bandwidth == res.bandwidth
+        True
+        """
         return self._refitted(refits.conventional(self._fit))
 
     def reduced_form(self) -> "RDResults":
         """The effects of crossing the cutoff, whatever the treatment, at the same bandwidths.
 
-        In a fuzzy design they are above less below, like the first stage.
+        Returns
+        -------
+        RDResults
+            A sharp fit. In a fuzzy design its effects are above less below, like the first stage.
         """
         return self._refitted(refits.reduced_form(self._fit))
-
-    @known_keywords
-    def plot(
-        self,
-        ax: Any = None,
-        alpha: float = 0.05,
-        *,
-        method: Method = "auto",
-        layout: Layout | None = None,
-    ) -> "Figure":
-        """Plot the effects with their uniform and pointwise bands. Arrows mark unbounded limits.
-
-        Groups' curves go in ``"panels"`` or an ``"overlay"``. The default ``layout`` is panels,
-        unless ``ax`` is a single Axes; for panels ``ax`` may hold one Axes for each group.
-        """
-        chosen = None if layout is None else check_choice("layout", layout, get_args(Layout))
-        return plots.plot_effects(self._fit, self.summary_frame(alpha, method=method), ax, chosen)
-
-    @known_keywords
-    def plot_potential_outcomes(
-        self,
-        ax: Any = None,
-        alpha: float = 0.05,
-        *,
-        kind: Kind | None = None,
-        method: Method = "auto",
-    ) -> "Figure":
-        """Plot :meth:`potential_outcomes`, with a panel for each group."""
-        frame = self.potential_outcomes(kind, alpha=alpha, method=method)
-        return plots.plot_potential(self._fit, frame, ax)
-
-    @known_keywords
-    def plot_rd(
-        self,
-        ax: Any = None,
-        *,
-        quantiles: Any = None,
-        bins: Bins = None,
-        window: Any = None,
-        group: Any = None,
-        outcome: str | None = None,
-        adjust: bool = False,
-        alpha: float | None = 0.05,
-    ) -> "Figure":
-        """Plot the outcome's binned means, or its ``quantiles``, against the running variable.
-
-        The lines are the main local fits, before bias correction and covariates. ``bins`` counts
-        the bins on each side, within ``window`` of the cutoff (2.5 bandwidths by default). Groups
-        are pooled unless ``group`` names one.
-        """
-        levels = None if quantiles is None else QUANTILES.check(quantiles)
-        request = rd_plot.Request.checked(False, levels, bins, window, adjust, alpha)
-        return rd_plot.plot_binned(self._fit, request, ax, group, outcome)
-
-    @known_keywords
-    def plot_first_stage(
-        self,
-        ax: Any = None,
-        *,
-        bins: Bins = None,
-        window: Any = None,
-        group: Any = None,
-        outcome: str | None = None,
-        adjust: bool = False,
-        alpha: float | None = 0.05,
-    ) -> "Figure":
-        """Plot the treatment as :meth:`plot_rd` plots the outcome."""
-        if not self._fit.design.fuzzy:
-            raise RDError("A sharp design has no first stage to plot. Use plot_rd().")
-        request = rd_plot.Request.checked(True, None, bins, window, adjust, alpha)
-        return rd_plot.plot_binned(self._fit, request, ax, group, outcome)
 
     @known_keywords
     def bandwidth_sensitivity(
         self, bandwidths: Any = None, *, alpha: float = 0.05, progress: bool = True
     ) -> RefitFrame:
-        """Refit at other bandwidths: by default from half to twice this one.
+        """Refit at other bandwidths. The bias bandwidth keeps its ratio to the main one.
 
-        The bias bandwidth keeps its ratio to the main one. A pair is reported by its mean.
+        Parameters
+        ----------
+        bandwidths : array_like, optional
+            By default, half to twice this fit's. A pair is reported by its mean.
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        progress : bool
+            Show a bar after two seconds, if tqdm is installed.
+
+        Returns
+        -------
+        RefitFrame
+            Where groups or outcomes have their own bandwidths, the default refits are told apart
+            by the column ``multiple``.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(),
+        ...                              cutoff=0.5, estimand="mean")
+        >>> model.fit(cluster="seat").bandwidth_sensitivity([0.05, 0.1])["bandwidth"].tolist()
+        [0.05, 0.1]
         """
         alpha, show = check_alpha(alpha), check_flag("progress", progress)
         found = refits.sensitivity(self._fit, bandwidths, show)
@@ -279,12 +235,24 @@ class RDResults(PointwiseResults):
     def placebo_cutoffs(
         self, cutoffs: Any = None, *, alpha: float = 0.05, progress: bool = True
     ) -> RefitFrame:
-        """Estimate the reduced form at false cutoffs: by default each side's quartiles.
-
-        Jumps are above less below, or the reverse with ``treated="below"``.
+        """Estimate the reduced form at false cutoffs.
 
         Each uses only the rows on its own side of the true cutoff. Where the fit selected its
         bandwidth, each selects its own by the same rule.
+
+        Parameters
+        ----------
+        cutoffs : array_like, optional
+            By default, each side's quartiles. With a cutoff for each row, distances from it.
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        progress : bool
+            Show a bar after two seconds, if tqdm is installed.
+
+        Returns
+        -------
+        RefitFrame
+            Jumps are above less below, or the reverse with ``treated="below"``.
         """
         alpha, show = check_alpha(alpha), check_flag("progress", progress)
         return checks.placebo_frame(self._fit, refits.placebos(self._fit, cutoffs, show), alpha)
@@ -293,10 +261,29 @@ class RDResults(PointwiseResults):
     def covariate_balance(self, covariates: Any = None, *, alpha: float = 0.05) -> BalanceFrame:
         """Estimate each covariate's change in mean at the cutoff, with a joint test.
 
-        ``covariates`` is a formula part such as ``"age + C(region)"``, a list of column names or
-        a table; by default, the model's own. The fit's bandwidths, weights and clusters apply, and
-        rows that lack one of the covariates are left out. Changes are above less below, or the
-        reverse with ``treated="below"``.
+        The fit's bandwidths, weights and clusters apply, and rows that lack one of the covariates
+        are left out.
+
+        Parameters
+        ----------
+        covariates : str, list or DataFrame, optional
+            A formula part such as ``"age + C(region)"``, column names or a table. By default, the
+            model's own.
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+
+        Returns
+        -------
+        BalanceFrame
+            Changes are above less below, or the reverse with ``treated="below"``.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(),
+        ...                              cutoff=0.5, estimand="mean")
+        >>> model.fit(cluster="seat").covariate_balance("year")["covariate"].tolist()
+        ['year']
         """
         dataset = self._fit.dataset
         if covariates is not None:
@@ -309,14 +296,30 @@ class RDResults(PointwiseResults):
     def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
         """Write the results to a file, atomically and without pickle.
 
-        The file holds the rows of the variables in the model, unless ``remove_data`` is true.
+        Parameters
+        ----------
+        path : str or Path
+            Any name. A file that is there is replaced.
+        remove_data : bool
+            Leave out the rows of the model's variables, which the file otherwise holds.
         """
         bare = check_flag("remove_data", remove_data)
         files.save(self._fit.without_rows() if bare else self._fit, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read results that :meth:`save` wrote, in this release or an earlier one."""
+        """Read results that :meth:`save` wrote, in this release or an earlier one.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file.
+
+        Returns
+        -------
+        RDResults
+            With the numbers that were saved.
+        """
         return cls(files.load(path))
 
     def remove_data(self) -> None:

@@ -34,6 +34,6 @@ class QuantileKink(Quantile):
             raise RDError(
                 f"The outcome {outcome!r} is discrete: one value holds {atom:.0%} of the rows on "
                 "a side. Its quantiles are steps with no slope, so no valid method exists for a "
-                "quantile kink. Use estimand='cdf' or 'mean', or quantiles away from the atom."
+                "quantile kink. Use estimand='cdf' or 'mean', or quantiles away from that value."
             )
         return 0.0

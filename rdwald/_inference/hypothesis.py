@@ -21,7 +21,7 @@ class HypothesisTest:
     null : str
         The null hypothesis, in words.
     method : str
-        ``"studentized"``, ``"constant"`` or ``"inversion"``.
+        ``"studentized"``, ``"constant"``, ``"woodruff"`` or ``"inversion"``.
 
     Examples
     --------
@@ -39,7 +39,18 @@ class HypothesisTest:
     _reference: Reference = field(repr=False)
 
     def critical_value(self, alpha: float = 0.05) -> float:
-        """The test rejects at level ``alpha`` when the statistic exceeds this."""
+        """The value that the statistic must exceed for the test to reject.
+
+        Parameters
+        ----------
+        alpha : float
+            The test's level.
+
+        Returns
+        -------
+        float
+            In the statistic's units.
+        """
         return self._reference.critical_value(check_alpha(alpha))
 
     def __repr__(self) -> str:

@@ -67,7 +67,20 @@ class RefitFrame(pd.DataFrame):  # type: ignore[misc]
 
     @known_keywords
     def plot(self, ax: Any = None, *, terms: Any = None) -> "Figure":
-        """Plot the effects labelled ``terms``, by default up to three, with their intervals."""
+        """Plot the refits' effects with their limits.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            Where to draw: one Axes for each panel. By default, a new figure.
+        terms : str or list, optional
+            The effects' labels. By default, up to three points of each curve.
+
+        Returns
+        -------
+        Figure
+            It is not shown or saved.
+        """
         known, by = list(self["term"].dropna().unique()), self.attrs.get("by") or GROUP
         terms = _default_terms(self) if terms is None else terms
         terms = [terms] if isinstance(terms, str) else list(terms)
@@ -132,7 +145,18 @@ class BalanceFrame(pd.DataFrame):  # type: ignore[misc]
 
     @known_keywords
     def plot(self, ax: Any = None) -> "Figure":
-        """Plot each covariate's t ratio against the joint critical value."""
+        """Plot each covariate's t ratio against the joint critical value.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        Figure
+            It is not shown or saved.
+        """
         sheet = Canvas(
             ax, height=max(len(self) / _ROWS_PER_HEIGHT, 1.0) if len(self) < 200 else 1.0
         )

@@ -131,6 +131,8 @@ def _design(fit: Fit) -> Iterator[str]:
     )
     if not (design.fuzzy or design.kink or about.reduced):
         yield f"Units {design.treated} the cutoff are treated."
+    if design.fuzzy and fit.fitted.first_stage.min() < 0:
+        yield "The first stage is the change from below the cutoff to above it."
     degree = {0: "constant", 1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic"}[smoother.degree]
     kernel = smoother.kernel.replace("epan", "Epan")
     correction = "robust bias correction" if smoother.bias_correction else "no bias correction"

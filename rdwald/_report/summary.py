@@ -40,7 +40,13 @@ class Summary:
         self._title, self._tables, self._notes = title, parts, notes
 
     def as_text(self) -> str:
-        """Plain text, within 80 columns."""
+        """The summary as it prints.
+
+        Returns
+        -------
+        str
+            Plain text, within 80 columns.
+        """
         lines = [*tables.wrap(self._title), "=" * tables.WIDTH]
         for table in self._tables:
             lines += [*tables.as_text(table), "=" * tables.WIDTH]
@@ -48,7 +54,20 @@ class Summary:
 
     @known_keywords
     def as_latex(self, caption: str | None = None, label: str | None = None) -> str:
-        """Tabulars for the ``booktabs`` package, to go in the text or in a ``table`` float."""
+        """The summary for LaTeX, with the ``booktabs`` package.
+
+        Parameters
+        ----------
+        caption : str, optional
+            In place of the title. It is text, so LaTeX's special characters are escaped.
+        label : str, optional
+            The key by which to refer to the table.
+
+        Returns
+        -------
+        str
+            A ``table`` float if either is given, and otherwise a centred block.
+        """
         if not isinstance(caption, str | None):
             raise RDError(f"caption must be text, not {caption!r}.")
         if label is not None and not (isinstance(label, str) and _LABEL.fullmatch(label)):
@@ -65,13 +84,25 @@ class Summary:
         return "\n".join([*lines, r"\end{minipage}", end, ""])
 
     def as_html(self) -> str:
-        """A fragment of HTML."""
+        """The summary for a web page.
+
+        Returns
+        -------
+        str
+            A fragment of HTML.
+        """
         lines = [f"<p><strong>{html.escape(self._title)}</strong></p>"]
         lines += [line for table in self._tables for line in tables.as_html(table)]
         return "\n".join(lines + [f"<p>{html.escape(note)}</p>" for note in self._notes])
 
     def as_csv(self) -> str:
-        """The tables one after another. For numbers at full precision use ``summary_frame``."""
+        """The summary for a spreadsheet. For full precision use :meth:`RDResults.summary_frame`.
+
+        Returns
+        -------
+        str
+            The tables one after another.
+        """
         parts = [Table([[self._title]]), *self._tables, Table([[note] for note in self._notes])]
         return "\n".join(tables.as_csv(table) for table in parts)
 

@@ -153,13 +153,16 @@ def hard_case(
     Parameters
     ----------
     case : str
+        One of ``HARD_CASES``.
     estimand : {"quantile", "mean", "cdf"}
+        What the model estimates.
     effect : float, optional
         A constant shift of the outcome, in place of the case's own effect.
 
     Returns
     -------
     Process
+        With its model and its true effect.
 
     Examples
     --------

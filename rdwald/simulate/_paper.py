@@ -58,8 +58,23 @@ def _fuzzy_kink_effect(levels: Array, beta: float, gamma: float) -> Array:
 def fuzzy_quantile_rd(beta: float = 0.0, gamma: float = 0.0, variance: float = 0.25) -> Process:
     """The paper's main process: ``y = mu(x) + beta d + (1 + gamma d) u``, with Lee's ``mu``.
 
-    ``variance`` is that of the noise in take-up: 1 to 64 give the paper's weak jumps, and
-    ``np.inf`` gives no jump at all.
+    Parameters
+    ----------
+    beta : float
+        The treatment's shift of the outcome.
+    gamma : float
+        The share by which treatment scales up the error.
+    variance : float
+        Of the noise in take-up: 1 to 64 give the paper's weak jumps, and ``np.inf`` no jump at all.
+
+    Returns
+    -------
+    Process
+        With its model and its true effect.
+
+    References
+    ----------
+    Chiang, Hsu and Sasaki (2019). :doc:`Full references </references>`.
 
     Examples
     --------
@@ -98,7 +113,23 @@ def paper_design(
 ) -> Process:
     """The paper's other designs: ``y = 1 + 0.1 x + 0.01 x**2 + beta d + (1 + gamma d) u``.
 
-    ``estimand`` is ``"mean"`` or ``"quantile"``. In a kink, ``d`` is ``|x|`` plus any noise.
+    Parameters
+    ----------
+    estimand : {"mean", "quantile"}
+        What the model estimates.
+    fuzzy : bool
+        Whether the treatment has noise.
+    kink : bool
+        Whether ``d`` is ``|x|`` plus any noise, in place of a jump.
+    beta : float
+        The treatment's shift of the outcome.
+    gamma : float
+        The share by which treatment scales up the error.
+
+    Returns
+    -------
+    Process
+        With its model and its true effect.
 
     Examples
     --------
@@ -133,6 +164,16 @@ def paper_design(
 @known_keywords
 def group_rd(beta: float = 0.0) -> Process:
     """The paper's fuzzy mean design with two groups, of which group 1 has the effect ``beta``.
+
+    Parameters
+    ----------
+    beta : float
+        Group 1's effect.
+
+    Returns
+    -------
+    Process
+        With its model and its true effect.
 
     Examples
     --------
@@ -173,6 +214,16 @@ def _calibrated(
 def lee(estimand: str = "mean") -> Process:
     """A sharp design calibrated to Lee (2008), as in Calonico, Cattaneo and Titiunik (2014).
 
+    Parameters
+    ----------
+    estimand : {"mean", "quantile"}
+        What the model estimates.
+
+    Returns
+    -------
+    Process
+        With its model and its true effect.
+
     Examples
     --------
     >>> lee().effect
@@ -184,6 +235,16 @@ def lee(estimand: str = "mean") -> Process:
 @known_keywords
 def ludwig_miller(estimand: str = "mean") -> Process:
     """A sharp design with a steep trend, calibrated to Ludwig and Miller (2007) likewise.
+
+    Parameters
+    ----------
+    estimand : {"mean", "quantile"}
+        What the model estimates.
+
+    Returns
+    -------
+    Process
+        With its model and its true effect.
 
     Examples
     --------

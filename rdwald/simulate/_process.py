@@ -28,8 +28,11 @@ class Process:
         The true effect: a number, or a function of an array of quantiles (or of thresholds, for a
         CDF). With ``by``, a dict from each group to one of these.
     name : str
-    model_options, fit_options : dict
-        Keywords for ``RDModel.from_formula`` and for ``fit``.
+        Its label in the runner's table.
+    model_options : dict
+        Keywords for ``RDModel.from_formula``.
+    fit_options : dict
+        Keywords for ``fit``.
 
     Examples
     --------
@@ -54,11 +57,35 @@ class Process:
         split_formula(self.formula)
 
     def sample(self, n: int, seed: int | np.random.Generator = 0) -> pd.DataFrame:
-        """One simulated data set of ``n`` rows."""
+        """Draw one data set.
+
+        Parameters
+        ----------
+        n : int
+            Its rows.
+        seed : int or numpy.random.Generator
+            Of the draw.
+
+        Returns
+        -------
+        DataFrame
+            Simulated data.
+        """
         return as_frame(self.draw(check_integer("n", n, 1, 10**9), np.random.default_rng(seed)))
 
     def truth(self, band: pd.DataFrame) -> Array:
-        """The true effect for each row of a fit's ``conf_band()``."""
+        """The true effects at a fit's points.
+
+        Parameters
+        ----------
+        band : DataFrame
+            The fit's ``conf_band()``.
+
+        Returns
+        -------
+        ndarray
+            One for each row.
+        """
         name = next((name for name in ("quantile", "threshold") if name in band), None)
         grid = np.zeros(len(band)) if name is None else band[name].to_numpy()
         if not isinstance(self.effect, Mapping):

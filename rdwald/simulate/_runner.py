@@ -159,14 +159,17 @@ def monte_carlo(
     Parameters
     ----------
     process : Process or list of them
+        What to simulate.
     n : int or list of them
         Sample sizes.
     reps : int
         Replications of each process at each size.
     fit_options : dict, optional
         Keywords for ``fit``, over the process's own.
-    method, alpha
-        Of the bands and tests.
+    method : str
+        Of the bands and tests; :class:`~rdwald.RDResults` lists the choices.
+    alpha : float
+        One minus the confidence level: 0.05 gives 95%.
     seed : int or numpy.random.Generator
         Each replication has its own stream, so results do not depend on the workers.
     n_jobs : int, optional

@@ -150,9 +150,9 @@ def from_data(
     Parameters
     ----------
     model : RDModel
-        A jump, sharp or with a binary treatment. Its estimand, groups and covariates carry over.
-        Weights become the chances of drawing rows. The twin's rows are independent: it has no
-        clusters, and no fixed effects with many levels.
+        A jump in one outcome, sharp or with a binary treatment. Its estimand, groups and covariates
+        carry over. Weights become the chances of drawing rows. The twin's rows are independent: it
+        has no clusters, and no fixed effects with many levels.
     compliance : float, optional
         The share of compliers, above 0 and at most 1. By default, the study's first stage.
         Always-takers and never-takers have the compliers' outcomes.
