@@ -54,7 +54,7 @@ def test_decimal_commas_never_become_dummies(data, term):
         ("y ~ x | I(d * 0)", "treatment.*does not vary"),
         ("y ~ x | I(x > 0.99)", "does not change at the cutoff"),
         ("y ~ x | | C(x) + C(z)", "too many for the .* rows"),
-        ("y ~ x | | C(x):z", "limit is 2,000"),
+        ("y ~ x | | C(x):z + C(z):x", "limit is 2,000"),
         ("y ~ x | | C(school):C(region):C(w):C(g):C(d):z", "limit is 2,000"),
         (None, "must be a string"),
     ],

@@ -2,13 +2,15 @@
 
 import contextlib
 import os
+import pickle
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import assert_same, quiet_fit
+from helpers import assert_same, make_data, quiet_fit
 
 from rdwald import RDError, RDModel, RDWarning
 
@@ -114,6 +116,49 @@ def test_sound_result_or_rderror(seed):
             assert_sound(results)
         fitted += 1
     assert CASES / 10 < fitted < CASES
+
+
+def real_design(rng):
+    """Outcomes, cutoffs, groups, fixed effects and clusters in any mixture."""
+    data = make_data(2500, rng.integers(10**6), one_of(rng, 0.9, 0.9, 0.3))
+    data["v"] = one_of(rng, np.exp, np.round)(data["y"]).mask(rng.uniform(size=2500) < 0.1)
+    data["year"], data["c"] = rng.integers(0, 20, 2500), 10.0 * (data["g"] == "F")
+    data["score"], kink = data["x"] + data["c"], seldom(rng, False, True)
+    treatment = one_of(rng, "0", "dose" if kink else "d")
+    covariates = one_of(rng, "", "| z", "| C(school)", "| z + C(school) + C(year)")
+    formula = f"{one_of(rng, 'y', 'v', 'y + v')} ~ score | {treatment} {covariates}"
+    model = {"cutoff": "c", "kink": kink, "estimand": one_of(rng, "quantile", "mean", "cdf")}
+    small = () if "school" in covariates else ("region", ["g", "region"])  # too few rows a school
+    model |= {"by": one_of(rng, None, "c", *small)}
+    model |= {"weights": seldom(rng, None, "w")}
+    cluster = one_of(rng, None, "school", ["school", "year"])
+    others = ("CR1", "CR2") if cluster else ("NN" if model["estimand"] == "mean" else "HC1",)
+    options = {"cluster": cluster, "cov_type": one_of(rng, None, *others), "n_boot": 199}
+    options |= {"quantiles": [0.3, 0.6] if model["estimand"] == "quantile" else None}
+    return formula, data, model, options | {"common_bandwidth": one_of(rng, None, True, False)}
+
+
+@pytest.mark.parametrize("seed", range(CASES // 5))
+def test_real_designs_work_throughout(seed):
+    rng = np.random.default_rng(seed)
+    formula, data, model, options = real_design(rng)
+    with warnings.catch_warnings(action="error"):
+        warnings.simplefilter("ignore", RDWarning)
+        if model["kink"] and model["estimand"] == "quantile":
+            data["v"] += rng.normal(size=len(data))  # a quantile kink needs a density
+        results = RDModel.from_formula(formula, data, **model).fit(**options)
+        if model["by"]:
+            a, b = results.conf_band()["group"].unique()[:2]
+            parts = results.difference(a, b), results.average(), results.select(b)
+            results = one_of(rng, results, *parts)
+        assert_sound(results)
+        loaded = pickle.loads(pickle.dumps(results))
+        assert str(loaded.summary(slim=True)) == str(results.summary(slim=True))
+        assert_same(loaded.conventional(), results.conventional())
+        checks = results.bandwidth_sensitivity([0.9]), results.covariate_balance("z")
+        for each in (results, *checks, results.placebo_cutoffs([0.5])):
+            plt.close(each.plot())
+        plt.close(results.plot_rd(bins=3))
 
 
 def study(rng, n=1200):

@@ -45,7 +45,7 @@ def test_no_jump_gives_an_unbounded_band_and_says_so():
     assert (band["lower"] == -np.inf).all()
     assert (band["upper"] == np.inf).all()
     assert "unbounded (inf) for 17 of 17" in str(results.summary())
-    assert "unbounded" in results.plot().axes[0].get_legend_handles_labels()[1]
+    assert "Unbounded" in results.plot().axes[0].get_legend_handles_labels()[1]
 
 
 def test_inverted_band_is_at_most_70_percent_wider_with_a_strong_jump():
