@@ -16,6 +16,7 @@ from helpers import (
     quiet_fit,
     reloaded,
 )
+from scipy import stats
 
 from rdwald import RDError, RDResults, footer_rows, to_stargazer
 
@@ -99,6 +100,22 @@ def test_a_discrete_difference_holds_the_truth_and_its_test_follows_its_band(met
     assert ((lower > 0) & (lower <= 4) & (upper >= 4) & (upper < 8)).all()
     assert difference.test_nullity(upper, method=method).pvalue >= 0.05
     assert difference.test_nullity(upper + 0.5, method=method).pvalue < 0.05
+
+
+def test_an_inverted_difference_is_the_range_over_a_disc(data):
+    """With known first stages each group's limits are linear in its radius, so it is exact."""
+    results = fit("y ~ x", data, MEAN | BY, n_boot=200_000)
+    _, lower, upper = limits(results.difference("F", "M"), method="inversion")[0]
+    expected = np.sqrt(stats.chi2.ppf(0.95, 2)) * np.hypot(*results.bse)
+    assert expected * 0.995 < (upper - lower) / 2 < expected * 1.04  # radii are rounded up
+
+
+def test_woodruffs_radius_bounds_the_errors_that_push_one_way():
+    results = fit("y ~ x", make_data(20_000), BY, quantiles=[0.5], n_boot=200_000)
+    found = results.difference("F", "M").test_nullity(method="woodruff").critical_value()
+    ratios = np.random.default_rng(0).normal(size=(2, 10**6))
+    reach = np.maximum(np.hypot(*ratios.clip(min=0)), np.hypot(*ratios.clip(max=0)))
+    assert found == pytest.approx(np.quantile(reach, 0.95), abs=0.02)
 
 
 def test_a_weak_groups_difference_is_not_studentized():
