@@ -54,6 +54,13 @@ def test_dates(sites, kind):
     assert_same(fit("y ~ born", data, {"cutoff": "start"}), fit("y ~ days", data))
 
 
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%d %b %Y"])
+def test_dates_as_ambiguous_text_are_refused_with_the_way_out(data, form):
+    born = pd.Timestamp("2001-09-01") + pd.to_timedelta((data["x"] * 200).round(), "D")
+    with pytest.raises(RDError, match="to_datetime"):
+        fit("y ~ born", data.assign(born=born.dt.strftime(form), c="01/09/2001"), {"cutoff": "c"})
+
+
 def test_each_cutoff_is_its_own_fit(sites, tmp_path):
     model = {"cutoff": "c", "by": "c"}
     results = fit("y ~ score | d", sites, model, common_bandwidth=False, quantiles=LEVELS)

@@ -12,6 +12,7 @@ from pandas.io.stata import StataMissingValue
 from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
 
+_LIKE_A_DATE = r"^\d{1,4}([/. -])(\d{1,2}|[A-Za-z]{3,9})\1\d{1,4}\b"
 LARGEST = 1e30  # beyond this, products of variances overflow
 WHOLE_FLOATS = 2**53  # beyond this, floats skip integers
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.A)
@@ -116,6 +117,8 @@ def as_numbers(series: pd.Series, name: str, notes: list[str] | None) -> Array:
         ):
             example = f"I({series.name or 'column'} == {max(bad, key=str)!r})"
             way_out = f"Say which value is 1, as in {example}."
+        elif re.search(_LIKE_A_DATE, str(bad[0])):
+            way_out = "If these are dates, convert them with pandas.to_datetime and its format=."
         raise RDError(f"{name} must be numeric, but holds text such as {_examples(bad)}. {way_out}")
     return check_finite(parsed[codes], name)
 
