@@ -5,6 +5,7 @@ It needs the benchmark extra, a quiet machine and about five minutes. The larges
 """
 
 import argparse
+import compileall
 import os
 import platform
 import subprocess
@@ -21,6 +22,7 @@ import rdrobust
 import rdrobust_rust
 from markdown_tables import markdown, publish
 
+import rdwald
 from rdwald import RDModel, simulate
 
 
@@ -138,6 +140,7 @@ def covariates(repeats: int) -> pd.DataFrame:
 
 
 def imports(repeats: int) -> pd.DataFrame:
+    compileall.compile_dir(Path(rdwald.__file__).parent, quiet=1)  # as pip does
     tasks = {
         f"`{code}`": (partial(subprocess.run, [sys.executable, "-c", code], check=True), 0)
         for code in ("import rdwald", "import pandas, patsy, scipy.special")

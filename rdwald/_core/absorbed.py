@@ -1,6 +1,7 @@
 """Covariate adjustment with fixed effects, which gives the numbers of their dummies."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -112,15 +113,28 @@ class AbsorbedAdjustment(Regression):
         total -= sum(squares[side] @ fit.leverage() for side, fit in self._fits)
         return float(total / (contrast @ contrast))
 
+    @cached_property
+    def _weighted_levels(self) -> Any:
+        return self._inside.T.multiply(self._kernel).tocsr()
+
+    @cached_property
+    def _with_main_levels(self) -> tuple[Any, Array]:
+        """The products of the levels, and of the design, with the main fit's levels."""
+        assert self._main is not None
+        members = self._main._members[self._rows]
+        columns = members.T @ (self._design * self._root_kernel[:, None])
+        return self._weighted_levels @ members, columns.T
+
     def explain(self, cells: Array, table: Array, less: Explained | None = None) -> Explained:
         count = len(self._rows)
         layout = self._kernel, cells[self._rows], np.arange(count + 1)
         sums = self._inside.T @ sparse.csr_array(layout, shape=(count, len(table))) @ table
+        column_sums = self._column_sums(cells, table, less)
         if less is not None:
-            weighted: Any = self._inside.T.multiply(self._kernel).tocsr()
-            sums -= weighted @ less.z[self._rows] @ less.slopes
-            sums -= weighted @ less.members[self._rows] @ less.effects
-        effects, slopes = self._solve(sums, self._column_sums(cells, table, less))
+            levels, columns = self._with_main_levels
+            sums -= self._weighted_levels @ less.z[self._rows] @ less.slopes + levels @ less.effects
+            column_sums -= columns @ less.effects
+        effects, slopes = self._solve(sums, column_sums)
         members, used = self._members, self._kept[self._terms :]
         if self._main is not None:
             members, effects = self._main._members, effects[self._main._levels.parts]

@@ -142,13 +142,11 @@ class Regression(Adjustment):
         return float(np.sum(self._inverse * (scaled.T @ scaled)))
 
     def _column_sums(self, cells: Array, table: Array, less: Explained | None) -> Array:
-        """The design's products with the functions ``table[cells]``, less an earlier fit."""
+        """The design's products with ``table[cells]``, less an earlier fit's columns."""
         sums = cell_sums(cells[self._rows], len(table), self._root_kernel, self._design).T @ table
-        if less is not None:
+        if less is not None and less.z.size:
             weighted = self._design * self._root_kernel[:, None]
             sums -= weighted.T @ less.z[self._rows] @ less.slopes
-            if less.members is not None:
-                sums -= (less.members[self._rows].T @ weighted).T @ less.effects
         return np.asarray(sums)
 
     @abstractmethod
