@@ -25,15 +25,21 @@ _PROBES = 32
 
 
 def incidence(first: Array, second: Array, size: int) -> Any:
-    """Rows by nodes: 1 at a row's first node and -1 at its second, unless they are the same."""
-    differ = first != second
+    """Rows by nodes: 1 at a row's first node and -1 at its second, unless they are the same.
+
+    A second node that every row shares has no effect of its own, and needs no entries.
+    """
+    differ, shape = first != second, (len(first), size)
+    if np.ptp(second) == 0:
+        starts, nodes = np.append(0, np.cumsum(differ)), first[differ]
+        return sparse.csr_array((np.ones(len(nodes)), nodes, starts), shape=shape)
     if differ.all():
         starts = np.arange(0, 2 * len(first) + 1, 2)
     else:
         starts, first, second = np.append(0, 2 * np.cumsum(differ)), first[differ], second[differ]
     nodes = np.column_stack([first, second]).ravel()
     signs = np.tile([1.0, -1.0], len(nodes) // 2)
-    return sparse.csr_array((signs, nodes, starts), shape=(len(differ), size))
+    return sparse.csr_array((signs, nodes, starts), shape=shape)
 
 
 def _diagonal(values: Array) -> Any:

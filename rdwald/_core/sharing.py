@@ -14,7 +14,7 @@ from rdwald._core.influence import Influence
 
 _BLOCK, _LEAST_UNITS = 2**17, 2048  # entries in one block of scores
 _MOST_CELLS = 3000  # of step functions, for which a table of all pairs is kept
-_ROWS = 2**14
+_ROWS = 16_000  # a power of two would make a block's rows collide in the processor's cache
 
 
 def _blocks(codes: Sequence[Array], step: int) -> Iterator[tuple[int, list[tuple[slice, Array]]]]:
