@@ -162,6 +162,20 @@ def test_a_selected_bandwidth_reaches_well_beyond_a_gap(hole, estimand):
     assert_same(donut, fit("y ~ x", data[data["x"].abs() >= hole], {"estimand": estimand}))
 
 
+@pytest.mark.parametrize(
+    ("hole", "bandwidth", "effect"),
+    [
+        (0.01, 0.1791213836793275, 1.2052645996417615),
+        (0.03, 0.19714547951229175, 0.9965626666231153),
+    ],
+)
+def test_a_narrow_gap_keeps_the_numbers_of_the_first_release(hole, bandwidth, effect):
+    x = np.linspace(-1, 1, 4000)
+    y = x + (x >= 0) + 0.7 * np.random.default_rng(0).standard_normal(len(x))
+    results = fit("y ~ x", {"y": y, "x": x}, MEAN | {"donut": hole})
+    assert (results.bandwidth[0], results.params.item()) == pytest.approx((bandwidth, effect), 1e-9)
+
+
 def test_the_house_effect_survives_a_donut():
     house, model = datasets.load_house(), MEAN | {"cutoff": 0.5}
     for hole in (0.01, 0.03, 0.05):

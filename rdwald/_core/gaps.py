@@ -10,7 +10,7 @@ from rdwald._core.sample import Sample
 _NEIGHBOURS = 30
 _LATTICE_STEPS, _RANDOM_STEPS = 1.75, 8.0
 _EVEN = 1.1  # most steps of a lattice are its least one
-_WIDE = 0.05  # of a bandwidth: a narrower gap does not matter
+_WIDE = 0.2  # of a bandwidth: across a narrower gap, the plain rule's band covers as well
 
 
 def _gap(x: Array, bandwidth: float) -> float:
