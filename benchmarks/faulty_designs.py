@@ -16,11 +16,13 @@ from scipy.signal import lfilter
 from rdwald import RDModel
 from rdwald._fitting.diagnostics import quietly
 from rdwald._fitting.sorting import count_ratio
+from rdwald.simulate._paper import _LEE, _NOISE, _piecewise
 
-SEED = 12
+SEED, NOISE = 12, 0.7
 TRENDS = {
     "Linear": lambda x: x,
     "Cubic": lambda x: 0.8 * x + np.where(x < 0, 0.6, -0.4) * x**2 + 0.3 * x**3,
+    "Lee's": lambda x: _piecewise(x, _LEE) * NOISE / _NOISE,  # with his ratio of curve to noise
 }
 DENSITIES = {
     "Uniform": lambda n, rng: rng.uniform(-1, 1, n),
@@ -45,12 +47,16 @@ def clustered(count: int, n: int, rng: np.random.Generator) -> np.ndarray:
 
 def donut(trend: str, hole: float, rng: np.random.Generator) -> list[float]:
     x = rng.uniform(-1, 1, 4000)
-    y = TRENDS[trend](x) + (x >= 0) + 0.7 * rng.standard_normal(len(x))
+    y = TRENDS[trend](x) + (x >= 0) + NOISE * rng.standard_normal(len(x))
     mean, quantile = (RDModel(y, x, donut=hole, estimand=e).fit() for e in ("mean", "quantile"))
     bands = mean.conf_band(), quantile.conf_band()
-    peer = rdrobust(y[np.abs(x) >= hole], x[np.abs(x) >= hole]).coef.iloc[2, 0]
     covered = [((band["lower"] <= 1) & (band["upper"] >= 1)).all() for band in bands]
-    return [(mean.params.item() - 1) ** 2, (peer - 1) ** 2, *covered]
+    ours = [(mean.params.item() - 1) ** 2, *covered]
+    try:
+        peer = rdrobust(y[np.abs(x) >= hole], x[np.abs(x) >= hole])
+    except ValueError:  # its bandwidth ends inside the hole
+        return [*ours, np.nan, np.nan]
+    return [*ours, (peer.coef.iloc[2, 0] - 1) ** 2, peer.ci.iloc[2, 0] <= 1 <= peer.ci.iloc[2, 1]]
 
 
 def alarm(density: str, n: int, rng: np.random.Generator) -> list[float]:
@@ -69,7 +75,8 @@ def average(reps: int, trial: Callable[..., list[float]], *arguments: object) ->
         with quietly():
             return [trial(*arguments, np.random.default_rng([SEED, i])) for i in numbers]
 
-    return np.vstack(Parallel(-1)(map(delayed(run), np.array_split(np.arange(reps), 2)))).mean(0)
+    halves = Parallel(-1)(map(delayed(run), np.array_split(np.arange(reps), 2)))
+    return np.nanmean(np.vstack(halves), axis=0)
 
 
 if __name__ == "__main__":
@@ -78,9 +85,10 @@ if __name__ == "__main__":
     reps, rows = parser.parse_args().reps, []
     for trend in TRENDS:
         for hole in (0.05, 0.1, 0.2):
-            ours, theirs, mean, quantile = average(reps, donut, trend, hole)
+            ours, mean, quantile, theirs, peer = average(reps, donut, trend, hole)
             row = {"Trend": trend, "Donut": f"{hole}", "RMSE": ours**0.5, "rdrobust's": theirs**0.5}
-            rows.append(row | {"Coverage, mean": mean, "Coverage, quantiles": quantile})
+            row |= {"Coverage, mean": mean, "Coverage, quantiles": quantile}
+            rows.append(row | {"Coverage, rdrobust": peer})
     alarms = [
         {"Running variable": name}
         | {f"n = {n:,}": average(2 * reps, alarm, name, n).item() for n in (500, 5000, 50_000)}
