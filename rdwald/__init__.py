@@ -1,9 +1,10 @@
 """Quantile, distribution and mean effects in regression discontinuity and kink designs."""
 
-from rdwald import datasets
-from rdwald._api.adapters import footer_rows, to_stargazer
+from rdwald import _pickles, datasets
 from rdwald._api.model import RDModel, RDResults
-from rdwald._api.pointwise import FirstStage
+from rdwald._checks.balance_frame import BalanceFrame
+from rdwald._checks.overview import DesignChecks
+from rdwald._checks.refit_frame import RefitFrame
 from rdwald._exceptions import (
     CodingWarning,
     CollinearityWarning,
@@ -21,9 +22,9 @@ from rdwald._exceptions import (
     WeakFirstStageWarning,
 )
 from rdwald._inference.hypothesis import HypothesisTest
-from rdwald._report.check_frames import BalanceFrame, RefitFrame
-from rdwald._report.overview import DesignChecks
 from rdwald._report.summary import Summary
+from rdwald._results.adapters import footer_rows, to_stargazer
+from rdwald._results.first_stage import FirstStage
 from rdwald._version import __version__
 
 __all__ = [
@@ -54,3 +55,6 @@ __all__ = [
     "footer_rows",
     "to_stargazer",
 ]
+
+
+_pickles.register_old_names()

@@ -29,3 +29,7 @@ def _close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all-pairs", action="store_true", help="hold every pair to the contract")

@@ -1,4 +1,4 @@
-"""CONTRIBUTING is true: of the imports, and of what it takes to add an estimand or a method."""
+"""CONTRIBUTING is true: of the imports, and of what it takes to add each kind of feature."""
 
 import ast
 import inspect
@@ -10,13 +10,14 @@ from typing import Any, get_args
 
 import numpy as np
 import pytest
-from helpers import LEVELS, MEAN, fit, limits, make_data, reloaded, warned
+from helpers import LEVELS, MEAN, fit, limits, make_data, quiet_fit, reloaded, warned
 from scipy.stats import norm
 from test_reference import public
 
 import rdwald
 from rdwald import RDError, RDResults, WeakFirstStageWarning, simulate
 from rdwald._base import choices
+from rdwald._checks import registry as checks
 from rdwald._core.kernels import RULE_OF_THUMB
 from rdwald._core.variance import VARIANCES
 from rdwald._estimands import registry
@@ -100,11 +101,15 @@ def test_editors_offer_the_choices_that_exist():
     assert set(get_args(choices.CovType)) == {"cluster", *VARIANCES}
 
 
-def from_guide(name):
+def guide():
     names = {}
     for example in re.findall(r"```python\n(.*?)```", GUIDE, re.S):
         exec(example, names)
-    return names[name]()
+    return names
+
+
+def from_guide(name):
+    return guide()[name]()
 
 
 @pytest.fixture
@@ -181,3 +186,31 @@ def test_the_example_method_works_throughout(monkeypatch, data, tmp_path):
     assert not table["failed"].any()
     with pytest.raises(RDError, match="'bonferroni' is for fits with several effects"):
         fit("y ~ x", data, MEAN).conf_band(**how)
+
+
+def test_the_example_check_joins_the_table(monkeypatch):
+    monkeypatch.setattr(checks, "CHECKS", [*checks.CHECKS, from_guide("NearestRows")])
+    data = make_data(3000).query("not (-0.04 < x < 0 and z > -1)")
+    found = quiet_fit("y ~ x", data, MEAN | {"by": "g"}).checks()
+    below = (data.loc[data["x"].abs().nsmallest(100).index, "x"] < 0).sum()
+    assert found["Nearest rows"].pvalue == pytest.approx(2 * norm.sf(abs(below - 50) / 5))
+    assert found.frame.loc["Nearest rows", "pvalue"] < 0.01
+    for text in (found.as_text(), found.as_latex(), found.as_html(), found.as_csv()):
+        assert f"Of 100, {below} lie below" in text
+
+
+def test_the_example_derived_result_works_throughout(monkeypatch, tmp_path):
+    monkeypatch.setattr(RDResults, "skewness", guide()["skewness"], raising=False)
+    data = make_data(4000, compliance=1)
+    data["y"] = np.where((data["d"] == 1) & (data["g"] == "M"), np.exp(data["z"]), data["z"])
+    options = {"degree": 0, "bias_correction": False, "kernel": "uniform", "bandwidth": 2}
+    results = fit("y ~ x", data, {"by": "g"}, **options).skewness()
+    quartiles = data.query("g == 'M'").groupby("d")["y"].quantile([0.25, 0.5, 0.75]).unstack()
+    untreated, treated = quartiles @ [1, -2, 1] / (quartiles @ [-1, 0, 1])
+    assert results.params["skew(0.25)[M]"] == pytest.approx(treated - untreated, abs=0.01)
+    assert results.difference("M", "F").test_nullity().pvalue < 0.01
+    assert results.select("F").test_nullity().pvalue > 0.05
+    assert "effects on skewness" in str(results.summary(slim=True))
+    assert results.plot().axes[0].get_xlabel() == "Tail of y"
+    assert len(results.bandwidth_sensitivity([0.7, 0.9])) == 8
+    assert str(reloaded(results, tmp_path, True).summary()) == str(results.summary())

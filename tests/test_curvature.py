@@ -127,6 +127,17 @@ def test_a_sharp_quantile_has_the_bias_of_the_mean_and_a_fuzzy_one_more(data):
     np.testing.assert_allclose(without.max_bias, 3 * unit)
     sparsity = 1 / stats.norm.pdf(0)  # of each arm, at the median
     assert bent_take_up.max_bias["q0.50"] == pytest.approx((3 + sparsity) * unit, rel=0.1)
+    for label in ("q0.20", "q0.80"):  # take-up moves either level by up to 0.8 of its own bias
+        by_take_up = 2 * 0.8 / stats.norm.pdf(stats.norm.ppf(0.8))
+        assert bent_take_up.max_bias[label] == pytest.approx((3 + by_take_up) * unit, rel=0.15)
+
+
+def test_a_fuzzy_range_has_the_average_bias_of_its_quantiles():
+    levels = np.arange(0.2125, 0.8, 0.025)
+    options = {"curvature": (3, 1), "bandwidth": 0.5, "quantiles": levels}
+    results = quiet_fit("y ~ x | d", make_data(4000, compliance=0.6), **options)
+    averages = results.max_bias.to_numpy().reshape(2, -1).mean(axis=1)
+    np.testing.assert_allclose(results.ranges([0.2, 0.5, 0.8]).max_bias, averages)
 
 
 @pytest.mark.parametrize("model", [MEAN, CDF, {}, MEAN | {"by": "g"}, {"kink": True}])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import MEAN, REFERENCE, fit, limits, make_data, quiet_fit, reloaded
+from scipy import stats
 
 from rdwald import RDError, RDModel, datasets
 
@@ -79,7 +80,7 @@ def test_attrition_is_told_from_sorting(arrays, tmp_path):
     assert test.details["rows"].tolist() == ["all", "used"]
     assert test.details["nobs"].tolist() == [len(data), (~leaves).sum()]
     assert test.details["pvalue"][1] < 1e-3 < 0.05 < test.pvalue
-    assert reloaded(results, tmp_path).test_sorting().pvalue == test.details["pvalue"][1]
+    assert reloaded(results, tmp_path).test_sorting().details.equals(test.details)
     results.remove_data()
     assert not results._fit.dataset.everyone
 
@@ -130,13 +131,34 @@ def test_the_worst_interval_is_a_mean_of_its_indicator():
     assert worst["tvalue"] == pytest.approx(jump if is_treated else -jump)
 
 
-def test_moment_selection_lowers_the_critical_value(monkeypatch):
-    from rdwald._fitting import validity
+def test_moment_selection_lowers_the_critical_value_only_where_there_is_slack(monkeypatch):
+    """With every inequality binding it is that of all 240; with a third of them, of those 80."""
+    from rdwald._checks import validity
 
-    results = quiet_fit("y ~ x | d", fuzzy_study(), MEAN)
-    selected = results.test_validity().critical_value()
+    studies = make_data(20_000, compliance=0.01), fuzzy_study()
+    fits = [quiet_fit("y ~ x | d", data, MEAN, bandwidth=1, n_boot=9999) for data in studies]
+    binding, slack = (results.test_validity().critical_value() for results in fits)
     monkeypatch.setattr(validity, "_moment_selection", lambda t, rows: 0 * t)
-    assert selected < results.test_validity().critical_value() - 0.05
+    all_of_binding, all_of_slack = (results.test_validity().critical_value() for results in fits)
+    assert binding == pytest.approx(all_of_binding, abs=0.1)
+    assert stats.norm.isf(0.05 / 20) < slack < all_of_slack - 0.15
+
+
+def test_an_interval_with_few_rows_has_the_error_of_theory():
+    """Five always-takers lie where the weights, and so their estimated errors, are small."""
+    x = np.linspace(-1, 1, 2000)
+    strays = np.arange(380, 385)
+    d = (x >= 0) | np.isin(np.arange(2000), strays)
+    y = np.random.default_rng(0).normal(size=2000).round().clip(-1, 1)
+    y[strays] = 50
+    options = {"bandwidth": 2, "kernel": "uniform", "bias_correction": False, "cov_type": "HC0"}
+    worst = RDModel(y, x, d, estimand="mean").fit(**options).test_validity().details.iloc[0]
+    regressors = np.column_stack([x >= 0, x**0, x, x * (x >= 0)])
+    weights = np.linalg.pinv(regressors)[0]
+    share = 5 / 2000
+    error = np.sqrt(share * (1 - share) * (weights @ weights))
+    assert worst["low"] == 50
+    assert worst["tvalue"] == pytest.approx(weights[strays].sum() / error)
 
 
 @pytest.mark.parametrize(("formula", "model"), [("y ~ x", {}), ("y ~ x | dose", {"kink": True})])
@@ -194,7 +216,7 @@ def test_near_placebos_lie_whole_bandwidths_away_and_have_one_test():
     data = make_data(20_000).eval("y = y + 0.8 * (x > 0.4)")
     frame = fit("y ~ x", data, MEAN, bandwidth=0.2).placebo_cutoffs("near")
     assert frame["cutoff"].tolist() == pytest.approx([-0.6, -0.4, -0.2, 0.2, 0.4, 0.6], abs=1e-3)
-    assert frame.test.pvalue == pytest.approx(6 * frame["pvalue"].min())
+    assert frame.test.pvalue == pytest.approx(6 * frame["pvalue"].min(), rel=1e-6, abs=0)
     assert frame.test.pvalue < 0.01
     assert pickle.loads(pickle.dumps(frame.sort_values("pvalue"))).test.pvalue == frame.test.pvalue
 

@@ -144,7 +144,7 @@ def test_binning_barely_moves_the_bandwidth(estimand, monkeypatch):
     process = simulate.fuzzy_quantile_rd()
     data = process.sample(50_000)
     coarse = fit(process.formula, data, {"estimand": estimand})
-    monkeypatch.setattr("rdwald._core.bins.BITS", 14)  # nearly one row to a bin
+    monkeypatch.setattr("rdwald._base.tuning.BIN_BITS", 14)  # nearly one row to a bin
     fine = fit(process.formula, data, {"estimand": estimand})
     assert coarse.bandwidth != fine.bandwidth
     np.testing.assert_allclose(

@@ -12,17 +12,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 import released2
+import released3
 from released import FOLDER
 
 from rdwald import RDError, RDResults
 
 
-@pytest.fixture(params=[1, 2, 3], ids="version {}".format)
+@pytest.fixture(params=[1, 2, 3, 4], ids="version {}".format)
 def sound(request, tmp_path):
     if request.param == 1:
         return FOLDER / "clustered.rdw"
     if request.param == 2:
         return released2.FOLDER / "two_ways.rdw"
+    if request.param == 3:
+        return released3.FOLDER / "ranks.rdw"
     RDResults.load(FOLDER / "clustered.rdw").save(tmp_path / "sound")
     return tmp_path / "sound"
 
@@ -68,7 +71,7 @@ CHANGES = {
         "effect.cov.npy": claim(shape_of(path, "effect.cov"), 2**22)
     },
     "an unlisted member": lambda path: {"junk.npy": claim((2**22,), 2**22)},
-    "a missing member": lambda path: {"sample0.clusters.npy": None},
+    "a missing member": lambda path: {"sample0.x.npy": None},
     "a huge header": lambda path: header_with(path, lambda h: h.update(junk=" " * 2**24)),
     "n_boot": lambda path: header_with(path, lambda h: h["settings"].update(n_boot=10**12)),
     "groups": lambda path: header_with(path, lambda h: about(h).update(groups=[1] * 501)),

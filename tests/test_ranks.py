@@ -289,3 +289,12 @@ def test_rank_tests_survive_saving(bare, tmp_path):
 def test_what_ranks_cannot_test_is_refused(model, ask, message, data):
     with pytest.raises(RDError, match=message):
         ask(quiet_fit("y ~ x", data, model))
+
+
+def test_a_one_sided_test_has_two_tails_where_the_first_stage_may_have_the_wrong_sign():
+    """A binary outcome has one score, so the critical value is that of one t ratio."""
+    for compliance, tails in ((0.9, 1), (0.1, 2)):
+        data = make_data(4000, compliance=compliance)
+        results = quiet_fit("I(1 * (y > 0.5)) ~ x | d", data, {"estimand": "cdf"}, n_boot=50_000)
+        test = results.test_nullity(method="ranks", alternative="larger")
+        assert test.critical_value() == pytest.approx(stats.norm.isf(0.05 / tails), abs=0.04)

@@ -14,7 +14,7 @@ from test_released import assert_kept
 
 import rdwald
 from rdwald import RDResults
-from rdwald._methods import woodruff
+from rdwald._base import tuning
 
 # Where groups are independent, the pointwise radius of an inverted difference or average is that of
 # whichever effect rounding favours. So the released numbers vary with the machine's linear algebra.
@@ -95,7 +95,7 @@ def test_a_saved_band_does_not_follow_the_code_s_table_of_shifts(monkeypatch, tm
 
     before = fresh().conf_band(method="woodruff")
     fresh().save(tmp_path / "today")
-    monkeypatch.setattr(woodruff, "_STEP", 0.3)
+    monkeypatch.setattr(tuning, "WOODRUFF_SHIFTS", (0.3, 150, 60))
     assert not np.allclose(fresh().conf_band(method="woodruff"), before)
     for path in (FOLDER / "studentized.rdw", tmp_path / "today"):
         np.testing.assert_allclose(RDResults.load(path).conf_band(method="woodruff"), before)
@@ -103,7 +103,10 @@ def test_a_saved_band_does_not_follow_the_code_s_table_of_shifts(monkeypatch, tm
     assert_kept(released2.numbers(RDResults.load(FOLDER / "difference.rdw")), expected)
 
 
-@pytest.mark.parametrize(("version", "digest"), [(1, "d58416abd2508796"), (2, "1ffa9b0f9c83db08")])
+@pytest.mark.parametrize(
+    ("version", "digest"),
+    [(1, "d58416abd2508796"), (2, "1ffa9b0f9c83db08"), (3, "25ca00f3503ecc8e")],
+)
 def test_the_reader_of_a_released_version_stands_alone_and_is_not_edited(version, digest):
     path = Path(rdwald.__file__).parent / "_storage" / f"version{version}.py"
     text = path.read_text(encoding="utf-8")

@@ -109,9 +109,9 @@ def test_newer_versions_and_pickled_arrays_are_refused(data, tmp_path):
     path = tmp_path / "results.npz"
     fit("y ~ x", data).save(path)
     state = dict(np.load(path, allow_pickle=False))
-    header = json.loads(state["header"].tobytes()) | {"version": 4}
+    header = json.loads(state["header"].tobytes()) | {"version": 5}
     np.savez(path, **state | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
-    with pytest.raises(RDError, match="format version 4, from a newer rdwald"):
+    with pytest.raises(RDError, match="format version 5, from a newer rdwald"):
         RDResults.load(path)
     np.savez(path, **state | {"effect.values": np.array([{}], dtype=object)})
     with pytest.raises(RDError, match="is damaged"):

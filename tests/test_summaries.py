@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 
 from rdwald import RDError, TailWarning
-from rdwald._estimands.functionals import FUNCTIONAL_DRAWS
+from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, _level_covariance
 
 # With these options, each arm's distribution is the plain one of its side's rows.
 TWO_SAMPLES = {
@@ -318,3 +318,20 @@ def test_curves_are_compared_by_trimmed_means_with_their_textbook_errors():
     assert of_difference.pvalue == pytest.approx(test.pvalue)
     assert test.pvalue < 0.05
     assert test.components["zvalue"][1] > 2  # group M's pay spreads more
+
+
+def test_a_thin_tail_is_drawn_with_the_error_of_theory():
+    """No row near the cutoff lies in the top tail, so the estimated error there is too small."""
+    rng = np.random.default_rng(0)
+    x = np.linspace(-1, 1, 600)
+    data = pd.DataFrame({"x": x, "y": rng.uniform(size=600)})
+    line = np.column_stack([np.ones(300), x[300:]])
+    weights = np.linalg.pinv(line)[0]
+    unweighted = 300 + np.abs(weights).argsort()[:12]
+    data.loc[unweighted, "y"] += 1
+    results = quiet_fit("y ~ x", data, **TWO_SAMPLES | {"degree": 1, "cov_type": "HC0"})
+    (window,) = results._fit.statistics.cells("").windows
+    level = 0.9975
+    variance = _level_covariance([window], np.array([level]))[1, 1]
+    theory = level * (1 - level) * (weights @ weights) / stats.norm.pdf(stats.norm.ppf(level)) ** 2
+    assert variance >= theory * (1 - 1e-9)

@@ -123,6 +123,9 @@ def test_selected_lags_are_andrews_and_the_variance_is_corrected_for_leverage():
     plain = model.fit(cov_type="HAC", cov_kwds={"maxlags": lags}).bse["t"]
     results = fit("y ~ x", data, MEAN, cov_type="HAC", **PLAIN)
     assert results.bse.item() == pytest.approx(plain / np.sqrt(1 - leverage))
+    times = (weights @ weights) ** 2 / (weights**4).sum()
+    kernel = 1 - np.abs(np.arange(-lags, lags + 1)) / (lags + 1)
+    assert results.df_resid == pytest.approx(times / (kernel @ kernel))
 
 
 def test_selected_lags_cover_where_the_default_warns():

@@ -8,7 +8,7 @@ from scipy.stats import norm
 from test_exact import jump_weights, regression
 
 from rdwald import RDError, RDResults, simulate
-from rdwald._methods.woodruff import SHIFTED_QUANTILES
+from rdwald._methods.woodruff import SHIFTED_QUANTILES, WOODRUFF
 
 LEVELS = np.array([0.2, 0.5, 0.8])
 PLAIN = {"bandwidth": 0.6, "detrend": False, "quantiles": LEVELS}
@@ -125,7 +125,11 @@ def test_homogeneity_rejects_exactly_when_no_constant_fits():
 def test_the_band_keeps_widening_where_the_estimated_cdf_overshoots(real):
     """On the probit scale alone it stops short of zero at any radius, with F below 10."""
     results = quiet_fit("score ~ exam | secondary | female", real("secondary_kenya"))
-    assert np.isfinite(results.test_nullity(method="woodruff").statistic)
+    test = results.test_nullity(method="woodruff")
+    lower, upper = results._fit.analysis.inference(WOODRUFF).limits(1.01 * test.statistic)
+    assert lower.max() <= 0 <= upper.min()
+    assert results.conf_band(0.05, "woodruff")["lower"].max() > 0
+    assert test.critical_value(0.05) < test.statistic < 3 * test.critical_value(0.05)
 
 
 def test_dominance():

@@ -1,17 +1,15 @@
 """RDModel and RDResults, each of which makes the other.
 
-The results' estimates, bands, figures, parts and checks are in their base classes.
+The results' estimates, bands, figures and parts are in their base class. Each check and each
+derived result has its method in its own file, and one line here.
 """
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
-from rdwald._api import adapters
-from rdwald._api.design_tests import AuditedResults
 from rdwald._base.arguments import check_flag, known_keywords
 from rdwald._base.choices import BandwidthRule, CovType, Kernel, Missing, Rounding, Side
 from rdwald._base.public import (
@@ -27,38 +25,44 @@ from rdwald._base.public import (
     Point,
     SelectedBandwidths,
 )
+from rdwald._checks import (
+    balance,
+    bandwidths,
+    curvature,
+    donuts,
+    overview,
+    placebos,
+    sorting,
+    validity,
+)
+from rdwald._curvature.bounds import check_curvature
+from rdwald._derived import inequality, lorenz, ranges
 from rdwald._estimands.registry import EstimandName
 from rdwald._exceptions import RDWarning
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.notices import give_warnings
+from rdwald._fitting.request import OutcomeOptions, Request
 from rdwald._inputs import options, reading
 from rdwald._inputs.bandwidths import cautions_on_result, check_bandwidths
-from rdwald._inputs.curvature import check_curvature
-from rdwald._inputs.dataset import (
-    Dataset,
-    add_clusters,
-    build_dataset,
-    with_captions,
-    with_everyone,
-    with_step,
-)
+from rdwald._inputs.dataset import Dataset, add_clusters, build_dataset, with_captions, with_step
 from rdwald._inputs.design import check_design
+from rdwald._inputs.everyone import with_everyone, with_statuses
 from rdwald._inputs.formula import caller_scope
 from rdwald._inputs.roles import running_clock
 from rdwald._inputs.source import Source
 from rdwald._inputs.variables import RowOptions, Variables
+from rdwald._results.results import Results
 from rdwald._storage import files
 
-Bandwidths = Bandwidth | Mapping[Label, Bandwidth]
-Bound = float | Literal["auto"]
-Curvatures = Bound | tuple[Bound, Bound]
+GivenBandwidths = Bandwidth | Mapping[Label, Bandwidth]
+GivenBound = float | Literal["auto"]
+Curvatures = GivenBound | tuple[GivenBound, GivenBound]
 
 
-def _reselected(bandwidth: object) -> bool:
-    """Say whether this is a result whose bandwidth was selected for a gap, in a fit to repeat."""
-    curvature = bandwidth._fit.settings.curvature if isinstance(bandwidth, RDResults) else None
-    return curvature is not None and curvature.source == "gap, reselected"
+def _dropped_correction(bandwidth: object) -> bool:
+    """Say whether this is a result whose bandwidth was selected for an unasked bound."""
+    return isinstance(bandwidth, RDResults) and bandwidth._fit.settings.drops_correction
 
 
 class RDModel:
@@ -262,12 +266,18 @@ class RDModel:
         self._dataset = with_everyone(dataset, variables, self._design)
         self._source = variables.source
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A model of 0.3.0 did not say what became of each row that has a running value."""
+        vars(self).update(state)
+        everyone = self._dataset.everyone
+        if everyone and everyone[0].y.ndim == 1:
+            self._dataset = with_statuses(self._dataset, everyone, self._design)
+
     @classmethod
     def _of(cls, fit: Fit, dataset: Dataset | None, source: Source | None) -> Self:
         """Return the model as one result sees it. Without ``dataset``, it has the fit's rows."""
         if dataset is None:
-            samples = tuple(replace(sample, clusters=None) for sample in fit.dataset.samples)
-            dataset = Dataset(samples, replace(fit.description, cluster=None, ways=1))
+            dataset = fit.dataset.without_clusters()
         model = cls.__new__(cls)
         model._design = fit.design
         model._dataset = dataset
@@ -297,8 +307,8 @@ class RDModel:
         *,
         quantiles: Numbers | None = None,
         thresholds: Numbers | Mapping[str, Numbers] | None = None,
-        bandwidth: "BandwidthRule | Bandwidths | RDResults | SelectedBandwidths" = "mse",
-        bias_bandwidth: Bandwidths | None = None,
+        bandwidth: "BandwidthRule | GivenBandwidths | RDResults | SelectedBandwidths" = "mse",
+        bias_bandwidth: GivenBandwidths | None = None,
         common_bandwidth: bool | None = None,
         degree: int | None = None,
         bias_correction: bool | None = None,
@@ -395,29 +405,29 @@ class RDModel:
         bounds = check_curvature(curvature, design, description)
         corrects_bias = bounds is None if bias_correction is None else bias_correction
         smoother = options.check_smoother(design, degree, corrects_bias, kernel)
-        bandwidths = check_bandwidths(
+        widths = check_bandwidths(
             bandwidth, bias_bandwidth, common_bandwidth, design, description, smoother, variance
         )
         points = options.check_points(design, description, quantiles, thresholds)
         smoother = options.guarding_small_samples(smoother, small_sample, design, points[0])
         removes_trend = options.check_detrend(detrend, design, smoother)
         has_default_fit = all(each is None for each in (bias_bandwidth, degree, bias_correction))
-        checked = options.Options(
+        request = Request(
             smoother=smoother,
             variance=variance,
-            bandwidths=bandwidths,
-            outcomes=tuple(options.OutcomeOptions(own, removes_trend) for own in points),
+            bandwidths=widths,
+            outcomes=tuple(OutcomeOptions(own, removes_trend) for own in points),
             n_boot=options.check_draws(n_boot),
             seed=options.check_seed(seed),
             watches_gaps=curvature is None,
-            has_default_weights=has_default_fit
-            and (bandwidths.h == "mse" or _reselected(bandwidth)),
+            may_drop_correction=has_default_fit
+            and (widths.h == "mse" or _dropped_correction(bandwidth)),
         )
         if bounds is not None:
-            checked = options.with_curvature(checked, bounds, design)
+            request = request.with_curvature(bounds, design)
         if clusters is not None:
             dataset = add_clusters(dataset, self._source, clusters)
-        fit = estimate(design, dataset, checked)
+        fit = estimate(design, dataset, request)
         cautions = cautions_on_result(bandwidth, design, smoother)
         give_warnings([(RDWarning.__name__, caution) for caution in cautions], 3)
         give_warnings(fit.findings.warnings, 3)
@@ -433,7 +443,7 @@ class RDModel:
         )
 
 
-class RDResults(AuditedResults):
+class RDResults(Results):
     """The results of :meth:`RDModel.fit`.
 
     Bands and tests take a ``method``:
@@ -463,22 +473,26 @@ class RDResults(AuditedResults):
     [52.8, 55.4, 50.2]
     """
 
-    def __init__(
-        self, fit: Fit, source: Source | None = None, dataset: Dataset | None = None
-    ) -> None:
-        # The dataset is the model's own, which may have rows that the fit left out.
-        self._fit = fit
-        self._source = source
-        self._model_dataset = dataset
-        adapters.register_with_stargazer(RDResults)
+    # Derived results
+    ranges = ranges.ranges
+    inequality = inequality.inequality
+    lorenz = lorenz.lorenz
+
+    # Checks
+    checks = overview.checks
+    test_sorting = sorting.test_sorting
+    plot_density = sorting.plot_density
+    covariate_balance = balance.covariate_balance
+    test_validity = validity.test_validity
+    placebo_cutoffs = placebos.placebo_cutoffs
+    bandwidth_sensitivity = bandwidths.bandwidth_sensitivity
+    donut_sensitivity = donuts.donut_sensitivity
+    curvature_sensitivity = curvature.curvature_sensitivity
 
     @property
     def model(self) -> RDModel:
         """The model that was fitted."""
         return RDModel._of(self._fit, self._model_dataset, self._source)
-
-    def _derived(self, fit: Fit) -> Self:
-        return type(self)(fit, self._source)
 
     @known_keywords
     def save(self, path: str | os.PathLike[str], remove_data: bool = False) -> None:
@@ -515,6 +529,13 @@ class RDResults(AuditedResults):
     def remove_data(self) -> None:
         """Forget the rows of the data. Refits, checks and the RD plot are then unavailable."""
         RDResults.__init__(self, self._fit.without_rows())
+
+    def __copy__(self) -> Self:
+        return type(self)(self._fit, self._source, self._model_dataset)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """Share the fit and the table, since nothing changes them."""
+        return self.__copy__()
 
     def __getstate__(self) -> bytes:
         return files.to_bytes(self._fit)

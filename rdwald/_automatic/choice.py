@@ -9,8 +9,8 @@ import numpy as np
 from rdwald._automatic.density import is_uneven
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
+from rdwald._base.rules import Rules
 from rdwald._estimands.base import Quantity
-from rdwald._estimands.functionals import Functional
 from rdwald._estimands.level_errors import LevelErrors
 from rdwald._estimands.statistics import Cells
 from rdwald._inference.joint import Joint
@@ -26,11 +26,6 @@ from rdwald._methods.woodruff import WOODRUFF
 _NAMED = 3  # outcomes whose reasons are given
 
 
-# A part of a saved result follows the rules by which the whole was made. Before the third edition,
-# every default test was read off the band.
-EDITION = 3
-
-
 @dataclass(frozen=True)
 class Automatic:
     """The method that ``"auto"`` stands for in each of a fit's bands and tests."""
@@ -43,7 +38,6 @@ class Automatic:
     homogeneity: Method  # across quantiles alone
     tabulates_delta_method: bool  # whether summary_frame() has bse and pvalues
     reason: str | None  # what speaks against the studentized band for the effects
-    edition: int
 
 
 class Evidence(NamedTuple):
@@ -97,30 +91,30 @@ def _is_selective(effect: Joint, most_skew: float) -> bool:
 
 
 def _reason_against_ratio(
-    design: Design, quantity: Quantity, description: Description, effect: Joint
+    design: Design, quantity: Quantity, description: Description, effect: Joint, rules: Rules
 ) -> str | None:
     """Say what speaks against dividing by the first stage."""
     of_quantiles = quantity.of_arm_quantiles
     weakest = effect.fvalues.min()
-    if weakest < tuning.WEAK_F:
+    if weakest < rules.weak_f:
         cell = description.cells[effect.fvalues.argmin()]
         where = f" for {', '.join(map(repr, cell))}" if cell else ""
-        limit = tuning.WEAK_F
-        if of_quantiles and weakest < tuning.VERY_WEAK_F:
-            limit = tuning.VERY_WEAK_F
+        limit = rules.weak_f
+        if of_quantiles and weakest < rules.very_weak_f:
+            limit = rules.very_weak_f
         return f"the first stage is weak{where} (F = {weakest:.1f} < {limit:g})"
     if effect.is_ratio and design.fuzzy and effect.bias is not None:
         return "the first stage may be biased too"
-    if design.kink and weakest >= tuning.AMPLE_KINK_F:
+    if design.kink and weakest >= rules.ample_kink_f:
         return None
-    most_skew = tuning.MAX_SKEW_OF_QUANTILE if of_quantiles else tuning.MAX_SKEW_OF_RATIO
+    most_skew = rules.max_skew_of_quantile if of_quantiles else rules.max_skew_of_ratio
     if _is_selective(effect, most_skew):
         return f"take-up depends on the outcome too much for a first-stage F of {weakest:.0f}"
     return None
 
 
-def _band_for_quantiles(effect: Joint, any_reason: bool) -> BandMethod:
-    if effect.fvalues.min() < tuning.VERY_WEAK_F:
+def _band_for_quantiles(effect: Joint, any_reason: bool, rules: Rules) -> BandMethod:
+    if effect.fvalues.min() < rules.very_weak_f:
         return INVERSION
     return WOODRUFF if any_reason else STUDENTIZED
 
@@ -136,11 +130,11 @@ def choose(
     description: Description,
     effect: Joint,
     evidence: Evidence,
-    edition: int = EDITION,
+    rules: Rules,
 ) -> Automatic:
-    against_ratio = _reason_against_ratio(design, quantity, description, effect)
+    against_ratio = _reason_against_ratio(design, quantity, description, effect, rules)
     against_density = list(dict.fromkeys(filter(None, evidence.against_density)))[:_NAMED]
-    arm_quantiles = _band_for_quantiles(effect, bool(against_ratio or against_density))
+    arm_quantiles = _band_for_quantiles(effect, bool(against_ratio or against_density), rules)
     arm_ratios: BandMethod = INVERSION if against_ratio else STUDENTIZED
     reasons = [against_ratio] if against_ratio else []
 
@@ -154,12 +148,12 @@ def choose(
         has_ranks = True
         if band is not INVERSION:
             reasons += against_density
-    elif isinstance(quantity, Functional):
+    elif quantity.has_draws:
         band = pointwise = PUSHED
         has_ranks = quantity.has_ranks
         reasons = []
 
-    if quantity.needs_density and edition >= 3:  # the delta method gives false stars
+    if quantity.needs_density and rules.edition >= 3:  # the delta method gives false stars
         pointwise = band
     if effect.bias is not None:
         pointwise = band
@@ -169,7 +163,7 @@ def choose(
     # anything where quantiles move in steps. The rank tests keep their level there.
     nullity: Method = band
     homogeneity: Method = homogeneity_beside(band)
-    if has_ranks and edition >= 3 and not evidence.combined and not band.uses_standard_errors:
+    if has_ranks and rules.edition >= 3 and not evidence.combined and not band.uses_standard_errors:
         homogeneity = RANKS
         if evidence.has_atoms and quantity.needs_density:
             nullity = RANKS
@@ -183,5 +177,4 @@ def choose(
         homogeneity=homogeneity,
         tabulates_delta_method=band.uses_standard_errors,
         reason=" and ".join(reasons) or None,
-        edition=edition,
     )

@@ -18,7 +18,6 @@ from rdwald._estimands.grids import Grid
 from rdwald._estimands.window import Window
 
 _LEVELS = np.array(tuning.SPACING_LEVELS)
-_MOST_ROWS = 2**15  # of a side that are looked at
 
 
 def atom_mass(estimand: Estimand, window: Window, points: Array | None) -> float:
@@ -75,7 +74,7 @@ def _spacings(y: Array, kernel: Array) -> Array:
 
 def _change(raw: Window, detrended: Window, side: slice) -> _Change:
     rows = side.start + np.flatnonzero(raw.local.kernel[side] > 0)
-    rows = rows[:: len(rows) // _MOST_ROWS + 1]
+    rows = rows[:: len(rows) // tuning.ROWS_JUDGED_FOR_SMEARING + 1]
     kernel = raw.local.kernel[rows]
     y = raw.y[rows]
     moved = detrended.y[rows]

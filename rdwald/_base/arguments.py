@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -16,7 +15,7 @@ from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
 
 P = ParamSpec("P")
-R = TypeVar("R")
+T = TypeVar("T")
 
 # What other regression discontinuity tools call our options.
 _FOREIGN = {
@@ -62,9 +61,12 @@ def _parameters(function: Callable[..., Any]) -> list[str]:
 
 
 def _public_name(function: Callable[..., Any]) -> str:
-    """Return the name that a user knows: the methods of RDResults live in its base classes."""
-    name = function.__qualname__.removesuffix(".__init__")
-    return re.sub(r"^\w+Results\.", "RDResults.", name)
+    """Return the name that a user knows. The methods of RDResults are written outside it."""
+    name = function.__qualname__.removesuffix(".__init__").removeprefix("Results.")
+    is_of_results = "." not in function.__qualname__.removeprefix("Results.")
+    if is_of_results and "self" in inspect.signature(function).parameters:
+        return f"RDResults.{name}"
+    return name
 
 
 def check_keywords(function: Callable[..., Any], given: Iterable[str]) -> None:
@@ -77,11 +79,11 @@ def check_keywords(function: Callable[..., Any], given: Iterable[str]) -> None:
             )
 
 
-def known_keywords(function: Callable[P, R]) -> Callable[P, R]:
+def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
     """Answer a misspelt keyword with an RDError that suggests the right one."""
 
     @wraps(function)
-    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         check_keywords(function, kwargs)
         return function(*args, **kwargs)
 

@@ -17,7 +17,8 @@ MAX_SKEW_OF_RATIO = 0.05
 the root of F, exceeds this."""
 
 MAX_SKEW_OF_QUANTILE = 0.035
-"""This is the same limit for quantile effects at a jump."""
+"""For quantile effects at a jump, selection is too strong where their correlation with the first
+stage, over the root of F, exceeds this."""
 
 AMPLE_KINK_F = 100.0
 """Above this first-stage F statistic, selection is not held against the delta method at a kink."""
@@ -47,28 +48,30 @@ VALLEY_DEPTH = 1.5
 """A level lies between two modes where its sparsity is this many times that on both sides."""
 
 VALLEY_ERRORS = 3.0
-"""The log of that ratio must also exceed this many standard errors, lest noise pass for modes."""
+"""The log of a valley's depth must exceed this many standard errors, lest noise pass for modes."""
 
 MISFIT_REACH = 2.8
 """The pilot is judged on spacings of this many standard errors, about the reach of a band."""
 
 MAX_MISFIT = 2.1
-"""The pilot is wrong where those spacings differ from it by this many times their noise."""
+"""The pilot density is wrong where the quantiles' spacings differ from it by this many times their
+noise."""
 
 MISFIT_LEVELS = 3
-"""With fewer quantiles than this, less noise averages out, and that limit is raised."""
+"""With fewer quantiles than this, less noise averages out, and the limit on misfit is raised."""
 
 LUMP_WIDTH = 0.48
 """Lumps in the density are sought in spacings of this many standard errors."""
 
 LUMP_SPACINGS = 12
-"""This many such spacings are compared around each level."""
+"""The search for lumps compares this many spacings around each level."""
 
 LUMP_SMOOTHING_FACTOR = 1.2
 """Rearranging divides the variance v of a spacing by 1 plus this times a power of v."""
 
 LUMP_SMOOTHING_POWER = 0.55
-"""This is that power. Both were fitted on normal outcomes."""
+"""Rearranging smooths a spacing of variance v in proportion to v raised to this power. The power
+and its factor were fitted on normal outcomes."""
 
 USUAL_ROUGHNESS = 1.12
 """This is the roughness of a normal outcome's spacings, relative to their expected variance."""
@@ -88,11 +91,11 @@ CLEAR_TIGHTENING = 0.2
 """Detrending is kept, whatever else it does, where it narrows a side's log spacings by this."""
 
 MAX_MEAN_WIDENING = 0.65
-"""It smears where a side's log spacings widen on average by this over the root of the effective
-rows."""
+"""Detrending smears where a side's log spacings widen on average by this over the root of the
+effective rows."""
 
 MAX_WIDENING = 7.0
-"""It smears where one log spacing widens by this over the root of the effective rows."""
+"""Detrending smears where one log spacing widens by this over the root of the effective rows."""
 
 AMPLE_ROWS = 1600
 """Effective rows count up to this, since a widening that needs more to show does no harm."""
@@ -104,7 +107,8 @@ EDGE_WIDENING = 0.1
 """Rows that are pushed past a dense edge count only if the log spacing there widens by this."""
 
 MAX_SHARE_PAST_EDGE = 0.5
-"""It smears where the share of such rows exceeds this over the root of the effective rows."""
+"""Detrending smears where the share of rows that it pushes past a dense edge exceeds this over the
+root of the effective rows."""
 
 STRAY_ROWS = 7
 """Noise in the trend may push this many effective rows past an edge without counting."""
@@ -116,7 +120,7 @@ FLOOR_MASS = 0.01
 """A floor or a ceiling matters where it holds this share of a side."""
 
 FLOOR_SHARE_OF_TAIL = 0.2
-"""It also matters where it holds this share of the tail beyond the outermost point."""
+"""A floor or a ceiling also matters where it holds this share of the tail beyond the grid."""
 
 HUBER_LIMIT = 1.3
 """The trend gives less weight to residuals beyond this many mean absolute residuals."""
@@ -128,6 +132,9 @@ FENCE_LEVEL = 0.05
 """Before a trend is fitted, outliers are pulled in to twice the range from this quantile to its
 mirror image."""
 
+ROWS_JUDGED_FOR_SMEARING = 2**15
+"""Detrending is judged on at most this many rows of a side, which show any widening that counts."""
+
 # The bandwidth rule
 
 LIGHT_REGULARISATION = 2.0
@@ -135,7 +142,8 @@ LIGHT_REGULARISATION = 2.0
 since a bandwidth that follows noise costs coverage."""
 
 HEAVY_REGULARISATION = 9.0
-"""This is the same multiple for means and kinks, which average out less of that noise."""
+"""For means and kinks, this multiple of the curvature's variance is added to its square, since they
+average out less noise than a distribution does."""
 
 EVIDENT_CURVATURE = 3.0
 """A squared curvature is evident in so far as it exceeds this multiple of its variance. Only that
@@ -152,7 +160,7 @@ PILOT_LEVELS = (0.1, 0.3, 0.5, 0.7, 0.9)
 """A distribution's bandwidth balances bias and variance at these quantiles."""
 
 PILOT_STEP = 0.08
-"""Their sparsities come from spacings of this much, in level, to each side."""
+"""The pilot's sparsities come from spacings of this much, in level, to each side."""
 
 ROWS_PER_COEFFICIENT = 5
 """A selected bandwidth holds at least this many rows on each side for each coefficient."""
@@ -179,11 +187,17 @@ GAP_IN_LATTICE_STEPS = 1.75
 """Where running values are evenly spaced, a gap is a distance of more steps than this."""
 
 GAP_IN_RANDOM_STEPS = 8.0
-"""Where they are not, a gap is a distance of more average steps than this."""
+"""Where running values are unevenly spaced, a gap is a distance of more average steps than this."""
 
 GAPS_IN_BIAS_BANDWIDTH = 2.0
 """The gap is added this many times to the bias bandwidth, since a curve needs more room than a
 line."""
+
+STEPS_BESIDE_GAP = 30
+"""A gap at the cutoff is compared with this many of the steps between the next running values."""
+
+EVEN_STEPS = 1.1
+"""Running values are evenly spaced where their median step is within this ratio of the least."""
 
 # Allowing for bias
 
@@ -207,17 +221,50 @@ DENSITY_REGULARISATION = 0.25
 would cost the test power and not improve its size."""
 
 DENSITY_VALUES = 23
-"""It holds this many distinct running values on each side, as rddensity's does, unless evident
-curvature speaks against that."""
+"""The density's bandwidth holds this many distinct running values on each side, as rddensity's
+does, unless evident curvature speaks against that."""
 
 VALIDITY_PIECES = 15
 """The test of validity looks at every run of this many pieces of each arm's outcomes."""
+
+SLACK_THRESHOLD = 0.3
+"""In the test of validity, an inequality has slack where its t ratio exceeds the root of this times
+the log of the rows, as in Andrews and Shi (2013)."""
+
+SLACK_SIZE = 0.4
+"""The draws of an inequality with slack are lowered by the root of this times log(n) / log(log(n)),
+for n rows, as in Andrews and Shi (2013)."""
+
+FURTHEST_PLACEBO = 0.8
+"""A near placebo lies within this share of a side's rows, so that it has some rows beyond it."""
+
+BANDWIDTH_MULTIPLES = (0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
+"""The default refits have these multiples of the fit's bandwidth."""
+
+DONUT_SHARES = (0.0, 0.05, 0.1, 0.2, 0.3)
+"""The default donuts exceed the model's own by these shares of the bandwidth."""
+
+CURVATURE_MULTIPLES = (0.25, 0.5, 1.0, 1.5, 2.0, 3.0)
+"""The default refits have these multiples of the fit's bound on curvature."""
+
+BREAKDOWN_BISECTIONS = 8
+"""This many bisections find the bound at which a band first holds zero to half a percent."""
 
 # Standard errors and bands
 
 MAX_UNDERSTATEMENT = 1.05
 """Default errors allow for the covariates' coefficients where the true error would otherwise be
 this many times theirs, since a 95% interval then covers less than 0.94."""
+
+SLIGHT_COVARIATES = 0.05
+"""The error of the covariates' coefficients is looked for only where they add more than this share
+to the variance, or number more than this share of the rows or clusters."""
+
+MAX_AUTOCORRELATION = 0.97
+"""The rule for HAC's lags takes the autocorrelation to be at most this, as Andrews (1991) does."""
+
+MAX_SPARSITY_STEP = 0.9
+"""A spacing for a sparsity reaches at most this share of the way from its level to 0 or 1."""
 
 ONE_SIDED_SPARSITY = 0.85
 """A sparsity is at least this share of the wider one-sided spacing, which guards quantiles beside
@@ -229,8 +276,11 @@ uses them all."""
 
 WOODRUFF_MARGIN = 1.03
 """Woodruff's standard errors are raised by this factor, since nothing else absorbs smoothing bias
-where one arm sets the limits. So are those of pushed draws, where the data speak against a
-density."""
+where one arm sets the limits. All pushed draws start from those raised errors."""
+
+ROUGH_OUTCOME_MARGIN = 1.03
+"""Where the data speak against a density, the draws behind ranges and measures of inequality have
+their errors raised by this factor, on top of Woodruff's margin."""
 
 WOODRUFF_LINEAR_SHARE = 0.4
 """A level moves by at least this share of its linear shift, since a noisy distribution function
@@ -243,12 +293,22 @@ the mean against a shift and still finds the others."""
 HOMOGENEITY_WEIGHTS = (1.0, 0.25)
 """The rank test of homogeneity gives these weights to spread and skew."""
 
+COUNTED_MASS = 0.01
+"""The rank tests tell apart the outcomes that each hold this share of the span of the quantiles."""
+
+OUTER_DRAWS = 3
+"""So few draws at each end give no percentile, and the pushed band is extrapolated from there."""
+
+MAX_UNDEFINED_DRAWS = 0.002
+"""A measure of inequality has no usable band where a larger share of its draws is not finite."""
+
 OUTERMOST_ROWS = 5
 """A range or a measure of inequality is checked for its dependence on this many rows at each end of
 an arm."""
 
 TAIL_INFLUENCE = 0.75
-"""It gets a warning where pulling those rows in moves it by this many standard errors."""
+"""A range or a measure gets a warning where pulling in an arm's outermost rows moves it by this
+many standard errors."""
 
 FEW_OUTCOME_VALUES = 12
 """An outcome with no more values than this gets a default threshold at each."""
@@ -261,11 +321,85 @@ RARE_ROWS = 10
 threshold, and pushed draws take its variance from theory."""
 
 DF_PER_TAIL_ROW = 4.0
-"""Such thresholds have this many degrees of freedom for each effective row in the sparsest
-tail."""
+"""The default thresholds of an outcome with few values have this many degrees of freedom for each
+effective row in the sparsest tail."""
 
 MIN_TAIL_DF = 12.0
-"""They have at least this many degrees of freedom."""
+"""A sparse tail leaves those default thresholds at least this many degrees of freedom."""
 
 MAX_TAIL_DF = 30.0
 """From this many degrees of freedom, the tail is not sparse, and sets no limit on them."""
+
+
+# How finely things are computed
+
+BIN_BITS = 5
+"""The bandwidth rule has two to this power of bins each time the distance from the cutoff
+doubles."""
+
+SPLINE_PIECES = 16
+"""The bandwidth rule takes out a trend that is a linear spline of at most this many pieces."""
+
+TRIED_BANDWIDTHS = 16
+"""Under a bound on curvature, each round of the search for a bandwidth tries this many."""
+
+BANDWIDTH_ZOOMS = 3
+"""Under a bound on curvature, the search for a bandwidth has this many rounds."""
+
+PROBED_ROWS = 1_000_000
+"""The error of the covariates' coefficients is judged on draws that have this many rows in all."""
+
+FEWEST_PROBES = 2
+"""The error of the covariates' coefficients is judged on at least this many draws."""
+
+MOST_PROBES = 32
+"""The error of the covariates' coefficients is judged on at most this many draws."""
+
+LEVERAGE_PROBES = 32
+"""Beside two large sets of fixed effects, this many of Hutchinson's probes give the leverage."""
+
+RANK_INTERVALS = 64
+"""The rank tests cut each arm's outcomes into this many intervals, which is ample for a cubic."""
+
+TRIED_EFFECTS = 33
+"""The rank test of homogeneity first tries this many constant effects, and one between each two."""
+
+EFFECT_ZOOMS = 2
+"""The rank test of homogeneity then narrows its search for the best constant this many times."""
+
+EFFECTS_IN_ZOOM = 17
+"""Each narrower search for the best constant tries this many effects."""
+
+WOODRUFF_SHIFTS = (0.04, 150, 60)
+"""Woodruff's band is tabulated at shifts with this step, in standard errors, for so many even steps
+and then so many growing ones."""
+
+INVERSION_RADII = (0.02, 300, 120)
+"""The inverted quantile band is tabulated at radii with this step, for so many even steps and then
+so many growing ones."""
+
+COMBINED_RADII = (0.04, 150, 60)
+"""The band of a difference or an average is tabulated at radii with this step, for so many even
+steps and then so many growing ones."""
+
+INVERSION_KNOTS = 24
+"""The inverted quantile band computes variances at this many outcomes of an arm, and interpolates
+between them."""
+
+INVERSION_CANDIDATES = 8192
+"""The inverted quantile band tests at most this many outcomes of an arm."""
+
+STAIRCASE_STEPS = 64
+"""The inverted band for quantile effects encloses each quarter of a circle in this many steps."""
+
+PUSHED_PIECES = 40
+"""Pushed draws have their errors drawn at levels that part 0 to 1 into this many pieces."""
+
+PUSHED_TAIL_LEVELS = (0.0025, 0.01)
+"""Pushed draws also have errors at these levels, and at their mirror images."""
+
+PUSHED_STEP = 0.05
+"""A pushed draw's error is rounded to this many standard errors."""
+
+PUSHED_STEPS = 120
+"""A pushed draw's error is at most this many of its steps."""

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.sample import Sample, pick
 
-BITS = 5  # there are 2 ** BITS bins each time the distance from the innermost row doubles
 _OCTAVES = 40  # doublings that are told apart
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
-_MAX_PIECES = 16  # of a linear spline
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ def _logarithmic_codes(x: Array) -> Array:
     position /= np.sqrt(np.pi) * position.max() or 1.0
     position += 2.0**-_OCTAVES
     codes: Array = position.view(np.int64)
-    codes >>= _MANTISSA_BITS - BITS
-    codes -= (_EXPONENT_BIAS - _OCTAVES) << BITS
+    codes >>= _MANTISSA_BITS - tuning.BIN_BITS
+    codes -= (_EXPONENT_BIAS - _OCTAVES) << tuning.BIN_BITS
     return codes
 
 
@@ -91,7 +90,7 @@ class Bins:
 
     def split_trend(self, values: Array) -> tuple[Array, Array]:
         """Fit a linear spline, and return its height at each bin and each row's residual."""
-        pieces = min(round(len(values) ** (1 / 3)), _MAX_PIECES)
+        pieces = min(round(len(values) ** (1 / 3)), tuning.SPLINE_PIECES)
         marks = np.linspace(0, len(values), pieces + 1)
         knots = self.distance[np.unique(self.rows_through.searchsorted(marks))]
         piece = np.maximum(knots.searchsorted(self.distance) - 1, 0)

@@ -78,7 +78,10 @@ class _Pilot:
         return float(self._bins.square_weight @ influence**2)
 
     def squared_bias(self, weights: Array, degree: int, window: float, penalty: float) -> float:
-        """Estimate it by the next coefficient within ``window``, plus some of that one's noise."""
+        """Return the squared bias of ``weights``, plus ``penalty`` times the variance of that bias.
+
+        The bias is estimated from a fit of the next degree, within ``window``.
+        """
         if self._bins.size < degree + 2:
             return 0.0
         constant = weights @ self._bins.distance ** (degree + 1)

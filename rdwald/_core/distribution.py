@@ -143,7 +143,7 @@ class Arm:
         z = ndtri(levels)
         density = normal_density(levels)
         bofinger = (4.5 * density**4 / (2 * z * z + 1) ** 2 / pilot.effective_rows) ** 0.2
-        step = np.minimum(bofinger, 0.9 * np.minimum(levels, 1 - levels))
+        step = np.minimum(bofinger, tuning.MAX_SPARSITY_STEP * np.minimum(levels, 1 - levels))
         points = np.array([levels - step, levels, levels + step])
         quantiles = self.values[quantile_ranks(pilot.cdf, points)]
         normal_quantiles = ndtri(points)

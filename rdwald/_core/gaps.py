@@ -8,19 +8,16 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.sample import Sample
 
-_STEPS_COMPARED = 30
-_EVEN_STEPS = 1.1  # on a lattice, the median step is within this ratio of the least
-
 
 def _gap(x: Array, least: float) -> float:
     """Return the distance to a side's first row, unless the next rows' spacing explains it."""
     nearest = float(min(abs(x.min()), abs(x.max())))
     if nearest <= least:
         return 0.0
-    steps = np.diff(np.unique(np.abs(x))[: _STEPS_COMPARED + 1])
+    steps = np.diff(np.unique(np.abs(x))[: tuning.STEPS_BESIDE_GAP + 1])
     if not len(steps):
         return 0.0
-    if np.median(steps) < _EVEN_STEPS * steps.min():
+    if np.median(steps) < tuning.EVEN_STEPS * steps.min():
         limit = tuning.GAP_IN_LATTICE_STEPS
     else:
         limit = tuning.GAP_IN_RANDOM_STEPS

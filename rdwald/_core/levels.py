@@ -18,12 +18,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg, splu
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array, Sparse
 from rdwald._base.limits import MAX_COLUMNS
 
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 400
-_PROBES = 32
 
 
 @dataclass(frozen=True)
@@ -161,9 +161,12 @@ class Levels:
         diagonal = self._system.diagonal()
         total = float(reduced.diagonal() @ (1 / diagonal))
         stream = np.random.RandomState(np.random.PCG64(0))
-        for _ in range(_PROBES):
+        for _ in range(tuning.LEVERAGE_PROBES):
             signs = stream.choice([-1.0, 1.0], left.shape[0])
             first = self._extension.T @ (left.T @ signs)
             second = self._extension.T @ (right.T @ signs)
-            total += float(first @ (self._solve_large(second) - second / diagonal)) / _PROBES
+            total += (
+                float(first @ (self._solve_large(second) - second / diagonal))
+                / tuning.LEVERAGE_PROBES
+            )
         return total

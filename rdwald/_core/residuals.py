@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.adjustment import Adjustment
 from rdwald._core.clusters import Clusters
@@ -21,10 +22,6 @@ from rdwald._core.serial import Times
 from rdwald._core.weights import LocalWald
 
 _EXACT_FIT = 1e-12  # residuals this small beside the outcome's range are rounding
-_SLIGHT = 0.05  # a share of the variance, or of the rows or clusters, that covariates may take
-_PROBED_ROWS = 1_000_000  # over all the draws; a large window averages within each one
-_FEWEST_PROBES = 2
-_MOST_PROBES = 32
 
 
 class ResidualFit:
@@ -119,7 +116,7 @@ def covariates_may_matter(local: LocalWald) -> bool:
     if not local.adjustment.count:
         return False
     units = min([local.effective_rows, *(way.count for way in local.clusterings)])
-    return max(local.inflation - 1, local.adjustment.count / units) > _SLIGHT
+    return max(local.inflation - 1, local.adjustment.count / units) > tuning.SLIGHT_COVARIATES
 
 
 def understatement(local: LocalWald, two_step: ResidualFit, scores: Array) -> float:
@@ -135,7 +132,9 @@ def understatement(local: LocalWald, two_step: ResidualFit, scores: Array) -> fl
     estimated = np.zeros(len(ways))
     stream = np.random.RandomState(np.random.PCG64(0))
     errors = np.empty(rows)
-    for _ in range(int(np.clip(_PROBED_ROWS // rows, _FEWEST_PROBES, _MOST_PROBES))):
+    for _ in range(
+        int(np.clip(tuning.PROBED_ROWS // rows, tuning.FEWEST_PROBES, tuning.MOST_PROBES))
+    ):
         errors[order] = 2.0 * stream.randint(0, 2, rows) - 1
         residuals = two_step.polynomial_residuals(two_step.adjustment.net(errors))
         for number, way in enumerate(ways):

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.clusters import Clusters
 
 _ANDREWS = 1.1447  # the constant of the best bandwidth for Bartlett's kernel
-_MOST_PERSISTENT = 0.97  # Andrews' bound on the estimated autocorrelation
 
 
 class Times(NamedTuple):
@@ -34,7 +34,7 @@ class Times(NamedTuple):
 
 def andrews_lags(autocorrelation: float, times: int) -> int:
     """Return Andrews' (1991) number of lags for Bartlett's kernel, if the errors are AR(1)."""
-    rho = min(abs(autocorrelation), _MOST_PERSISTENT)
+    rho = min(abs(autocorrelation), tuning.MAX_AUTOCORRELATION)
     curvature = (2 * rho / (1 - rho**2)) ** 2
     return min(int(_ANDREWS * (curvature * times) ** (1 / 3)), times - 1)
 

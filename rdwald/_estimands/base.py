@@ -1,6 +1,7 @@
 """What an estimand declares. Whatever it leaves at the default is refused, with a reason."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,9 @@ class Quantity:
     of_arm_quantiles = False  # whether its effects are differences of the compliers' quantiles
     has_means = False  # whether it comes with a conventional estimate and the compliers' means
     of_indicators = False  # their variance is poorly estimated, so critical values are t
+    has_draws = False  # whether its effects come with pushed draws, which give their band
+    has_ranks = False  # whether, with draws, rank tests between its levels say something of it
+    moves_in_steps = False  # whether its curve does, where the outcome has few values
     upward_sign = 0  # of every effect, where treatment shifts the distribution upward
     why_not_homogeneous: str | None = "whose effect need not be constant"
     points_in_words = "the points of this estimand"
@@ -30,6 +34,11 @@ class Quantity:
     def points(self) -> Points | None:
         """What tells a cell's effects apart, or None where it has one."""
         return None
+
+    @property
+    def edges(self) -> Sequence[float]:
+        """The ends of the stretches over which its effects hold, if they are not at points."""
+        return ()
 
     @property
     def noun(self) -> str:
@@ -43,6 +52,7 @@ class Quantity:
 class Estimand(Quantity, ABC):
     """A quantity that a model can be fitted for."""
 
+    moves_in_steps = True
     at_jump = False
     at_kink = False
     grid: Grid | None = None  # None for a single effect
@@ -60,7 +70,7 @@ class Estimand(Quantity, ABC):
         """Estimate one cell's effects at the points of the grid."""
 
     def worst_bias(self, window: Window, points: Array) -> Array:
-        """Return that of each estimated value, which for a ratio is its numerator."""
+        """Return the worst bias of each estimated value. A ratio's value is its numerator."""
         return np.full(max(len(points), 1), window.worst_biases[0])
 
     def bandwidth_target(self, pilots: Pilots, detrend: bool | None) -> list[BinnedOutcomes]:

@@ -6,6 +6,7 @@ follows exactly from the integral of Q, however Q steps.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -15,14 +16,16 @@ from rdwald._base.aliases import Array, Pair
 from rdwald._core.distribution import Arm, brownian_bridge, normal_density, quantile_ranks
 from rdwald._core.sharing import consecutive_slices
 from rdwald._estimands.level_errors import LevelErrors, shifted_levels
+from rdwald._estimands.statistics import Statistic
 from rdwald._estimands.window import Window, shortfall
+from rdwald._exceptions import RDError
 from rdwald._inference.draws import Draws, correlation_root, standard_errors
+from rdwald._inference.index import Selection
 
-_TAIL_LEVELS = np.array([0.0, 0.0025, 0.01])
-_GRID = np.concatenate([_TAIL_LEVELS, np.arange(1, 40) / 40, 1 - _TAIL_LEVELS[::-1]])
-_STEP = 0.05  # in standard errors, to which an error is rounded
-_STEPS = 120  # to each side
-_SHIFTS = _STEP * np.arange(-_STEPS, _STEPS + 1)
+_TAIL_LEVELS = np.array([0.0, *tuning.PUSHED_TAIL_LEVELS])
+_INNER_LEVELS = np.arange(1, tuning.PUSHED_PIECES) / tuning.PUSHED_PIECES
+_GRID = np.concatenate([_TAIL_LEVELS, _INNER_LEVELS, 1 - _TAIL_LEVELS[::-1]])
+_SHIFTS = tuning.PUSHED_STEP * np.arange(-tuning.PUSHED_STEPS, tuning.PUSHED_STEPS + 1)
 
 
 def grid_for(span: Pair, levels: Array) -> Array:
@@ -89,10 +92,10 @@ class PushedArm:
     def __init__(self, tables: _Tables, shifts: Array) -> None:
         """``shifts`` are positions in the tables, as the grid's inner levels by draws."""
         self._tables = tables
-        self._grid = tables.grid
-        self._entries = np.zeros((len(self._grid), shifts.shape[1]), dtype=np.intp)
+        self.grid = tables.grid
+        self._entries = np.zeros((len(self.grid), shifts.shape[1]), dtype=np.intp)
         self._entries[tables.is_inner] = shifts
-        self._entries += tables.levels.shape[1] * np.arange(len(self._grid))[:, None]
+        self._entries += tables.levels.shape[1] * np.arange(len(self.grid))[:, None]
         self._levels = tables.levels.take(self._entries)
         self._quantiles = tables.quantiles.take(self._entries)
 
@@ -115,29 +118,32 @@ class PushedArm:
         return self._averages(1)
 
     def quantile(self, level: float) -> Array:
-        return np.asarray(self._quantiles[np.abs(self._grid - level).argmin()])
+        return np.asarray(self._quantiles[np.abs(self.grid - level).argmin()])
 
     def average(self, low: float = 0.0, high: float = 1.0) -> Array:
         """Average the quantile function between two levels of the grid."""
-        weights = np.diff(self._grid.clip(low, high)) / (high - low)
+        return self.averages(np.diff(self.grid.clip(low, high)) / (high - low))
+
+    def averages(self, weights: Array) -> Array:
+        """Average it under weights on the stretches between the grid's levels, or several sets."""
         return np.asarray(self._tables.function.median + weights @ self._deviations)
 
     def standard_deviation(self) -> Array:
-        weights = np.diff(self._grid)
+        weights = np.diff(self.grid)
         variance = weights @ self._averages(2) - (weights @ self._deviations) ** 2
         return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
     def mean_difference(self) -> Array:
         """Integrate (2 t - 1) Q(t). The error of the grid is that of the estimate, and cancels."""
         function = self._tables.function
-        weights = np.diff(self._grid * (self._grid - 1))
-        estimated = PushedArm.estimated(function, self._grid)._deviations
+        weights = np.diff(self.grid * (self.grid - 1))
+        estimated = PushedArm.estimated(function, self.grid)._deviations
         return np.asarray(function.mean_difference + weights @ (self._deviations - estimated))
 
     def functions(self) -> Iterator[Callable[[Array | float], Array]]:
         """Yield each draw as a function of the level."""
         for moved in np.ascontiguousarray(self._levels.T):
-            yield partial(_at_moved_levels, self._tables.function, self._grid, moved)
+            yield partial(_at_moved_levels, self._tables.function, self.grid, moved)
 
 
 def _at_moved_levels(
@@ -175,11 +181,32 @@ def push(
     """
     levels = grid[(grid > 0) & (grid < 1)]
     cov = _level_covariance(windows, levels)
-    root = correlation_root(cov) / _STEP
+    root = correlation_root(cov) / tuning.PUSHED_STEP
     functions = [function for window in windows for function in quantile_functions(window)]
     se = standard_errors(cov).reshape(len(windows), -1) * margins[:, None]
     errors = se.reshape(len(functions), -1, 1) * _SHIFTS
     tables = [_Tables(function, grid, se) for function, se in zip(functions, errors, strict=True)]
     for normals in draws.normals(len(root)):
-        shifts = (root @ normals.T + (_STEPS + 0.5)).clip(0, 2 * _STEPS).astype(np.intp)
+        shifts = (
+            (root @ normals.T + (tuning.PUSHED_STEPS + 0.5))
+            .clip(0, 2 * tuning.PUSHED_STEPS)
+            .astype(np.intp)
+        )
         yield list(map(PushedArm, tables, np.split(shifts, len(tables))))
+
+
+@dataclass(frozen=True)
+class FunctionalDraws:
+    sample: Array  # draws by effects, where every cell has as many
+    cells: int
+
+    def take(self, selection: Selection) -> "FunctionalDraws":
+        by_cell = self.sample.reshape(len(self.sample), self.cells, -1)[:, selection.cells]
+        return FunctionalDraws(by_cell.reshape(len(self.sample), -1), len(selection.cells))
+
+
+def _drawn_with_the_estimates(_: object) -> FunctionalDraws:
+    raise RDError("These results hold no draws of their ranges or measures. Compute them again.")
+
+
+FUNCTIONAL_DRAWS = Statistic("The pushed band", _drawn_with_the_estimates)

@@ -14,15 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._core.distribution import Arm, arm_steps
 from rdwald._estimands.window import Window
 
 COMPONENTS = ("location", "spread", "skew")  # what the polynomials of degrees 1 to 3 measure
-_INTERVALS = 64  # of each arm, which is enough for polynomials of degree 3
 _SAME_OUTCOME = 1e-9  # outcomes that differ by this share of their size are tied
 _LEAST_WIDTH = 1e-6  # of a range of ranks
-_COUNTED_MASS = 0.01  # of the span, for a value to count as one that the scores can tell apart
 
 
 def _legendre_integrals(ranks: Array, degrees: int) -> Array:
@@ -64,7 +63,7 @@ class RankScores:
         self.window = window
         self.span = float(levels[0]), float(levels[-1])
         self.level_count = len(levels)
-        self.cuts = cuts = [arm.spread_ranks(_INTERVALS) for arm in window.arms]
+        self.cuts = cuts = [arm.spread_ranks(tuning.RANK_INTERVALS) for arm in window.arms]
         self.steps = arm_steps(window.arms, [ranks[1:-1] for ranks in cuts])
         self._arms = [
             _intervals_of(arm, ranks, pilot.cdf)
@@ -77,7 +76,7 @@ class RankScores:
     def _distinct_values(self) -> int:
         """Count the values that the scores tell apart, in the arm that has more."""
         low, high = self.span
-        least = _COUNTED_MASS * (high - low)
+        least = tuning.COUNTED_MASS * (high - low)
         counts = []
         for arm in self._arms:
             before, after = arm.cdf.clip(low, high)

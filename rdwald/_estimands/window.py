@@ -9,7 +9,6 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
-from rdwald._core.curvature import Bound, bias_per_curvature
 from rdwald._core.distribution import Arm, PilotDistribution, arm_steps, quantile_ranks, rearranged
 from rdwald._core.influence import Influence, Steps
 from rdwald._core.residuals import ResidualFit
@@ -18,6 +17,7 @@ from rdwald._core.sharing import consecutive_slices
 from rdwald._core.trend import remove_trend
 from rdwald._core.variance import Variance
 from rdwald._core.weights import LocalWald, count_distinct
+from rdwald._core.worst_bias import Bound, bias_per_curvature
 from rdwald._exceptions import RDError
 from rdwald._inference.index import Index
 from rdwald._inference.joint import Joint
@@ -129,7 +129,7 @@ class Window:
 
     @cached_property
     def worst_biases(self) -> Pair:
-        """Those of the changes in the outcome and in the treatment, under the bound."""
+        """The worst bias of the change in the outcome, and that of the change in the treatment."""
         assert self.bound is not None
         factor = bias_per_curvature(self.local.sample, self.local.weights, self.bound.step)
         return self.bound.outcome * factor, self.bound.treatment * factor

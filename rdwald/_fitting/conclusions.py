@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from rdwald._automatic import choice
 from rdwald._automatic.choice import Automatic
+from rdwald._base.rules import Rules
 from rdwald._estimands.base import Quantity
 from rdwald._fitting.findings import CellFindings, Findings, Warnings
 from rdwald._fitting.notices import all_warnings
@@ -28,13 +29,13 @@ def conclude(
     clusters: tuple[int, ...],
     of_data: Warnings,
     combined: bool,
-    edition: int = choice.EDITION,
+    rules: Rules,
 ) -> Conclusions:
     evidence = choice.Evidence(
         against_density=[each.reason_against_density for each in cells],
         has_atoms=any(each.atom for each in cells),
         combined=combined,
     )
-    automatic = choice.choose(design, quantity, description, effects, evidence, edition)
-    warnings = all_warnings(quantity, description, effects, automatic, cells, of_data)
+    automatic = choice.choose(design, quantity, description, effects, evidence, rules)
+    warnings = all_warnings(quantity, description, effects, automatic, cells, of_data, rules)
     return Conclusions(Findings.of(cells, description, clusters, warnings), automatic)

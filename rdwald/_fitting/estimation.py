@@ -12,25 +12,27 @@ from rdwald._automatic.choice import Automatic
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.rules import Rules
+from rdwald._curvature.bounds import Curvature
+from rdwald._curvature.rule_of_thumb import settled_bounds, with_rule_of_thumb
+from rdwald._curvature.unasked import needs_bound
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.grids import THRESHOLDS, few_values, levels_of
 from rdwald._estimands.statistics import Cells, OfRows, Statistic
 from rdwald._estimands.window import Window, estimate_all, with_bias
-from rdwald._fitting import curvature
 from rdwald._fitting.conclusions import conclude
 from rdwald._fitting.covariate_checks import check_levels_repeat
 from rdwald._fitting.diagnostics import cell_warnings, sorting_warnings
 from rdwald._fitting.findings import CellFindings
 from rdwald._fitting.fit import Combination, Fit
+from rdwald._fitting.request import Decisions, Request
 from rdwald._fitting.settings import Settings, build_cells
 from rdwald._fitting.windows import OutcomeWindows, outcome_windows
 from rdwald._inference.index import OUTCOME
 from rdwald._inference.joint import Joint
-from rdwald._inputs.curvature import Curvature
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
-from rdwald._inputs.options import Options
 from rdwald._inputs.rounding import snapped
 from rdwald._methods.woodruff import SHIFTED_QUANTILES
 from rdwald._version import __version__
@@ -38,9 +40,9 @@ from rdwald._version import __version__
 _ROUNDING = 1e-8  # of a row's weight before the covariates' adjustment
 
 
-def _at_typed_numbers(design: Design, dataset: Dataset, options: Options) -> Dataset:
+def _at_typed_numbers(design: Design, dataset: Dataset, request: Request) -> Dataset:
     """Put the rows that meet a given bandwidth or threshold, but for rounding, exactly at it."""
-    bandwidths = options.bandwidths
+    bandwidths = request.bandwidths
     given = [each for each in (bandwidths.h, bandwidths.b) if isinstance(each, tuple)]
     samples = list(dataset.samples)
     for cell, sample in enumerate(samples):
@@ -51,11 +53,11 @@ def _at_typed_numbers(design: Design, dataset: Dataset, options: Options) -> Dat
                 edges |= {-left, right}
             sample = replace(sample, x=snapped(sample.x, edges, design.origin))
         if design.target.grid is THRESHOLDS:
-            thresholds = options.outcomes[dataset.description.outcome_of(cell)].points
+            thresholds = request.outcomes[dataset.description.outcome_of(cell)].points
             if thresholds is not None:
                 sample = replace(sample, y=snapped(sample.y, thresholds))
         samples[cell] = sample
-    return replace(dataset.with_samples(samples), everyone=dataset.everyone)
+    return dataset.with_samples(samples)
 
 
 def _points(estimand: Estimand, outcome: OutcomeWindows) -> Array:
@@ -165,7 +167,10 @@ def _outcome_findings(
 
 
 def _settings(
-    options: Options, outcomes: Sequence[OutcomeWindows], bounds: Curvature | None
+    request: Request,
+    decided: Decisions,
+    outcomes: Sequence[OutcomeWindows],
+    bounds: Curvature | None,
 ) -> Settings:
     windows = []
     detrend = []
@@ -173,17 +178,12 @@ def _settings(
         windows += outcome.windows
         detrend += [bool(outcome.options.detrend)] * len(outcome.windows)
     return Settings(
-        smoother=options.smoother,
-        variance=options.variance,
-        rule=options.bandwidths.rule,
+        request=request,
         h=tuple(window.local.h for window in windows),
         b=tuple(window.local.b for window in windows),
-        separate_by=options.bandwidths.separate_by,
         detrend=tuple(detrend),
-        n_boot=options.n_boot,
-        seed=options.seed,
         curvature=bounds,
-        watches_gaps=options.watches_gaps,
+        drops_correction=decided.drops_correction,
     )
 
 
@@ -200,24 +200,29 @@ def _statistics_now(
 
 @sound_arithmetic()
 def estimate(
-    design: Design, dataset: Dataset, options: Options, combination: Combination | None = None
+    design: Design,
+    dataset: Dataset,
+    request: Request,
+    decided: Decisions | None = None,
+    combination: Combination | None = None,
 ) -> Fit:
+    """Fit as requested. A refit keeps what was ``decided`` by an earlier fit."""
     estimand = design.target
     dataset.require_rows("Fitting")
     check_levels_repeat(dataset)
-    dataset = _at_typed_numbers(design, dataset, options)
-    bounds = options.curvature and curvature.with_rule_of_thumb(
-        options.curvature, estimand, dataset
-    )
-    outcomes = outcome_windows(design, dataset, options, bounds)
+    decided = decided or Decisions()
+    plan = decided.applied_to(request)
+    dataset = _at_typed_numbers(design, dataset, plan)
+    bounds = plan.curvature and with_rule_of_thumb(plan.curvature, estimand, dataset)
+    outcomes = outcome_windows(design, dataset, plan, bounds)
     windows = [window for outcome in outcomes for window in outcome.windows]
-    if bounds is None and (wary := curvature.for_gap_and_bend(design, dataset, options, windows)):
-        return estimate(design, dataset, wary, combination)
+    if bounds is None and plan.watches_gaps and needs_bound(design, dataset, windows):
+        unasked = Curvature.by_rule_of_thumb(len(windows))
+        decided = replace(decided, curvature=unasked, drops_correction=plan.may_drop_correction)
+        return estimate(design, dataset, request, decided, combination)
     points = [_points(estimand, outcome) for outcome in outcomes]
-    if options.curvature and bounds:
-        bounds = curvature.settled_bounds(
-            options.curvature, bounds, design, dataset, windows, points
-        )
+    if plan.curvature and bounds:
+        bounds = settled_bounds(plan.curvature, bounds, design, dataset, windows, points)
         windows = [replace(each, bound=bounds.bound(i, design)) for i, each in enumerate(windows)]
     effects = _effects(estimand, dataset.description, windows, points)
     cells = Cells(effects.index, windows, levels_of(effects.index))
@@ -228,6 +233,7 @@ def estimate(
             design, dataset, cells, effects, number, outcome, points[number]
         )
     clusters = _cluster_counts(windows) if len(windows) > 1 else ()
+    rules = Rules.current()
     findings, automatic = conclude(
         design=design,
         quantity=estimand,
@@ -237,9 +243,10 @@ def estimate(
         clusters=clusters,
         of_data=sorting_warnings(dataset),
         combined=combination is not None,
+        rules=rules,
     )
 
-    settings = _settings(options, outcomes, bounds)
+    settings = _settings(request, decided, outcomes, bounds)
     statistics = OfRows(
         build=partial(build_cells, design, dataset, settings, effects.index, cells.levels),
         known=_statistics_now(estimand, cells, automatic),
@@ -249,6 +256,7 @@ def estimate(
         design=design,
         dataset=dataset,
         settings=settings,
+        rules=rules,
         findings=findings,
         automatic=automatic,
         fitted=effects,

@@ -1,19 +1,22 @@
 """A fit: its settings, what it found, and the estimates from which all inference follows."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from rdwald._automatic.choice import Automatic, Evidence, choose
 from rdwald._base.aliases import Array
+from rdwald._base.rules import Rules
+from rdwald._curvature.allowance import Allowance
 from rdwald._estimands.base import Quantity
 from rdwald._estimands.compliers import ARM_CDFS, ARM_QUANTILES
-from rdwald._estimands.functionals import FUNCTIONAL_DRAWS, Functional
 from rdwald._estimands.grids import levels_of
 from rdwald._estimands.means import MEAN_EFFECTS, MEANS, Means
+from rdwald._estimands.pushing import FUNCTIONAL_DRAWS
 from rdwald._estimands.registry import MEAN, names_where
 from rdwald._estimands.statistics import Statistic, Statistics, WithoutRows
 from rdwald._exceptions import RDError
@@ -40,12 +43,33 @@ class Combination:
     weights: Array  # for each cell
 
 
-@dataclass(frozen=True)
-class Derivation:
-    """How a fit's effects were made from those of the model's estimand."""
+class DerivedQuantity(Quantity, ABC):
+    """What the effects of a derived result are on, such as ranges. It makes them from a fit."""
 
-    functional: Functional
-    quantiles: tuple[float, ...]  # at which that was fitted, if at any
+    call: ClassVar[str]  # the method of RDResults, and the name in a file
+    by_call: ClassVar[dict[str, type["DerivedQuantity"]]] = {}  # every kind that files can name
+
+    def __init_subclass__(cls) -> None:
+        if "call" in vars(cls):
+            cls.by_call[cls.call] = cls
+
+    @abstractmethod
+    def derive(self, fit: "Fit") -> "Fit":
+        """Return the derived result of a fit, or of any refit of it."""
+
+    @property
+    @abstractmethod
+    def tested_levels(self) -> Array:
+        """The levels that stand for the fit's quantiles in rank tests."""
+
+    @abstractmethod
+    def record(self) -> dict[str, Any]:
+        """Return its arguments as JSON can hold them."""
+
+    @classmethod
+    @abstractmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        """Build it from a file's record, which may be damaged."""
 
 
 def with_cell_names(points: Sequence[str], index: Index) -> list[str]:
@@ -58,11 +82,11 @@ def with_cell_names(points: Sequence[str], index: Index) -> list[str]:
     return [f"{point}[{names[cell]}]" for point, cell in zip(points, index.cells, strict=True)]
 
 
-def compared_levels(effects: Index, derivation: Derivation | None) -> Array:
+def compared_levels(effects: Index, derivation: DerivedQuantity | None) -> Array:
     """Return the quantiles at which a fit compares the compliers' distributions."""
     if derivation is None:
         return levels_of(effects)
-    return derivation.functional.tested_levels
+    return derivation.tested_levels
 
 
 @dataclass(frozen=True)
@@ -70,36 +94,28 @@ class Fit:
     design: Design
     dataset: Dataset
     settings: Settings
+    rules: Rules
     findings: Findings
     automatic: Automatic
     fitted: Joint  # each cell's effects
     statistics: Statistics
     identifies_arms: bool  # whether each cell has the compliers' two distributions
     combination: Combination | None  # reported in place of the fitted effects
-    derivation: Derivation | None
+    derivation: DerivedQuantity | None
     release: str  # of rdwald, which made the estimates
 
     @property
     def estimand(self) -> Quantity:
         """What the effects are on."""
-        if self.derivation is None:
-            return self.design.target
-        return self.derivation.functional
+        return self.derivation or self.design.target
+
+    @property
+    def allowance(self) -> Allowance:
+        return Allowance(self.design, self.settings.request.curvature, self.settings.curvature)
 
     @property
     def levels(self) -> Array:
         return compared_levels(self.fitted.index, self.derivation)
-
-    @property
-    def has_draws(self) -> bool:
-        """Whether the effects are on a functional, and come with pushed draws."""
-        return self.derivation is not None and not self.fitted.is_ratio
-
-    @property
-    def has_ranks(self) -> bool:
-        if self.derivation is None:
-            return self.identifies_arms
-        return self.has_draws and self.derivation.functional.has_ranks
 
     @property
     def description(self) -> Description:
@@ -116,11 +132,12 @@ class Fit:
 
     @property
     def draws(self) -> Draws:
-        return Draws(self.settings.n_boot, self.settings.seed, self.findings.df or np.inf)
+        request = self.settings.request
+        return Draws(request.n_boot, request.seed, self.findings.df or np.inf, self.rules)
 
     @property
     def indicator_draws(self) -> Draws:
-        return Draws(self.settings.n_boot, self.settings.seed, self.findings.indicator_df)
+        return replace(self.draws, df=self.findings.indicator_df)
 
     def findings_of(self, outcome: int) -> Sequence[CellFindings]:
         """Return what was found in each group of one outcome."""
@@ -147,14 +164,16 @@ class Fit:
     @cached_property
     def analysis(self) -> Analysis:
         """Inference on the effects that are reported."""
+        quantity = self.estimand
+        has_draws = quantity.has_draws and not self.fitted.is_ratio  # a kink's averages are ratios
         return self.analyse(
             self.fitted,
             self.draws,
             self.automatic.effect,
-            of_arm_quantiles=self.estimand.of_arm_quantiles,
-            of_functionals=self.has_draws,
-            of_indicators=self.estimand.of_indicators,
-            has_ranks=self.has_ranks,
+            of_arm_quantiles=quantity.of_arm_quantiles,
+            of_indicators=quantity.of_indicators,
+            has_draws=has_draws,
+            has_ranks=self.identifies_arms or (has_draws and quantity.has_ranks),
         )
 
     @property
@@ -168,7 +187,7 @@ class Fit:
             return None
         joint = self.statistics[MEAN_EFFECTS]
         evidence = Evidence([], has_atoms=False, combined=self.combination is not None)
-        automatic = choose(self.design, MEAN, self.description, joint, evidence)
+        automatic = choose(self.design, MEAN, self.description, joint, evidence, self.rules)
         return self.analyse(joint, self.draws, automatic.effect)
 
     @property
@@ -239,7 +258,7 @@ class Fit:
         self._require_uncombined()
         if self.derivation is not None:
             raise RDError(
-                f"The result of {self.derivation.functional.call}() has no potential outcomes of "
+                f"The result of {self.derivation.call}() has no potential outcomes of "
                 "its own. The result of fit() has them."
             )
         if not self.identifies_arms:
@@ -275,9 +294,9 @@ class Fit:
             wanted.append(MEANS)
         if self._is_comparable_with_mean:
             wanted.append(MEAN_EFFECTS)
-        if self.has_draws:
+        if self.analysis.estimates.has_draws:
             wanted.append(FUNCTIONAL_DRAWS)
-        if self.has_ranks:
+        if self.analysis.estimates.has_ranks:
             wanted += RANKS.statistics
         if self.identifies_arms:
             wanted += [ARM_QUANTILES, ARM_CDFS]

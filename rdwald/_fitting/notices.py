@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from rdwald import _exceptions as kinds
 from rdwald._automatic.choice import Automatic
-from rdwald._base import tuning
+from rdwald._base.rules import Rules
 from rdwald._estimands.base import Quantity
 from rdwald._fitting.findings import CellFindings, Warnings
 from rdwald._inference.joint import Joint
@@ -57,9 +57,10 @@ def _on_delta_method(
     effects: Joint,
     automatic: Automatic,
     cells: Sequence[CellFindings],
+    rules: Rules,
 ) -> Notices:
     """Give one warning where the delta method fails outright, whatever the number of reasons."""
-    weak = effects.fvalues.min() < tuning.WEAK_F
+    weak = effects.fvalues.min() < rules.weak_f
     discrete = quantity.needs_density and any(cell.atom for cell in cells)
     if automatic.reason is None or not (weak or discrete):
         return
@@ -78,12 +79,12 @@ def _on_delta_method(
     yield kinds.WeakFirstStageWarning if weak else kinds.DiscreteOutcomeWarning, message
 
 
-def _on_pushed_band(effects: Joint, automatic: Automatic) -> Notices:
+def _on_pushed_band(effects: Joint, automatic: Automatic, rules: Rules) -> Notices:
     weakest = effects.fvalues.min()
-    if automatic.effect is PUSHED and weakest < tuning.VERY_WEAK_F:
+    if automatic.effect is PUSHED and weakest < rules.very_weak_f:
         yield (
             kinds.WeakFirstStageWarning,
-            f"The first stage is too weak (F = {weakest:.1f} < {tuning.VERY_WEAK_F:g}) to bound "
+            f"The first stage is too weak (F = {weakest:.1f} < {rules.very_weak_f:g}) to bound "
             "these effects. Take them from reduced_form(), for the effect of crossing the cutoff.",
         )
 
@@ -116,10 +117,11 @@ def all_warnings(
     automatic: Automatic,
     cells: Sequence[CellFindings],
     of_data: Warnings,
+    rules: Rules,
 ) -> Warnings:
     """Return one warning of each class, in which up to a few cells are named."""
-    of_method = recorded(_on_delta_method(quantity, description, effects, automatic, cells))
-    of_method += recorded(_on_pushed_band(effects, automatic))
+    of_method = recorded(_on_delta_method(quantity, description, effects, automatic, cells, rules))
+    of_method += recorded(_on_pushed_band(effects, automatic, rules))
     by_kind: dict[str, list[str]] = {}
     for kind, message in (*of_method, *of_data, *_naming_cells(description, cells)):
         by_kind.setdefault(kind, []).append(message)

@@ -20,6 +20,7 @@ from rdwald._fitting.fit import Combination, Fit
 from rdwald._inference.index import GROUP, OUTCOME, Selection
 from rdwald._inputs.dataset import Dataset, group_sizes
 from rdwald._inputs.description import Description
+from rdwald._inputs.everyone import of_part
 
 
 def _part_description(
@@ -62,13 +63,13 @@ def _part_dataset(
     else:
         fit.dataset.require_rows("Selecting several outcomes")
         sizes = group_sizes(samples, whole.cell_index.take(cells))
-    everyone = tuple(fit.dataset.everyone[group] for group in groups if fit.dataset.everyone)
+    everyone = of_part(fit.dataset.everyone, outcomes, groups)
     return Dataset(tuple(samples), _part_description(whole, outcomes, groups, sizes), everyone)
 
 
 def _data_warnings(fit: Fit, part: Dataset) -> Warnings:
     """Look for sorting in a part's own rows. Without them, it keeps what the whole fit found."""
-    if fit.automatic.edition < 3:  # its cells do not say how their columns were read
+    if fit.rules.edition < 3:  # its cells do not say how their columns were read
         return of_data(fit.findings, CodingWarning, SortingWarning)
     if not part.samples:
         return of_data(fit.findings, SortingWarning)
@@ -90,7 +91,7 @@ def _with_own_repair(part: Fit) -> Fit:
         return part
     if part.dataset.samples:
         variance = replace(variance, repaired_together=description.group_count)
-        return refits.repeated(part, replace(part.settings, variance=variance))
+        return refits.repeated(part, part.settings.with_request(variance=variance))
     message = (
         "With two-way clusters, the error of a sum over groups needs the rows, which were removed. "
         "This one may be too small. Combine the groups before removing the data."
@@ -120,12 +121,13 @@ def _take(
         clusters=fit.findings.clusters if len(cells) == len(fit.findings.cells) else (),
         of_data=_data_warnings(fit, dataset),
         combined=combination is not None,
-        edition=fit.automatic.edition,
+        rules=fit.rules,
     )
     part = Fit(
         design=fit.design,
         dataset=dataset,
-        settings=fit.settings.take(selection),
+        settings=fit.settings.take(outcomes, selection),
+        rules=fit.rules,
         findings=findings,
         automatic=automatic,
         fitted=fitted,

@@ -1,56 +1,79 @@
-"""The options of a fit with nothing left to decide, and the windows that they give."""
+"""A fit's request with what the rows decided, and the windows that these give."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rdwald._base.aliases import Array, Pairs
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._core.variance import Variance
 from rdwald._core.weights import LocalWald, Smoother
+from rdwald._curvature.bounds import Curvature
 from rdwald._estimands.statistics import Cells
 from rdwald._estimands.window import Window
+from rdwald._fitting.request import Request
 from rdwald._inference.index import Index, Selection
-from rdwald._inputs.curvature import Curvature
+from rdwald._inputs.bandwidths import Bandwidths
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design
 
 
 @dataclass(frozen=True)
 class Settings:
-    smoother: Smoother
-    variance: Variance
-    rule: str | None  # that selected the bandwidths; None where they were given
+    request: Request
     h: Pairs
     b: Pairs
-    separate_by: tuple[str, ...]  # the axes along which the bandwidths may differ
     detrend: tuple[bool, ...]  # for each cell
-    n_boot: int
-    seed: int
     curvature: Curvature | None  # with every bound settled
-    watches_gaps: bool  # whether a gap and a bend were to bring in the rule of thumb
+    drops_correction: bool  # whether an unasked bound replaced the bias correction
+
+    @property
+    def smoother(self) -> Smoother:
+        if self.drops_correction:
+            return replace(self.request.smoother, bias_correction=False)
+        return self.request.smoother
+
+    @property
+    def variance(self) -> Variance:
+        return self.request.variance
+
+    @property
+    def rule(self) -> str | None:
+        """The rule that selected the bandwidths, or None where they were given."""
+        return self.request.bandwidths.rule
+
+    @property
+    def bandwidths(self) -> Bandwidths:
+        return Bandwidths(self.h, self.b, self.request.bandwidths.separate_by)
+
+    def with_request(self, **changes: Any) -> "Settings":
+        return replace(self, request=replace(self.request, **changes))
 
     def conventional(self) -> "Settings":
-        """Return the settings without bias correction."""
-        smoother = replace(self.smoother, bias_correction=False)
+        """Return the settings without bias correction, and without any unasked bound."""
+        request = self.request.with_smoother(bias_correction=False)
         return replace(
             self,
-            smoother=smoother,
-            curvature=None if self.curvature and self.curvature.is_unasked else self.curvature,
+            request=request,
             b=self.b if self.variance.uses_bias_window else self.h,
-            detrend=tuple(flag and smoother.order > 0 for flag in self.detrend),
+            detrend=tuple(flag and request.smoother.order > 0 for flag in self.detrend),
+            curvature=request.curvature and self.curvature,
+            drops_correction=False,
         )
 
     def corrected(self) -> "Settings":
         """Return the settings with a bias correction in place of any bound on curvature."""
         if self.curvature is None:
             return self
-        return replace(self, smoother=replace(self.smoother, bias_correction=True), curvature=None)
+        request = replace(self.request.with_smoother(bias_correction=True), curvature=None)
+        return replace(self, request=request, curvature=None, drops_correction=False)
 
-    def take(self, selection: Selection) -> "Settings":
+    def take(self, outcomes: Sequence[int], selection: Selection) -> "Settings":
         return replace(
             self,
+            request=self.request.take(outcomes, selection),
             h=tuple(self.h[cell] for cell in selection.cells),
             b=tuple(self.b[cell] for cell in selection.cells),
-            separate_by=tuple(axis for axis in self.separate_by if axis not in selection.without),
             detrend=tuple(self.detrend[cell] for cell in selection.cells),
             curvature=self.curvature and self.curvature.take(selection.cells),
         )

@@ -10,17 +10,16 @@ from rdwald._automatic.detrending import atom_mass, floor_mass, smears
 from rdwald._base.aliases import Pair
 from rdwald._core.bandwidth import Selected, pool_bandwidths, select_bandwidths
 from rdwald._core.bins import Bins, side_bins
-from rdwald._core.curvature import select_for_curvature
 from rdwald._core.weights import LocalWald
+from rdwald._curvature.bandwidth import select_under_bound
+from rdwald._curvature.bounds import Curvature
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting.covariate_checks import check_identified
-from rdwald._fitting.curvature import noisiest_indicator, trend_outcome
+from rdwald._fitting.request import OutcomeOptions, Request
 from rdwald._inference.index import GROUP, OUTCOME
-from rdwald._inputs.curvature import Curvature
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design
-from rdwald._inputs.options import Options, OutcomeOptions
 
 
 @dataclass(frozen=True)
@@ -37,14 +36,14 @@ class _Builder:
     """Selects bandwidths and builds windows, one outcome at a time."""
 
     def __init__(
-        self, design: Design, dataset: Dataset, options: Options, trend_bounds: Curvature | None
+        self, design: Design, dataset: Dataset, request: Request, trend_bounds: Curvature | None
     ) -> None:
         self._trend_bounds = trend_bounds
         self._design = design
         self._estimand = design.target
         self._samples = dataset.samples
         self._description = dataset.description
-        self._options = options
+        self._request = request
         self._group_bins: dict[int, list[Bins]] = {}
 
     def _bins(self, cell: int) -> list[Bins]:
@@ -60,51 +59,43 @@ class _Builder:
     def select(self, outcome: int, options: OutcomeOptions) -> list[Selected]:
         """Select the bandwidths that suit each of an outcome's groups."""
         target = partial(self._estimand.bandwidth_target, detrend=options.detrend)
-        rule = str(self._options.bandwidths.h)
-        smoother = self._options.smoother
+        rule = str(self._request.bandwidths.h)
+        smoother = self._request.smoother
         selected = []
         for cell in self._description.cells_of(outcome):
             with self._description.naming_cell(cell):
                 if self._trend_bounds is not None:
-                    selected.append(self._select_for_curvature(cell))
+                    selected.append(self._select_under_bound(cell))
                     continue
                 sample = self._samples[cell]
                 selected.append(select_bandwidths(sample, self._bins(cell), smoother, rule, target))
         return selected
 
-    def _select_for_curvature(self, cell: int) -> Selected:
-        """Weigh a bound against the noise of what it bounds: an indicator, or else the outcome."""
+    def _select_under_bound(self, cell: int) -> Selected:
         assert self._trend_bounds is not None
-        assert self._options.curvature is not None
-        sample = self._samples[cell]
-        bins = self._bins(cell)
-        is_given = self._options.curvature.limits[cell].outcome is not None
-        if self._estimand.of_indicators and is_given:
-            y = noisiest_indicator(sample)
-        else:
-            y = trend_outcome(self._estimand, sample)
-        bound = self._trend_bounds.bound(cell, self._design).outcome
-        return select_for_curvature(
-            replace(sample, y=y),
-            bins,
-            self._options.smoother,
-            bound,
-            for_band=self._estimand.distributional,
+        assert self._request.curvature is not None
+        return select_under_bound(
+            self._estimand,
+            self._samples[cell],
+            self._bins(cell),
+            self._request.smoother,
+            self._trend_bounds.bound(cell, self._design).outcome,
+            is_given=self._request.curvature.limits[cell].outcome is not None,
         )
 
     def pooled(self, selected: Sequence[Selected]) -> Pair:
-        smoother = self._options.smoother
-        h, b = pool_bandwidths(selected, smoother.degree, str(self._options.bandwidths.h))
+        smoother = self._request.smoother
+        h, b = pool_bandwidths(selected, smoother.degree, str(self._request.bandwidths.h))
         return h, b if smoother.bias_correction else h
 
     def by_group(self, selected: Sequence[Selected]) -> list[Pair]:
         """Return the main and the bias bandwidth that each of an outcome's groups gets."""
-        if GROUP in self._options.bandwidths.separate_by:
+        if GROUP in self._request.bandwidths.separate_by:
             return [self.pooled([each]) for each in selected]
         return [self.pooled(selected)] * len(selected)
 
     def _window(self, cell: int, selected: Pair | None) -> Window:
-        given = self._options.bandwidths
+        given = self._request.bandwidths
         if selected is None:
             assert not isinstance(given.h, str)
             h = b = given.h[cell]
@@ -113,14 +104,14 @@ class _Builder:
             b = selected[1], selected[1]
         if given.b is not None:
             b = given.b[cell]
-        local = LocalWald(self._samples[cell], self._options.smoother, h, b)
+        local = LocalWald(self._samples[cell], self._request.smoother, h, b)
         check_identified(local, self._description)
         if np.ptp(local.sample.y) == 0:
             name = self._description.outcome_names[self._description.outcome_of(cell)]
             raise RDError(
                 f"The outcome {name!r} is constant within the bandwidth. Use a wider one."
             )
-        return Window.of(local, self._options.variance, self._design.known_change)
+        return Window.of(local, self._request.variance, self._design.known_change)
 
     def build(
         self, outcome: int, options: OutcomeOptions, selected: Sequence[Pair] | None = None
@@ -164,7 +155,7 @@ class _Builder:
         """Build every outcome's windows at the one pair of bandwidths that suits them all."""
         all_options = []
         all_selected = []
-        for outcome, options in enumerate(self._options.outcomes):
+        for outcome, options in enumerate(self._request.outcomes):
             selected = self.select(outcome, options)
             if options.detrend is None:  # whether it smears shows only in the outcome's own windows
                 settled = self.build(outcome, options, self.by_group(selected)).options
@@ -178,13 +169,13 @@ class _Builder:
 
 
 def outcome_windows(
-    design: Design, dataset: Dataset, options: Options, trend_bounds: Curvature | None
+    design: Design, dataset: Dataset, request: Request, trend_bounds: Curvature | None
 ) -> list[OutcomeWindows]:
-    """``trend_bounds`` are the bounds on curvature in ``options``, with none left to the data."""
-    builder = _Builder(design, dataset, options, trend_bounds)
-    outcomes = list(enumerate(options.outcomes))
-    if not isinstance(options.bandwidths.h, str):
+    """``trend_bounds`` are the bounds on curvature in ``request``, with none left to the data."""
+    builder = _Builder(design, dataset, request, trend_bounds)
+    outcomes = list(enumerate(request.outcomes))
+    if not isinstance(request.bandwidths.h, str):
         return [builder.build(number, asked) for number, asked in outcomes]
-    if len(outcomes) > 1 and OUTCOME not in options.bandwidths.separate_by:
+    if len(outcomes) > 1 and OUTCOME not in request.bandwidths.separate_by:
         return builder.at_one_bandwidth()
     return [builder.at_selected_bandwidths(number, asked) for number, asked in outcomes]

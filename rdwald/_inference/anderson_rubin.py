@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._inference.base import Test
 from rdwald._inference.bias import biased_tail, last_accepted
@@ -78,7 +77,8 @@ class AndersonRubin(NestedBands):
 
     def reference(self, sign: int) -> Reference:
         # A weak first stage may have the wrong sign, so either tail can reject.
-        tails = 1 if sign and self.joint.fvalues.min() >= tuning.WEAK_F else 2
+        is_strong = self.joint.fvalues.min() >= self.draws.rules.weak_f
+        tails = 1 if sign and is_strong else 2
         if tails not in self._references:
             self._references[tails] = self._widest_reference(tails)
         return self._references[tails]

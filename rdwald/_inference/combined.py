@@ -7,11 +7,7 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._inference.draws import Reference
 from rdwald._inference.index import LinearMap
-from rdwald._inference.inversion import NestedBands, Radius, next_tabulated
-
-# A combination's limits are tabulated at these radii. Saved differences and averages are computed
-# from them when they are opened, so they must not change.
-_RADII = np.concatenate([0.04 * np.arange(150), np.geomspace(6, 600, 60)])
+from rdwald._inference.inversion import NestedBands, Radius, next_tabulated, tabulated_radii
 
 
 def combined(whole: NestedBands, by: LinearMap) -> NestedBands:
@@ -20,7 +16,7 @@ def combined(whole: NestedBands, by: LinearMap) -> NestedBands:
     return Projection(whole, by)
 
 
-def _greatest_sum(tables: Array) -> Array:
+def _greatest_sum(tables: Array, radii: Array) -> Array:
     """Maximise a sum of terms that grow with their radii, as those radii cover a ball.
 
     ``tables`` are terms by rows by radii. Halves are joined in turn, so that rounding the radii up
@@ -29,11 +25,11 @@ def _greatest_sum(tables: Array) -> Array:
     if len(tables) == 1:
         return np.asarray(tables[0])
     first_half, second_half = np.array_split(tables, 2)
-    first = _greatest_sum(first_half)
-    second = _greatest_sum(second_half)
+    first = _greatest_sum(first_half, radii)
+    second = _greatest_sum(second_half, radii)
     greatest = np.empty(first.shape)
-    for index, radius in enumerate(_RADII):
-        spare = next_tabulated(_RADII, np.sqrt(radius**2 - _RADII[: index + 1] ** 2))
+    for index, radius in enumerate(radii):
+        spare = next_tabulated(radii, np.sqrt(radius**2 - radii[: index + 1] ** 2))
         greatest[:, index] = (first[:, : index + 1] + second[:, spare]).max(axis=1)
     return greatest
 
@@ -48,6 +44,7 @@ class Ball(NestedBands):
     def __init__(self, whole: NestedBands, by: LinearMap) -> None:
         self._whole = whole
         self.draws = whole.draws
+        self._radii = tabulated_radii(*self.draws.rules.combined_radii)
         count = len(by.matrix)
         _, columns = np.nonzero(by.matrix)
         self._terms = columns.reshape(count, -1).T  # terms by combinations
@@ -55,14 +52,15 @@ class Ball(NestedBands):
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        ends = np.stack([self._whole.limits(radius) for radius in _RADII], axis=-1)
+        ends = np.stack([self._whole.limits(radius) for radius in self._radii], axis=-1)
         ends = self._weights * ends[:, self._terms]
-        return -_greatest_sum(-ends.min(axis=0)), _greatest_sum(ends.max(axis=0))
+        lower = -_greatest_sum(-ends.min(axis=0), self._radii)
+        return lower, _greatest_sum(ends.max(axis=0), self._radii)
 
     def limits(self, radius: Radius) -> tuple[Array, Array]:
         lower, upper = self._table
         rows = np.arange(len(lower))
-        columns = next_tabulated(_RADII, radius)
+        columns = next_tabulated(self._radii, radius)
         return lower[rows, columns], upper[rows, columns]
 
     def _reference(self, combinations: Array) -> Reference:

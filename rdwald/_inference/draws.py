@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from rdwald._base.aliases import Array
+from rdwald._base.rules import Rules
 from rdwald._exceptions import RDError
 
 _BLOCK = 2**19  # normal deviates held at once
@@ -110,11 +111,12 @@ def draws_beyond(alpha: float, count: int) -> int:
 
 @dataclass(frozen=True)
 class Draws:
-    """The one set of draws behind all of a fit's bands and tests."""
+    """The one set of draws behind all of a fit's bands and tests, with the rules they follow."""
 
     count: int
     seed: int
     df: float
+    rules: Rules
 
     def critical_t(self, alpha: float) -> float:
         """Return the two-sided critical value of a single t ratio."""

@@ -16,8 +16,15 @@ Radius: TypeAlias = float | Array  # one for all the effects, or one for each
 
 _ENDLESS = 1e12  # a radius beyond this is infinite
 _FAR = 40.0  # and one beyond this has no p-value to speak of
+_FURTHEST_RADIUS = 600  # in a table
 _BISECTIONS = 32
 _SAME_RADIUS = 1e-9  # a radius this near a tabulated one is that one
+
+
+def tabulated_radii(step: float, even: int, growing: int) -> Array:
+    """Return radii from zero: ``even`` of them ``step`` apart, then ``growing`` further apart."""
+    steps = step * np.arange(even)
+    return np.concatenate([steps, np.geomspace(step * even, _FURTHEST_RADIUS, growing)])
 
 
 def next_tabulated(table: Array, radii: Radius) -> Array:

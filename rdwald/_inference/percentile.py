@@ -11,7 +11,6 @@ from rdwald._inference.inversion import NestedBands, Radius
 
 ENDLESS = 1e100  # stands for infinity in draws, which must bear subtraction
 _BEYOND_DATA = 1e60
-_OUTER_DRAWS = 3  # so many at each end are too few to give a percentile
 _ROUNDING = 1e-11  # a contrast this small beside the estimates is zero
 
 
@@ -31,7 +30,7 @@ class PercentileBands(NestedBands):
         by_estimate = np.ascontiguousarray(sample.T)
         self._order = by_estimate.argsort(axis=1, kind="stable")
         self._sorted = np.take_along_axis(by_estimate, self._order, axis=1)
-        self._furthest = float(-ndtri(_OUTER_DRAWS / len(sample)))
+        self._furthest = float(-ndtri(draws.rules.outer_draws / len(sample)))
         self._references: dict[int, Reference] = {}
 
     def _percentiles(self, scores: Array) -> Array:

@@ -14,7 +14,7 @@ from rdwald._base.choices import BandwidthRule
 from rdwald._core.variance import Variance
 from rdwald._core.weights import Smoother
 from rdwald._exceptions import RDError
-from rdwald._inference.index import GROUP, OUTCOME
+from rdwald._inference.index import GROUP, OUTCOME, Selection
 from rdwald._inputs.description import Description, find_label
 from rdwald._inputs.design import Design, check_distance
 from rdwald._inputs.labels import label_position
@@ -27,11 +27,20 @@ class Bandwidths:
     h: Pairs | str  # or the rule that selects them
     b: Pairs | None
     separate_by: tuple[str, ...]  # the axes along which they may differ
-    selected_by: str | None = None  # the rule from which given ones came, in a repeated fit
 
     @property
     def rule(self) -> str | None:
-        return self.h if isinstance(self.h, str) else self.selected_by
+        return self.h if isinstance(self.h, str) else None
+
+    def take(self, selection: Selection) -> "Bandwidths":
+        def of_cells(pairs: Pairs) -> Pairs:
+            return tuple(pairs[cell] for cell in selection.cells)
+
+        return Bandwidths(
+            h=self.h if isinstance(self.h, str) else of_cells(self.h),
+            b=None if self.b is None else of_cells(self.b),
+            separate_by=tuple(axis for axis in self.separate_by if axis not in selection.without),
+        )
 
 
 def check_bandwidth(name: str, value: Any, design: Design) -> Pair:

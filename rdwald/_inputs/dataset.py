@@ -41,7 +41,8 @@ def group_sizes(samples: Sequence[Sample], cells: Index) -> tuple[int, ...]:
 class Dataset:
     samples: tuple[Sample, ...]  # one for each cell; empty once the rows have been removed
     description: Description
-    # Each group's rows that have a running value, where the samples lack some. No file holds them.
+    # Each group's rows that have a running value, where the samples lack some. In these, ``y`` has
+    # a column for each outcome, which says whether a row is USED, LACKING a value or IN_DONUT.
     everyone: tuple[Sample, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -54,6 +55,13 @@ class Dataset:
             raise RDError(f"{purpose} needs the rows of the data, which were removed. Fit again.")
         return self.samples
 
+    def without_clusters(self) -> "Dataset":
+        return Dataset(
+            samples=tuple(replace(sample, clusters=None) for sample in self.samples),
+            description=replace(self.description, cluster=None, ways=1),
+            everyone=tuple(replace(group, clusters=None) for group in self.everyone),
+        )
+
     def samples_of(self, outcome: int) -> list[Sample]:
         return [self.samples[cell] for cell in self.description.cells_of(outcome)]
 
@@ -61,7 +69,7 @@ class Dataset:
         """Return other rows, counted again, with any ``changes`` to the description."""
         sizes = group_sizes(samples, self.description.cell_index)
         description = replace(self.description, nobs=sum(sizes), sizes=sizes, **changes)
-        return Dataset(tuple(samples), description)
+        return Dataset(tuple(samples), description, self.everyone)
 
 
 def _group_rows(variables: Variables, keep: Array) -> tuple[list[Any], list[Array]]:
@@ -207,19 +215,6 @@ def with_captions(dataset: Dataset, variables: Variables, given: object) -> Data
     columns = variables.source.names
     captions = check_labels(given, names, columns, description.by, description.groups)
     return replace(dataset, description=replace(description, captions=captions))
-
-
-def with_everyone(dataset: Dataset, variables: Variables, design: Design) -> Dataset:
-    """Add the rows that a donut or missing values took away, for the density of them all."""
-    dropped = dataset.description.dropped
-    is_complete = all(present is None for _, present in variables.outcomes.values())
-    if is_complete and not (dropped.get("donut") or dropped.get("missing")):
-        return dataset
-    try:
-        whole = build_dataset(variables.of_running_alone(), replace(design, donut=0.0, fuzzy=False))
-    except RDError:  # the other rows hold values that cannot be read, so the density does without
-        return dataset
-    return replace(dataset, everyone=whole.samples)
 
 
 def check_sides(dataset: Dataset, advice: str = _CAUSES_OF_NO_ROWS) -> Dataset:

@@ -96,6 +96,10 @@ class Design:
                     return x
         return distances
 
+    def clears_donut(self, distances: Array) -> Array:
+        """Mark the distances that are outside the donut, or at its edge but for rounding."""
+        return self.outside_donut(distances if self.dated else self.settled(distances, self.origin))
+
     def position(self, distance: Any) -> Any:
         """Return the running variable's value at a distance from the cutoff, or at several."""
         if isinstance(self.cutoff, str):

@@ -1,7 +1,7 @@
-"""The options of a fit, checked against each other and against the design."""
+"""The options of a fit, each checked against each other and against the design."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -17,8 +17,6 @@ from rdwald._core.weights import Smoother
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS, Grid
 from rdwald._estimands.registry import names_where
 from rdwald._exceptions import RDError
-from rdwald._inputs.bandwidths import Bandwidths
-from rdwald._inputs.curvature import Curvature
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
 
@@ -26,29 +24,6 @@ DEFAULT_DRAWS = 2500
 _CLUSTER = "cluster"  # statsmodels' name, for the default with clusters
 _KEYWORDS = ("groups", "use_correction", "covariate_error", "joint_repair", "maxlags")
 _CLUSTERED = [_CLUSTER, *(name for name, kind in VARIANCES.items() if kind.clustered)]
-
-
-@dataclass(frozen=True)
-class OutcomeOptions:
-    """None stands for what the data are to decide."""
-
-    points: Array | None
-    detrend: bool | None
-    smeared: bool = False  # whether detrending is off because it was found to do harm
-    rare_points: bool = False  # whether they were default ones, with few rows beyond some
-
-
-@dataclass(frozen=True)
-class Options:
-    smoother: Smoother
-    variance: Variance
-    bandwidths: Bandwidths
-    outcomes: tuple[OutcomeOptions, ...]
-    n_boot: int
-    seed: int
-    curvature: Curvature | None = None
-    watches_gaps: bool = False  # whether to allow for bias unasked, beside a gap and a bend
-    has_default_weights: bool = False  # whether the bandwidth and the fit may then change too
 
 
 def _points_by_outcome(grid: Grid, given: object, description: Description) -> list[Array | None]:
@@ -212,24 +187,6 @@ def check_detrend(value: object, design: Design, smoother: Smoother) -> bool | N
     return bool(value)
 
 
-def with_curvature(options: Options, curvature: Curvature, design: Design) -> Options:
-    """Add bounds that were asked for, and refuse the options that they do not go with."""
-    if not options.smoother.order:
-        raise RDError("curvature bounds the second derivative, so the fit needs degree=1 or more.")
-    bandwidths = options.bandwidths
-    if isinstance(bandwidths.h, str) and bandwidths.h != "mse":
-        raise RDError(
-            f"With curvature, the bandwidth minimises the worst mean squared error, so "
-            f"bandwidth={bandwidths.h!r} does not apply. Leave it out, or give a number."
-        )
-    outcomes = list(options.outcomes)
-    for number, own in enumerate(outcomes):  # a given bound is that of the CDF itself
-        bound = curvature.limits[number * len(curvature.limits) // len(outcomes)].outcome
-        if design.target.of_indicators and bound is not None and own.detrend is None:
-            outcomes[number] = replace(own, detrend=False)
-    return replace(options, curvature=curvature, outcomes=tuple(outcomes))
-
-
 def check_seed(seed: object) -> int:
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**63))
@@ -238,17 +195,3 @@ def check_seed(seed: object) -> int:
 
 def check_draws(n_boot: object) -> int:
     return check_integer("n_boot", n_boot, MIN_DRAWS, MAX_DRAWS)
-
-
-def default_options(design: Design) -> Options:
-    """Return the options of ``fit()`` without arguments, for a first look at one outcome."""
-    smoother = check_smoother(design, None, True, "epanechnikov")
-    smoother = guarding_small_samples(smoother, True, design, None)
-    return Options(
-        smoother=smoother,
-        variance=_default_variance(HC3),
-        bandwidths=Bandwidths("mse", None, ()),
-        outcomes=(OutcomeOptions(None, check_detrend("auto", design, smoother)),),
-        n_boot=DEFAULT_DRAWS,
-        seed=0,
-    )

@@ -27,7 +27,7 @@ class Estimates:
     span: Pair  # the least and the greatest quantile that the fit concerns
     weights: Array | None = None  # of each cell, in a sum over the groups that is reported for them
     of_arm_quantiles: bool = False  # whether they are the compliers' quantiles or their differences
-    of_functionals: bool = False  # whether they are effects on functionals of those, with draws
+    has_draws: bool = False  # whether they come with draws of their own, as derived effects do
     of_indicators: bool = False  # whether they are effects on the distribution function
     has_ranks: bool = False  # whether they compare two distributions that ranks can compare too
 

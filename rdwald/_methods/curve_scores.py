@@ -8,18 +8,17 @@ even where the quantiles move in steps, so its influence needs no density (Serfl
 import numpy as np
 from numpy.polynomial import legendre
 
-from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._core.distribution import Arm
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Estimate, combine
 from rdwald._inference.base import Test
+from rdwald._inference.draws import Draws
 from rdwald._inference.index import GROUP, OUTCOME, SCORE, Index, LinearMap
 from rdwald._inference.joint import Joint
 from rdwald._inference.smooth import smooth_test
 
-_WEIGHTS = dict(zip(COMPONENTS, tuning.NULLITY_WEIGHTS, strict=True))
 _ROUNDING = 1e-11  # a score this small beside the outcome's size is zero
 
 
@@ -83,11 +82,12 @@ def less_first_group(index: Index) -> LinearMap:
     return LinearMap(matrix[rows], index.take(rows))
 
 
-def test_of_scores(scores: Joint, df: float) -> Test:
+def test_of_scores(scores: Joint, draws: Draws) -> Test:
     """Test that some scores of curves are zero."""
     index = scores.index
     outcomes = index.along(index.axes.keys() - {OUTCOME})
-    return smooth_test(index, scores.values, scores.value_cov, outcomes, df, _WEIGHTS)
+    weights = dict(zip(COMPONENTS, draws.rules.nullity_weights, strict=True))
+    return smooth_test(index, scores.values, scores.value_cov, outcomes, draws.df, weights)
 
 
 def all_but_common_location(index: Index) -> LinearMap:

@@ -7,9 +7,8 @@ worst case over a ball of errors.
 
 import numpy as np
 
-from rdwald._base import tuning
 from rdwald._base.aliases import Array
-from rdwald._estimands.functionals import FUNCTIONAL_DRAWS
+from rdwald._estimands.pushing import FUNCTIONAL_DRAWS
 from rdwald._inference.base import Inference, Test
 from rdwald._inference.draws import correlation_root
 from rdwald._inference.index import ARM, GROUP, OUTCOME, Partition, over_groups
@@ -45,7 +44,7 @@ class _PushedBands(PercentileBands):
 
     def __init__(self, estimates: Estimates, sample: Array) -> None:
         cells = estimates.cells
-        very_weak = cells.fvalues[cells.index.cells] < tuning.VERY_WEAK_F
+        very_weak = cells.fvalues[cells.index.cells] < estimates.draws.rules.very_weak_f
         if estimates.combination is not None:
             sample = sample @ estimates.combination.matrix.T
             very_weak = (estimates.combination.matrix != 0) @ very_weak
@@ -73,7 +72,7 @@ class _PushedCurves(_PushedBands):
     def no_effect(self, sign: int) -> Test:
         if sign or not self._has_scores:
             return super().no_effect(sign)
-        return curve_scores.test_of_scores(self._scores(), self._given.indicator_draws.df)
+        return curve_scores.test_of_scores(self._scores(), self._given.indicator_draws)
 
     def homogeneity(self, parts: Partition) -> Test:
         if not self._has_scores or OUTCOME in parts.axes:
@@ -85,7 +84,7 @@ class _PushedCurves(_PushedBands):
             contrasts = curve_scores.less_first_group(scores.index)
         else:
             contrasts = curve_scores.all_but_common_location(scores.index)
-        return curve_scores.test_of_scores(scores.mapped(contrasts), self._given.indicator_draws.df)
+        return curve_scores.test_of_scores(scores.mapped(contrasts), self._given.indicator_draws)
 
 
 class Pushed(BandMethod):
@@ -97,17 +96,17 @@ class Pushed(BandMethod):
     statistics = (SHIFTED_QUANTILES, CURVE_SCORES)
 
     def supports(self, estimates: Estimates) -> bool:
-        return estimates.of_arm_quantiles or estimates.of_functionals
+        return estimates.of_arm_quantiles or estimates.has_draws
 
     def inference(self, estimates: Estimates) -> Inference:
-        if estimates.of_functionals:
+        if estimates.has_draws:
             sample = estimates.statistics[FUNCTIONAL_DRAWS].sample
             return estimates.widened(_PushedBands(estimates, sample))
         return estimates.widened(_PushedCurves(estimates))
 
     def remark(self, estimates: Estimates) -> str | None:
         low, high = estimates.span
-        if estimates.of_functionals or estimates.has_bias or low == high:
+        if estimates.has_draws or estimates.has_bias or low == high:
             return None
         return (
             "The tests compare the location, spread and skew of whole curves, so they can reject "

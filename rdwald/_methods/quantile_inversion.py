@@ -13,9 +13,11 @@ from rdwald._inference.inversion import NestedBands, Radius
 from rdwald._methods.base import Estimates
 from rdwald._methods.quantile_sets import QUANTILE_SETS, REDUCED_FORM
 
-# These are the corners of a staircase that encloses a quarter of the unit circle.
-_ANGLES = np.linspace(0, np.pi / 2, 65)
-_CORNERS = np.array([np.cos(_ANGLES[:-1]), np.sin(_ANGLES[1:])])
+
+def _staircase(steps: int) -> Array:
+    """Return the corners of a staircase that encloses a quarter of the unit circle."""
+    angles = np.linspace(0, np.pi / 2, steps + 1)
+    return np.array([np.cos(angles[:-1]), np.sin(angles[1:])])
 
 
 class ArmInversion(NestedBands):
@@ -87,8 +89,9 @@ class EffectInversion(ArmInversion):
 
     def _bounds(self, radii: Array) -> tuple[Array, Array]:
         radii = radii.reshape(self._cell_count, -1, 1)
-        untreated_lower, untreated_upper = self._accepted(0, radii * _CORNERS[0])
-        treated_lower, treated_upper = self._accepted(1, radii * _CORNERS[1])
+        corners = _staircase(self.draws.rules.staircase_steps)
+        untreated_lower, untreated_upper = self._accepted(0, radii * corners[0])
+        treated_lower, treated_upper = self._accepted(1, radii * corners[1])
         lower = (treated_lower - untreated_upper).min(axis=-1)
         upper = (treated_upper - untreated_lower).max(axis=-1)
         return lower, upper

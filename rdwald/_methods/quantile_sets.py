@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.distribution import arm_steps
 from rdwald._core.sharing import consecutive_slices
@@ -18,11 +19,10 @@ from rdwald._estimands.level_errors import LEAST_STEP
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Estimate, Window, estimate_all
 from rdwald._inference.index import Selection
+from rdwald._inference.inversion import tabulated_radii
 from rdwald._inference.joint import Joint
 
-_RADII = np.concatenate([np.arange(0, 6, 0.02), np.geomspace(6, 600, 120)])
-_KNOTS = 24  # outcomes per arm at which the variance is computed; it is interpolated between
-_CANDIDATES = 8192  # outcomes per arm that are tested
+_RADII = tabulated_radii(*tuning.INVERSION_RADII)
 _WITHIN = 1e-9  # a t ratio this near a radius is within it
 
 
@@ -64,7 +64,7 @@ def _arm_limits(
 ) -> Array:
     """Return one arm's lower and upper limits. ``cdf`` starts below the lowest outcome."""
     arm = window.arms[index]
-    ranks = arm.spread_ranks(_CANDIDATES)
+    ranks = arm.spread_ranks(tuning.INVERSION_CANDIDATES)
     rows = arm.rows_through(ranks)
     rows_at_knots = arm.rows_through(knots)
     cdf = cdf.take(ranks + 1)
@@ -89,7 +89,9 @@ def _window_sets(window: Window, levels: Array) -> tuple[Array, Array]:
     fitted = window.quantiles(levels).ranks
     knots = []
     for arm, ranks in zip(window.arms, fitted, strict=True):
-        knots.append(np.unique(np.concatenate([arm.spread_ranks(_KNOTS), ranks, ranks - 1])))
+        knots.append(
+            np.unique(np.concatenate([arm.spread_ranks(tuning.INVERSION_KNOTS), ranks, ranks - 1]))
+        )
     cov = window.covariance(arm_steps(window.arms, knots))
     moments = np.zeros((2, len(levels), len(cov)))  # as combinations of the indicators
     limits = []

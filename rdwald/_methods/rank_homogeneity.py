@@ -14,14 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
 from rdwald._estimands.window import Estimate
 from rdwald._inference.quadratic import orthogonalised
-
-_GRID = 33  # effects, with one more between each two
-_ZOOMS = 2
-_ZOOM_POINTS = 17
 
 
 class _Point(NamedTuple):
@@ -70,14 +67,14 @@ class _Path:
         """Minimise the Wald form of the scores up to ``degree``."""
         centre = self._forms[:, degree - 1].argmin()
         reach = 1.0
-        for _ in range(_ZOOMS):
-            positions = centre + reach * np.linspace(-1, 1, _ZOOM_POINTS)
+        for _ in range(tuning.EFFECT_ZOOMS):
+            positions = centre + reach * np.linspace(-1, 1, tuning.EFFECTS_IN_ZOOM)
             positions = positions.clip(0, len(self._tables) - 1)
             tables, directions = self._segments(positions)
             forms = self.wald_forms(tables[..., :degree])[:, -1]
             best = forms.argmin()
             centre = positions[best]
-            reach *= 2 / (_ZOOM_POINTS - 1)
+            reach *= 2 / (tuning.EFFECTS_IN_ZOOM - 1)
         return _Point(forms[best], tables[best], directions[best])
 
 
@@ -98,7 +95,7 @@ def _component(path: _Path, point: _Point, degree: int) -> Array:
 
 def homogeneity_components(scores: RankScores) -> Estimate:
     """Return the components of spread and skew as t ratios, with their influence."""
-    effects = scores.aligning_effects(_GRID)
+    effects = scores.aligning_effects(tuning.TRIED_EFFECTS)
     if scores.degrees == 1:  # two values fit a constant effect only if they are on each other
         path = _Path(scores, effects)
         points = {1: path.least_on_grid(1)}

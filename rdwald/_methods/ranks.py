@@ -6,7 +6,6 @@ they come, and keep their size under a weak first stage. They give no band.
 
 import numpy as np
 
-from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
@@ -14,7 +13,7 @@ from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Estimate, combine
 from rdwald._exceptions import RDError
 from rdwald._inference.base import Component, Test, Tests
-from rdwald._inference.draws import correlation_root, standard_errors, studentize
+from rdwald._inference.draws import Draws, correlation_root, standard_errors, studentize
 from rdwald._inference.index import SCORE, Partition
 from rdwald._inference.joint import Joint
 from rdwald._inference.quadratic import normal_scores
@@ -25,8 +24,6 @@ from rdwald._methods.rank_homogeneity import homogeneity_components
 # These scores rise with the outcome, so an upward shift anywhere raises their means.
 _RISING = ("location", "lower tail", "upper tail")
 SCORES = (*COMPONENTS, *_RISING[1:])
-_WEIGHTS = dict(zip(COMPONENTS, tuning.NULLITY_WEIGHTS, strict=True))
-_HOMOGENEITY_WEIGHTS = dict(zip(COMPONENTS[1:], tuning.HOMOGENEITY_WEIGHTS, strict=True))
 _RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}
 
 
@@ -66,11 +63,12 @@ def _rows_of(jumps: Joint, names: tuple[str, ...]) -> Array:
     return np.flatnonzero(np.isin(jumps.index.codes(SCORE), [SCORES.index(n) for n in names]))
 
 
-def two_sided_test(jumps: Joint, df: float) -> Test:
+def two_sided_test(jumps: Joint, draws: Draws) -> Test:
     rows = _rows_of(jumps, COMPONENTS)
     index = jumps.index.take(rows)
     cov = jumps.cov[np.ix_(rows, rows)]
-    return smooth_test(index, jumps.values[rows], cov, index.along([SCORE]), df, _WEIGHTS)
+    weights = dict(zip(COMPONENTS, draws.rules.nullity_weights, strict=True))
+    return smooth_test(index, jumps.values[rows], cov, index.along([SCORE]), draws.df, weights)
 
 
 class _RankTests(Tests):
@@ -110,7 +108,7 @@ class _RankTests(Tests):
             sign = -sign
         t = studentize(jumps.values[rows], standard_errors(cov))
         # A weak first stage may have the wrong sign, so either tail can reject.
-        tails = 1 if jumps.fvalues.min() >= tuning.WEAK_F else 2
+        tails = 1 if jumps.fvalues.min() >= self._draws.rules.weak_f else 2
         components = []
         for row, z in zip(rows, normal_scores(t, self._draws.df), strict=True):
             if jumps.cov[row, row] > 0:
@@ -133,7 +131,7 @@ class _RankTests(Tests):
 
     def nullity(self, value: Array, sign: int) -> Test:
         jumps = self._jumps(value)
-        test = self._one_sided(jumps, sign) if sign else two_sided_test(jumps, self._draws.df)
+        test = self._one_sided(jumps, sign) if sign else two_sided_test(jumps, self._draws)
         return test._replace(null=self._null_in_words(value, sign))
 
     def homogeneity(self, parts: Partition) -> Test:
@@ -144,7 +142,8 @@ class _RankTests(Tests):
             )
         departures = self._estimates.statistics[RANK_DEPARTURES]
         z = normal_scores(departures.values, self._draws.df)
-        return weighted_sum(departures.index, z, departures.value_cov, _HOMOGENEITY_WEIGHTS)
+        weights = dict(zip(COMPONENTS[1:], self._draws.rules.homogeneity_weights, strict=True))
+        return weighted_sum(departures.index, z, departures.value_cov, weights)
 
 
 class Ranks(Method):

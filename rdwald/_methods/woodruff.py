@@ -10,27 +10,20 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Window
 from rdwald._inference.base import Inference
 from rdwald._inference.draws import Draws, Reference, correlation_root, standard_errors, tails_of
 from rdwald._inference.index import ARM, Selection
-from rdwald._inference.inversion import NestedBands, Radius, next_tabulated
+from rdwald._inference.inversion import NestedBands, Radius, next_tabulated, tabulated_radii
 from rdwald._methods.base import BandMethod, Estimates
-
-# Quantiles are tabulated at shifts in small, even steps, and then in growing ones.
-_STEP = 0.04
-_EVEN_STEPS = 150
-_GROWING_STEPS = 60
-_FURTHEST_SHIFT = 600
 
 
 def _shifts() -> Array:
-    even = _STEP * np.arange(1, _EVEN_STEPS)
-    growing = np.geomspace(_STEP * _EVEN_STEPS, _FURTHEST_SHIFT, _GROWING_STEPS)
-    upward = np.concatenate([even, growing])
-    return np.concatenate([-upward[::-1], [0.0], upward])
+    radii = tabulated_radii(*tuning.WOODRUFF_SHIFTS)
+    return np.concatenate([-radii[:0:-1], radii])
 
 
 @dataclass(frozen=True)

@@ -28,19 +28,6 @@ def singletons_text(fit: Fit) -> str:
     return "; ".join(f"{count:,}" for count in by_outcome)
 
 
-def curvature_text(fit: Fit) -> str:
-    """Give each cell's bound on curvature, with the treatment's in brackets, if there are any."""
-    curvature = fit.settings.curvature
-    if curvature is None:
-        return ""
-    texts = []
-    for cell in range(len(curvature.limits)):
-        bound = curvature.bound(cell, fit.design)
-        of_treatment = f" (treatment {format_short(bound.treatment)})" if fit.design.fuzzy else ""
-        texts.append(f"{format_short(bound.outcome)}{of_treatment}")
-    return "; ".join(texts[:1] if len(set(texts)) == 1 else texts)
-
-
 def bandwidths_text(fit: Fit, pairs: Pairs) -> str:
     return "; ".join(bandwidth_text(fit, pair) for pair in distinct_bandwidths(fit, pairs).values())
 

@@ -43,7 +43,7 @@ def cell_labels(description: Description) -> pd.Index:
 
 def distinct_bandwidths(fit: Fit, pairs: Pairs) -> dict[Any, Pair]:
     """Key bandwidths by group, outcome or both, as far as they may differ, or else by None."""
-    separate_by = fit.settings.separate_by
+    separate_by = fit.settings.bandwidths.separate_by
     if not separate_by and len(set(pairs)) == 1:
         return {None: pairs[0]}
     index = fit.description.cell_index
@@ -139,7 +139,7 @@ def mean_frame(fit: Fit, alpha: float) -> pd.DataFrame | None:
 
 def set_frame(fit: Fit, alpha: float) -> pd.DataFrame:
     if not fit.effect.is_ratio:
-        if fit.has_draws:
+        if fit.analysis.estimates.has_draws:
             raise RDError(
                 "conf_set() is for means, distribution functions and kinks. Use conf_band()."
             )

@@ -106,7 +106,7 @@ def _facts(fit: Fit) -> Table:
         "Weights": description.weights and description.captions.column(description.weights),
         "Bandwidth": f"{bandwidth_text(fit, fit.settings.h[0])} ({rule})",
         "Bias bandwidth": _bias_bandwidth(fit, 0),
-        "Bound on curvature": footer.curvature_text(fit),
+        "Bound on curvature": fit.allowance.in_footer(),
         "Kernel": smoother.kernel,
         "Degree": f"{smoother.degree}{correction}",
         "Rows below": f"{fit.findings.rows[0]:,} in bandwidth",

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from rdwald._base import tuning
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import dimensions
 from rdwald._inference.index import OUTCOME
@@ -18,7 +17,7 @@ def _reason_for_method(contents: Contents) -> str:
     reason = fit.automatic.reason
     if not contents.is_automatic:
         return "as requested"
-    if fit.has_draws:
+    if fit.analysis.estimates.has_draws:
         return "which needs no density"
     if reason is None and contents.method.uses_standard_errors:
         reason = "the first stage is strong" if fit.design.fuzzy else "the design is sharp"
@@ -32,7 +31,7 @@ def _reason_for_method(contents: Contents) -> str:
 def _band(contents: Contents) -> str:
     source = ""
     if contents.has_several_effects:
-        source = f" from {contents.fit.settings.n_boot:,} draws"
+        source = f" from {contents.fit.draws.count:,} draws"
     return f"Band: {contents.method.name}{source}, {_reason_for_method(contents)}."
 
 
@@ -59,27 +58,6 @@ def scope(fit: Fit) -> Iterator[str]:
         yield "Singletons are alone in their fixed effect's level, and tell nothing of the effect."
     if design.kink and not (design.fuzzy or design.slope_change):
         yield "The estimates are the outcome's own change in slope, above less below."
-
-
-def bias(fit: Fit) -> Iterator[str]:
-    curvature = fit.settings.curvature
-    if curvature is None:
-        return
-    if curvature.is_unasked:
-        yield "There is a gap at the cutoff, and the trend bends."
-    rule = (
-        "" if curvature.source == "given" else ", which is the rule of thumb from global quartics"
-    )
-    yield (
-        f"Limits and tests allow for the worst bias under the bound on the second "
-        f"derivative{rule}. The data cannot verify that bound."
-    )
-
-
-def _advice_on_bias(fit: Fit) -> Iterator[str]:
-    if (curvature := fit.settings.curvature) is not None:
-        undo = " curvature=False leaves the bias out." if curvature.is_unasked else ""
-        yield f"curvature_sensitivity() shows how the band depends on it.{undo}"
 
 
 def _unbounded(contents: Contents) -> Iterator[str]:
@@ -120,7 +98,7 @@ def _tighter_band(contents: Contents) -> Iterator[str]:
     fit = contents.fit
     if not fit.estimand.of_arm_quantiles or contents.method.uses_standard_errors:
         return
-    if contents.method is PUSHED or fit.fitted.fvalues.min() < tuning.VERY_WEAK_F:
+    if contents.method is PUSHED or fit.fitted.fvalues.min() < fit.rules.very_weak_f:
         return
     if fit.combination is not None:
         yield (
@@ -158,8 +136,8 @@ def analyst_notes(contents: Contents) -> Iterator[str]:
     fit = contents.fit
     yield _band(contents)
     yield from scope(fit)
-    yield from bias(fit)
-    yield from _advice_on_bias(fit)
+    yield from fit.allowance.notes()
+    yield from fit.allowance.advice()
     if contents.conventional is not None:
         yield "The conventional estimate is less noisy, but its limits ignore its bias."
     if contents.means is not None:

@@ -103,17 +103,6 @@ def _errors(fit: Fit) -> str:
     return f"Errors are heteroskedasticity-robust ({source})."
 
 
-def _works_on_bias(fit: Fit) -> Iterator[str]:
-    curvature = fit.settings.curvature
-    if curvature is None:
-        return
-    years = "2018" if curvature.source == "given" else "2018, 2020"
-    works = [f"Armstrong and Kolesár ({years})"]
-    if fit.design.fuzzy:
-        works.append("Noack and Rothe (2024)")
-    yield f"The allowance for bias follows {' and '.join(works)}."
-
-
 def _band(contents: Contents) -> Iterator[str]:
     method = contents.method
     if contents.has_several_effects:
@@ -151,8 +140,8 @@ def paper_note(contents: Contents) -> str:
         *_data(fit),
         _errors(fit),
         *notes.scope(fit),
-        *notes.bias(fit),
-        *_works_on_bias(fit),
+        *fit.allowance.notes(),
+        *fit.allowance.works(),
         *_band(contents),
         *_tests_without_band(contents),
         *notes.remarks_on_tests(contents),

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
-from rdwald._estimands.functionals import Ranges
 from rdwald._estimands.grids import QUANTILES, THRESHOLDS
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
@@ -95,7 +94,8 @@ def _curve(
     else:
         view.band(ax, x, lower, upper, alpha=0.18, label=f"{_level(rows)} uniform band", **fill)
         view.band(ax, x, *pointwise, alpha=0.3, label=f"{_level(rows)} pointwise", **fill)
-    size = 3.5 if len(x) <= _MARKED and axis != Ranges.points.axis else 0
+    is_level = rows.index.has_duplicates  # each effect is drawn level over a stretch
+    size = 0 if len(x) > _MARKED or is_level else 3.5
     label = plain(name or "Estimate")
     ax.plot(x, rows["estimate"], marker=marker, markersize=size, label=label, **look)
     view.mark_open(ax, x, lower, upper, look["color"])
@@ -130,7 +130,7 @@ def _finish_panel(
 
 def _has_curves(fit: Fit) -> bool:
     """Say whether each cell's effects are drawn as a curve, and not as separate points."""
-    if isinstance(fit.estimand, Ranges):
+    if fit.estimand.edges:
         return True
     return fit.has_curves and MEASURE not in fit.effect.index.axes
 
@@ -146,23 +146,23 @@ def _overlays_groups(fit: Fit, ax: Any, layout: str | None) -> bool:
     return layout == "overlay"
 
 
-def _as_steps(rows: pd.DataFrame, edges: Sequence[float]) -> pd.DataFrame:
+def _as_steps(rows: pd.DataFrame, axis: str, edges: Sequence[float]) -> pd.DataFrame:
     """Give each range a row at both of its edges, so that it is drawn level between them."""
     doubled = rows.iloc[np.repeat(np.arange(len(rows)), 2)]
-    return doubled.assign(range=np.repeat(edges, 2)[1:-1])
+    return doubled.assign(**{axis: np.repeat(edges, 2)[1:-1]})
 
 
 def _draw_curves(ax: "Axes", fit: Fit, panel: Panel, view: View, overlay: bool) -> list[str]:
     points = fit.estimand.points
     assert points is not None
     step = None
-    if fit.derivation is None:
+    if fit.estimand.moves_in_steps:
         step = _step_style(fit, panel.outcome, points.axis)
     curves = parts(panel.rows, GROUP) if overlay else [(None, panel.rows)]
     remarks = []
     for index, (group, rows) in enumerate(curves):
-        if isinstance(fit.estimand, Ranges):
-            rows = _as_steps(rows, fit.estimand.arguments)
+        if fit.estimand.edges:
+            rows = _as_steps(rows, points.axis, fit.estimand.edges)
         name = fit.description.group_caption(group)
         remarks += _curve(ax, rows, points.axis, view, step, name, index)
     ax.set_xlabel(plain(points.title(_outcome_name(fit, panel))))

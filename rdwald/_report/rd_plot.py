@@ -36,7 +36,7 @@ _SMOOTHING = 1e-5  # of that fit's absolute value, in standard deviations
 
 
 @dataclass(frozen=True)
-class Request:
+class Wanted:
     """What the user asked to see."""
 
     treatment: bool  # whether it is shown in place of the outcome
@@ -58,7 +58,7 @@ class Request:
         adjust: object,
         alpha: object,
         curvature: object = None,
-    ) -> "Request":
+    ) -> "Wanted":
         if check_flag("adjust", adjust) and levels is not None:
             raise RDError(
                 "adjust=True is for means: an adjusted outcome's quantiles are not the outcome's."
@@ -100,7 +100,7 @@ class _Rows(NamedTuple):
 
 
 @sound_arithmetic()
-def _plotted_rows(fit: Fit, cell: int, request: Request, shown: Pair) -> _Rows:
+def _plotted_rows(fit: Fit, cell: int, wanted: Wanted, shown: Pair) -> _Rows:
     smoother = fit.settings.smoother
     h = fit.settings.h[cell]
     left = max(reach(smoother.kernel, h[0]), shown[0])
@@ -110,9 +110,9 @@ def _plotted_rows(fit: Fit, cell: int, request: Request, shown: Pair) -> _Rows:
     kernel = weights.copy()
     for side, bandwidth in zip(sample.sides, h, strict=True):
         kernel[side] *= kernel_weights(smoother.kernel, sample.x[side], bandwidth)
-    y = np.asarray(sample.d if request.treatment else sample.y, dtype=float)
+    y = np.asarray(sample.d if wanted.treatment else sample.y, dtype=float)
     sample = replace(sample, y=y, weights=weights)
-    if not request.adjust:
+    if not wanted.adjust:
         return _Rows(sample, kernel, None)
     adjusted = AdjustedOutcome(sample, kernel, smoother)
     return _Rows(replace(sample, y=adjusted.y), kernel, adjusted)
@@ -159,13 +159,10 @@ def _local_fit(u: Array, y: Array, kernel: Array, degree: int, level: float | No
     return coefficients
 
 
-def _drawn_bound(fit: Fit, cell: int, request: Request) -> float:
-    if request.curvature is not None or fit.settings.curvature is None:
-        return request.curvature or 0.0
-    bound = fit.settings.curvature.bound(cell, fit.design)
-    if request.treatment:
-        return bound.treatment
-    return 0.0 if fit.design.target.of_indicators else bound.outcome
+def _drawn_bound(fit: Fit, cell: int, wanted: Wanted) -> float:
+    if wanted.curvature is not None:
+        return wanted.curvature
+    return fit.allowance.on_trend(cell, of_treatment=wanted.treatment)
 
 
 def _unseen_bend(u: Array, kernel: Array, points: Array) -> Array:
@@ -188,15 +185,15 @@ def _series_name(group: str, level: float | None) -> str:
 
 
 def _draw_cell(
-    ax: "Axes", fit: Fit, cell: int, request: Request, first_style: int, group: str
+    ax: "Axes", fit: Fit, cell: int, wanted: Wanted, first_style: int, group: str
 ) -> list[_Points]:
     """Draw one cell's bins and local fits, and return the bins."""
     design = fit.design
     h = fit.settings.h[cell]
     shown = _WINDOW * h[0], _WINDOW * h[1]
-    if request.window is not None:
-        shown = check_bandwidth("window", request.window, design)
-    rows = _plotted_rows(fit, cell, request, shown)
+    if wanted.window is not None:
+        shown = check_bandwidth("window", wanted.window, design)
+    rows = _plotted_rows(fit, cell, wanted, shown)
     sample = rows.sample
     kernel = rows.kernel
     drawn = []
@@ -204,14 +201,14 @@ def _draw_cell(
         near = side.start + np.flatnonzero(np.abs(sample.x[side]) <= shown[index])
         if not len(near):
             raise RDError(
-                f"window={request.window!r} holds no rows on one side of the cutoff. Widen it."
+                f"window={wanted.window!r} holds no rows on one side of the cutoff. Widen it."
             )
         fitted = side.start + np.flatnonzero(kernel[side])
         length = abs(_fitted_span(fit, cell)[index])
         line = np.linspace(0, SIGNS[index] * length, 50)
-        for style, level in enumerate(request.levels, first_style):
+        for style, level in enumerate(wanted.levels, first_style):
             look = canvas.style(style)
-            bins = _binned(rows, near, request.bins[index], level, request.alpha or 0.05)
+            bins = _binned(rows, near, wanted.bins[index], level, wanted.alpha or 0.05)
             points = _Points(style, *bins)
             drawn.append(points)
             ax.plot(
@@ -226,11 +223,11 @@ def _draw_cell(
             u = sample.x[fitted] / length
             degree = fit.settings.smoother.degree
             polynomial = _local_fit(u, sample.y[fitted], kernel[fitted], degree, level)
-            is_last = index and level == request.levels[-1]
+            is_last = index and level == wanted.levels[-1]
             label = "Local fit" if is_last and not group else None
             heights = np.polyval(polynomial, line / length)
             ax.plot(design.position(line), heights, color=look["color"], linewidth=2, label=label)
-            if bound := _drawn_bound(fit, cell, request):
+            if bound := _drawn_bound(fit, cell, wanted):
                 bend = bound * length**2 * _unseen_bend(u, kernel[fitted], line / length)
                 label = (
                     f"Trends of curvature {format_short(bound)}" if is_last and not group else None
@@ -285,13 +282,13 @@ def _group_title(fit: Fit, cell: int) -> str:
     return description.group_caption(description.groups[description.group_of(cell)])
 
 
-def _draw_panel(ax: "Axes", fit: Fit, cells: Sequence[int], request: Request) -> None:
+def _draw_panel(ax: "Axes", fit: Fit, cells: Sequence[int], wanted: Wanted) -> None:
     drawn = []
     for number, cell in enumerate(cells):
         group = _group_title(fit, cell) if len(cells) > 1 else ""
-        drawn += _draw_cell(ax, fit, cell, request, number * len(request.levels), group)
-    if request.alpha is not None:
-        _draw_intervals(ax, fit, drawn, request.alpha)
+        drawn += _draw_cell(ax, fit, cell, wanted, number * len(wanted.levels), group)
+    if wanted.alpha is not None:
+        _draw_intervals(ax, fit, drawn, wanted.alpha)
     for span in dict.fromkeys(_fitted_span(fit, cell) for cell in cells):
         left, right = fit.design.position(np.array(span))
         ax.axvspan(left, right, color=canvas.ink(ax), alpha=0.07, linewidth=0, label="Bandwidth")
@@ -299,7 +296,7 @@ def _draw_panel(ax: "Axes", fit: Fit, cells: Sequence[int], request: Request) ->
 
 
 def _label_panel(
-    sheet: Canvas, number: int, fit: Fit, cells: Sequence[int], request: Request
+    sheet: Canvas, number: int, fit: Fit, cells: Sequence[int], wanted: Wanted
 ) -> None:
     ax = sheet.axes[number]
     description = fit.description
@@ -314,22 +311,22 @@ def _label_panel(
     ax.set_xlabel(plain(names.running_label(fit)))
     if sheet.starts_scale(number):
         label = (
-            description.captions.variable(description.treatment) if request.treatment else outcome
+            description.captions.variable(description.treatment) if wanted.treatment else outcome
         )
-        ax.set_ylabel(plain(f"{label}, net of covariates" if request.adjust else label))
+        ax.set_ylabel(plain(f"{label}, net of covariates" if wanted.adjust else label))
     if fit.design.dated:
         canvas.date_axis(ax)
 
 
-def plot_binned(fit: Fit, request: Request, ax: Any, group: object, outcome: object) -> "Figure":
+def plot_binned(fit: Fit, wanted: Wanted, ax: Any, group: object, outcome: object) -> "Figure":
     samples = fit.dataset.require_rows("The RD plot")
-    if request.adjust and not samples[0].has_covariates:
+    if wanted.adjust and not samples[0].has_covariates:
         raise RDError("adjust=True needs covariates, and the model has none.")
     panels = _cells_by_panel(fit, ax, group, outcome)
     sheet = Canvas(ax, [fit.description.outcome_of(cells[0]) for cells in panels])
     for number, cells in enumerate(panels):
-        _draw_panel(sheet.axes[number], fit, cells, request)
-        _label_panel(sheet, number, fit, cells, request)
-    if samples[0].has_covariates and not request.adjust:
+        _draw_panel(sheet.axes[number], fit, cells, wanted)
+        _label_panel(sheet, number, fit, cells, wanted)
+    if samples[0].has_covariates and not wanted.adjust:
         sheet.remark(0, "Not adjusted for the covariates, so the gap differs from the estimate.")
     return sheet.finish()

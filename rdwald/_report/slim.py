@@ -54,7 +54,7 @@ def _footer(contents: Contents) -> list[list[str]]:
     rows["Bandwidth"] = footer.bandwidths_text(fit, fit.settings.h)
     if fit.settings.smoother.bias_correction:
         rows["Bias bandwidth"] = footer.bandwidths_text(fit, fit.settings.b)
-    rows["Bound on curvature"] = footer.curvature_text(fit)
+    rows["Bound on curvature"] = fit.allowance.in_footer()
     rows["Observations in bandwidth"] = footer.rows_text(fit, ",")
     rows["Of which singletons"] = footer.singletons_text(fit)
     rows["Clusters"] = " and ".join(f"{count:,}" for count in fit.findings.clusters)

@@ -9,9 +9,9 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_integer
 from rdwald._base.limits import MAX_EFFECTS
 from rdwald._estimands.compliers import ARM_CDFS, ARM_QUANTILES
-from rdwald._estimands.functionals import FUNCTIONAL_DRAWS, FunctionalDraws
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES
 from rdwald._estimands.means import MEAN_EFFECTS, MEANS, Means
+from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, FunctionalDraws
 from rdwald._estimands.statistics import Statistic
 from rdwald._inference.index import Axis, Index
 from rdwald._inference.joint import Joint

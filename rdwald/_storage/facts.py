@@ -1,380 +1,252 @@
-"""The header's account of the design, the data, the settings and the findings, key by key.
+"""The header's account of the design, the data, the request, the decisions and the findings.
 
-What is read passes the checks that a user's arguments do.
+What is read passes the checks that a user's arguments do. docs/format.md says what each key holds.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from types import NoneType
-from typing import Any, cast, get_args
+from typing import Any, get_args
 
-from rdwald._automatic.choice import EDITION, Automatic
-from rdwald._base.arguments import (
-    check_choice,
-    check_flag,
-    check_integer,
-    check_number,
-    check_numbers,
-)
+from rdwald._automatic.choice import Automatic
+from rdwald._base.arguments import check_choice, check_integer, check_number
 from rdwald._base.choices import BandwidthRule, Missing
-from rdwald._base.limits import MAX_COLUMNS, MAX_GRID, MAX_GROUPS
+from rdwald._base.limits import MAX_COLUMNS, MAX_DRAWS, MAX_GRID, MAX_GROUPS, MAX_SEED, MIN_DRAWS
+from rdwald._base.rules import EDITION, Rules
 from rdwald._core.variance import VARIANCES, Variance
-from rdwald._estimands.functionals import FUNCTIONALS, MAX_POINTS, Inequality
+from rdwald._core.weights import Smoother
+from rdwald._curvature.bounds import Curvature, Limits
 from rdwald._fitting.findings import CellFindings, Findings
-from rdwald._fitting.fit import Combination, Derivation, Fit
+from rdwald._fitting.fit import Combination, DerivedQuantity, Fit
+from rdwald._fitting.request import OutcomeOptions, Request
 from rdwald._fitting.settings import Settings
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inputs import options
-from rdwald._inputs.bandwidths import check_bandwidth
+from rdwald._inputs.bandwidths import Bandwidths, check_bandwidth
 from rdwald._inputs.captions import Captions
 from rdwald._inputs.clock import Clock
-from rdwald._inputs.curvature import Curvature, Limits, Source
 from rdwald._inputs.description import Absorbed, Description
 from rdwald._inputs.design import Design, check_design
 from rdwald._methods.base import BandMethod, Method
-from rdwald._methods.delta import STUDENTIZED
 from rdwald._methods.registry import find_method
-from rdwald._storage.archive import Header, listed, typed
+from rdwald._storage.archive import Header
+from rdwald._storage.records import (
+    FLAG,
+    FLOAT,
+    NUMBER,
+    TEXT,
+    Kind,
+    by_name,
+    choice,
+    inline,
+    integer,
+    numbers,
+    of_type,
+    optional,
+    pair,
+    record,
+    several,
+)
 
 MAX_ROWS = 2**40
+_COUNT = integer(0, MAX_ROWS)
+_NAME = optional(TEXT)
 
 
-def _write_design(design: Design) -> Header:
-    return {
-        "cutoff": design.cutoff,
-        "estimand": design.estimand,
-        "fuzzy": design.fuzzy,
-        "kink": design.kink,
-        "slope_change": design.slope_change,
-        "treated": design.treated,
-        "at_cutoff": design.at_cutoff,
-        "donut": design.donut,
-        "period": design.clock.period,
-        "period_step": design.clock.step,
-        "spans": design.clock.spans,
-        "zone": design.clock.zone,
-        "wall_clock": design.clock.wall,
-        "cutoff_column": design.cutoff_column,
-        "rounded": design.rounded,
-        "step": design.step,
-    }
+def _design(clock: Clock, cutoff_column: str | None, step: float, **arguments: Any) -> Design:
+    design = check_design(clock=Clock(), **arguments)  # distances are already in the clock's units
+    return replace(design, clock=clock, cutoff_column=cutoff_column, step=step)
 
 
-def _read_design(entry: Header) -> Design:
-    clock = Clock(
-        period=typed(entry, "period", str, NoneType),
-        step=check_integer("period_step", entry.get("period_step", 1), 1, MAX_ROWS),
-        spans=typed(entry, "spans", bool),
-        zone=typed(entry, "zone", str, NoneType),
-        wall=typed(entry, "wall_clock", bool),
-    )
-    design = check_design(
-        fuzzy=check_flag("fuzzy", entry["fuzzy"]),
-        cutoff=entry["cutoff"],
-        estimand=entry["estimand"],
-        kink=entry["kink"],
-        slope_change=entry["slope_change"],
-        treated=entry["treated"],
-        at_cutoff=entry["at_cutoff"],
-        donut=entry["donut"],
-        rounded=entry.get("rounded"),
-        clock=Clock(),  # the cutoff and the donut are already in the clock's units
-    )
-    return replace(
-        design,
-        clock=clock,
-        cutoff_column=typed(entry, "cutoff_column", str, NoneType),
-        step=check_number("step", entry.get("step", 0.0)),
-    )
+_DESIGN = record(
+    _design,
+    cutoff=of_type(str, int, float),
+    estimand=TEXT,
+    fuzzy=FLAG,
+    kink=FLAG,
+    slope_change=optional(NUMBER),
+    treated=TEXT,
+    at_cutoff=TEXT,
+    donut=NUMBER,
+    clock=record(Clock, period=_NAME, step=integer(1, MAX_ROWS), spans=FLAG, zone=_NAME, wall=FLAG),
+    cutoff_column=_NAME,
+    rounded=_NAME,
+    step=NUMBER,
+)
+
+_ABSORBED = record(
+    Absorbed,
+    name=TEXT,
+    levels=integer(1, MAX_ROWS),
+    dummies=several(TEXT, MAX_COLUMNS, into=list),
+    position=integer(0, MAX_COLUMNS),
+)
+
+_DESCRIPTION = record(
+    Description,
+    formula=_NAME,
+    outcome=TEXT,
+    running=TEXT,
+    treatment=_NAME,
+    covariates=several(TEXT, MAX_COLUMNS, into=list),
+    weights=_NAME,
+    by=_NAME,
+    groups=several(of_type(str, int, float), MAX_GROUPS, into=list),
+    cluster=_NAME,
+    nobs=integer(1, MAX_ROWS),
+    dropped=by_name(_COUNT),
+    missing=choice(get_args(Missing)),
+    notes=several(TEXT, MAX_ROWS, into=list),
+    reduced=FLAG,
+    outcomes=several(TEXT, MAX_GROUPS),
+    absorbed=several(_ABSORBED, 2),
+    sizes=several(_COUNT, MAX_GROUPS),
+    ways=integer(1, 2),
+    selected=_NAME,
+    captions=record(Captions, names=by_name(TEXT), values=by_name(by_name(TEXT))),
+)
 
 
-def _write_absorbed(factor: Absorbed) -> Header:
-    return {
-        "name": factor.name,
-        "levels": factor.levels,
-        "dummies": factor.dummies,
-        "position": factor.position,
-    }
-
-
-def _read_absorbed(entry: Header) -> Absorbed:
-    return Absorbed(
-        name=typed(entry, "name", str),
-        levels=check_integer("levels", entry["levels"], 1, MAX_ROWS),
-        dummies=listed(entry, "dummies", MAX_COLUMNS, str),
-        position=check_integer("position", entry["position"], 0, MAX_COLUMNS),
-    )
-
-
-def _write_description(description: Description) -> Header:
-    return {
-        "formula": description.formula,
-        "outcome": description.outcome,
-        "running": description.running,
-        "treatment": description.treatment,
-        "covariates": description.covariates,
-        "weights": description.weights,
-        "by": description.by,
-        "groups": description.groups,
-        "cluster": description.cluster,
-        "nobs": description.nobs,
-        "dropped": description.dropped,
-        "missing": description.missing,
-        "notes": description.notes,
-        "reduced": description.reduced,
-        "outcomes": description.outcomes,
-        "absorbed": [_write_absorbed(factor) for factor in description.absorbed],
-        "sizes": description.sizes,
-        "ways": description.ways,
-        "selected": description.selected,
-        "labels": {"names": description.captions.names, "values": description.captions.values},
-    }
-
-
-def _read_texts(entry: Header, key: str) -> dict[str, str]:
-    texts = typed(entry, key, dict)
-    return {name: typed(texts, name, str) for name in texts}
-
-
-def _read_captions(entry: Header) -> Captions:
-    values = typed(entry, "values", dict)
-    by_column = {column: _read_texts(values, column) for column in values}
-    return Captions(_read_texts(entry, "names"), by_column)
-
-
-def _read_description(entry: Header) -> Description:
-    description = Description(
-        formula=typed(entry, "formula", str, NoneType),
-        outcome=typed(entry, "outcome", str),
-        running=typed(entry, "running", str),
-        treatment=typed(entry, "treatment", str, NoneType),
-        covariates=listed(entry, "covariates", MAX_COLUMNS, str),
-        weights=typed(entry, "weights", str, NoneType),
-        by=typed(entry, "by", str, NoneType),
-        groups=listed(entry, "groups", MAX_GROUPS, str, int, float),
-        cluster=typed(entry, "cluster", str, NoneType),
-        nobs=check_integer("nobs", entry["nobs"], 1, MAX_ROWS),
-        dropped={reason: int(count) for reason, count in entry["dropped"].items()},
-        missing=check_choice("missing", entry["missing"], get_args(Missing)),
-        notes=listed(entry, "notes", MAX_ROWS, str),
-        reduced=typed(entry, "reduced", bool),
-        outcomes=tuple(listed(entry, "outcomes", MAX_GROUPS, str)),
-        absorbed=tuple(map(_read_absorbed, listed(entry, "absorbed", 2, dict))),
-        sizes=tuple(listed(entry, "sizes", MAX_GROUPS, int)),
-        ways=check_integer("ways", entry["ways"], 1, 2),
-        selected=typed(entry, "selected", str, NoneType),
-        captions=_read_captions(entry.get("labels", {"names": {}, "values": {}})),
-    )
-    check_integer("the cells", description.cell_count, 1, MAX_GROUPS)
-    return description
-
-
-def _write_curvature(curvature: Curvature | None) -> Header | None:
-    if curvature is None:
-        return None
-    return {"bounds": curvature.limits, "source": curvature.source}
-
-
-def _read_curvature(entry: Header | None, cells: int) -> Curvature | None:
-    if entry is None:
-        return None
-    pairs = _for_each_cell(entry, "bounds", cells, list)
-    limits = [Limits(check_number("bounds", y), check_number("bounds", d)) for y, d in pairs]
-    source = cast(Source, check_choice("source", entry["source"], get_args(Source)))
-    return Curvature(tuple(limits), source)
-
-
-def _write_settings(settings: Settings) -> Header:
-    return {
-        "degree": settings.smoother.degree,
-        "bias_correction": settings.smoother.bias_correction,
-        "kernel": settings.smoother.kernel,
-        "ample_rows": settings.smoother.ample_rows,
-        "cov_type": settings.variance.name,
-        "cov_parameters": settings.variance.parameters,
-        "bandwidth_rule": settings.rule,
-        "bandwidths": settings.h,
-        "bias_bandwidths": settings.b,
-        "separate_by": settings.separate_by,
-        "detrend": settings.detrend,
-        "n_boot": settings.n_boot,
-        "seed": settings.seed,
-        "watches_gaps": settings.watches_gaps,
-        "curvature": _write_curvature(settings.curvature),
-    }
-
-
-def _for_each_cell(entry: Header, key: str, cells: int, kind: type) -> list[Any]:
-    values = listed(entry, key, cells, kind)
-    if len(values) != cells:
-        raise ValueError(f"{key} does not match the outcomes and groups")
-    return values
-
-
-def _read_variance(entry: Header) -> Variance:
+def _read_variance(key: str, entry: Header) -> Variance:
     kind = VARIANCES[check_choice("cov_type", entry["cov_type"], list(VARIANCES))]
-    parameters = typed(entry, "cov_parameters", dict)
-    for name in parameters:
-        typed(parameters, name, int, NoneType)
-    return kind(**parameters)
+    return kind(**by_name(of_type(int, NoneType)).read(key, entry["cov_parameters"]))
 
 
-def _read_settings(entry: Header, design: Design, cells: int) -> Settings:
-    rule = entry["bandwidth_rule"]
-    if rule is not None:
-        rule = check_choice("rule", rule, get_args(BandwidthRule))
-    h = _for_each_cell(entry, "bandwidths", cells, list)
-    b = _for_each_cell(entry, "bias_bandwidths", cells, list)
-    axes = listed(entry, "separate_by", 2, str)
-    smoother = options.check_smoother(
-        design, entry["degree"], entry["bias_correction"], entry["kernel"]
-    )
-    ample_rows = check_integer("ample_rows", entry.get("ample_rows", 0), 0, MAX_ROWS)
-    return Settings(
-        smoother=replace(smoother, ample_rows=ample_rows),
-        variance=_read_variance(entry),
-        rule=rule,
-        h=tuple(check_bandwidth("bandwidth", pair, design) for pair in h),
-        b=tuple(check_bandwidth("bias_bandwidth", pair, design) for pair in b),
-        separate_by=tuple(check_choice("separate_by", axis, (OUTCOME, GROUP)) for axis in axes),
-        detrend=tuple(_for_each_cell(entry, "detrend", cells, bool)),
-        n_boot=options.check_draws(entry["n_boot"]),
-        seed=options.check_seed(entry["seed"]),
-        watches_gaps=check_flag("watches_gaps", entry.get("watches_gaps", False)),
-        curvature=_read_curvature(entry.get("curvature"), cells),
-    )
+def _write_variance(variance: Variance) -> Header:
+    return {"cov_type": variance.name, "cov_parameters": variance.parameters}
 
 
-def _write_findings(findings: Findings | CellFindings) -> Header:
-    """Write what a cell's findings have in common with the totals."""
-    return {
-        "rows": findings.rows,
-        "clusters": findings.clusters,
-        "df": findings.df,
-        "indicator_df": findings.indicator_df,
-        "atom": findings.atom,
-        "smeared": findings.smeared,
-        "warnings": findings.warnings,
-    }
+def _for_each_cell(kind: Kind, description: Description) -> Kind:
+    return several(kind, description.cell_count, description.cell_count)
 
 
-def _read_findings(entry: Header) -> dict[str, Any]:
-    below, above = listed(entry, "rows", 2, int)
-    return {
-        "rows": (below, above),
-        "clusters": tuple(listed(entry, "clusters", 2, int)),
-        "df": typed(entry, "df", float, NoneType),
-        "indicator_df": typed(entry, "indicator_df", float),
-        "atom": typed(entry, "atom", float),
-        "smeared": typed(entry, "smeared", bool),
-        "warnings": tuple((str(kind), str(message)) for kind, message in entry["warnings"]),
-    }
+def _pairs(design: Design, description: Description) -> Kind:
+    one = Kind(lambda key, entry: check_bandwidth(key, entry, design))
+    return _for_each_cell(one, description)
 
 
-def _write_cell(cell: CellFindings) -> Header:
-    return _write_findings(cell) | {
-        "nobs": cell.nobs,
-        "values": cell.values,
-        "reason_against_density": cell.reason_against_density,
-        "weight": cell.weight,
-        "lags": cell.lags,
-        "singletons": cell.singletons,
-        "covariate_error": cell.covariate_error,
-    }
+def _curvature(bound: Kind, description: Description) -> Kind:
+    limits = _for_each_cell(pair(bound, Limits._make), description)
+    return optional(record(Curvature, limits=limits))
 
 
-def _read_cell(entry: Header) -> CellFindings:
-    entry = {"weight": None, "singletons": 0, "covariate_error": False, "lags": None} | entry
-    return CellFindings(
-        weight=typed(entry, "weight", float, NoneType),
-        lags=typed(entry, "lags", int, NoneType),
-        singletons=typed(entry, "singletons", int),
-        covariate_error=typed(entry, "covariate_error", bool),
-        nobs=typed(entry, "nobs", int),
-        values=typed(entry, "values", int, NoneType),
-        reason_against_density=typed(entry, "reason_against_density", str, NoneType),
-        **_read_findings(entry),
+def _request(design: Design, description: Description) -> Kind:
+    def smoother(ample_rows: int, **arguments: Any) -> Smoother:
+        return replace(options.check_smoother(design, **arguments), ample_rows=ample_rows)
+
+    pairs = _pairs(design, description)
+    rule = choice(get_args(BandwidthRule))
+    rule_or_pairs = Kind(lambda key, h: (rule if isinstance(h, str) else pairs).read(key, h))
+    axes = several(choice((OUTCOME, GROUP)), 2)
+    outcome = record(OutcomeOptions, points=optional(numbers(MAX_GRID)), detrend=optional(FLAG))
+    outcomes = len(description.outcome_names)
+    return record(
+        Request,
+        smoother=inline(
+            record(smoother, degree=_COUNT, bias_correction=FLAG, kernel=TEXT, ample_rows=_COUNT)
+        ),
+        variance=inline(Kind(_read_variance, _write_variance)),
+        bandwidths=record(Bandwidths, h=rule_or_pairs, b=optional(pairs), separate_by=axes),
+        outcomes=several(outcome, outcomes, outcomes),
+        n_boot=integer(MIN_DRAWS, MAX_DRAWS),
+        seed=integer(0, MAX_SEED),
+        curvature=_curvature(optional(NUMBER), description),
+        watches_gaps=FLAG,
+        may_drop_correction=FLAG,
     )
 
 
-def _write_automatic(automatic: Automatic) -> Header:
-    return {
-        "effect": automatic.effect.name,
-        "arm_quantiles": automatic.arm_quantiles.name,
-        "arm_ratios": automatic.arm_ratios.name,
-        "pointwise": automatic.pointwise.name,
-        "edition": automatic.edition,
-        "nullity": automatic.nullity.name,
-        "homogeneity": automatic.homogeneity.name,
-        "tabulates_delta_method": automatic.tabulates_delta_method,
-        "reason": automatic.reason,
-    }
-
-
-def _read_method(entry: Header, key: str) -> Method:
-    method = find_method(entry[key])
-    if method is None:
-        raise ValueError(f"the method for {key} is not settled")
-    return method
-
-
-def _read_band(entry: Header, key: str) -> BandMethod:
-    method = _read_method(entry, key)
-    if not isinstance(method, BandMethod):
-        raise ValueError(f"the method for {key} has no band")
-    return method
-
-
-def _read_automatic(entry: Header) -> Automatic:
-    entry = {"pointwise": STUDENTIZED.name, "edition": 2} | entry
-    return Automatic(
-        effect=_read_band(entry, "effect"),
-        arm_quantiles=_read_band(entry, "arm_quantiles"),
-        arm_ratios=_read_band(entry, "arm_ratios"),
-        pointwise=_read_band(entry, "pointwise"),
-        edition=check_integer("edition", entry["edition"], 2, EDITION),
-        nullity=_read_method(entry, "nullity"),
-        homogeneity=_read_method(entry, "homogeneity"),
-        tabulates_delta_method=typed(entry, "tabulates_delta_method", bool),
-        reason=typed(entry, "reason", str, NoneType),
+def _decided(request: Request, design: Design, description: Description) -> Kind:
+    return record(
+        partial(Settings, request),
+        h=_pairs(design, description),
+        b=_pairs(design, description),
+        detrend=_for_each_cell(FLAG, description),
+        curvature=_curvature(NUMBER, description),
+        drops_correction=FLAG,
     )
 
 
-def _write_combination(combination: Combination | None) -> Header | None:
-    if combination is None:
-        return None
-    return {"name": combination.name, "weights": combination.weights.tolist()}
+def _read_radii(key: str, entry: Any) -> tuple[float, int, int]:
+    step, even, growing = entry
+    count = integer(1, MAX_GRID)
+    return _POSITIVE.read(key, step), count.read(key, even), count.read(key, growing)
 
 
-def _read_combination(entry: Header | None, cells: int) -> Combination | None:
-    if entry is None:
-        return None
-    weights = check_numbers("weights", entry["weights"], MAX_GROUPS)
-    if len(weights) != cells or not weights.all():
-        raise ValueError("the combination does not match the cells")
-    return Combination(typed(entry, "name", str), weights)
+def _read_positive(key: str, entry: Any) -> float:
+    if check_number(key, entry) <= 0:
+        raise ValueError(f"{key} is not positive")
+    return float(entry)
 
 
-def _write_derivation(derivation: Derivation | None) -> Header | None:
-    if derivation is None:
-        return None
-    functional = derivation.functional
-    return {
-        "call": functional.call,
-        "arguments": functional.arguments,
-        "own_measures": list(functional.own) if isinstance(functional, Inequality) else [],
-        "quantiles": derivation.quantiles,
-    }
+_POSITIVE = Kind(_read_positive)
+_RULES = record(
+    Rules,
+    edition=integer(2, EDITION),
+    weak_f=_POSITIVE,
+    very_weak_f=_POSITIVE,
+    ample_kink_f=_POSITIVE,
+    max_skew_of_ratio=_POSITIVE,
+    max_skew_of_quantile=_POSITIVE,
+    nullity_weights=several(_POSITIVE, 3, 3),
+    homogeneity_weights=pair(_POSITIVE),
+    staircase_steps=integer(1, MAX_GRID),
+    combined_radii=Kind(_read_radii),
+    outer_draws=integer(2, MIN_DRAWS // 3),
+)
+
+# What a cell's findings have in common with the totals.
+_FOUND = {
+    "rows": pair(_COUNT),
+    "clusters": several(_COUNT, 2),
+    "df": optional(FLOAT),
+    "indicator_df": FLOAT,
+    "atom": FLOAT,
+    "smeared": FLAG,
+    "warnings": several(pair(TEXT), MAX_ROWS),
+}
+_CELL = record(
+    CellFindings,
+    **_FOUND,
+    nobs=_COUNT,
+    values=optional(_COUNT),
+    reason_against_density=_NAME,
+    weight=optional(FLOAT),
+    lags=optional(_COUNT),
+    singletons=_COUNT,
+    covariate_error=FLAG,
+)
+_FINDINGS = record(Findings, **_FOUND, cells=several(_CELL, MAX_GROUPS))
 
 
-def _read_derivation(entry: Header | None) -> Derivation | None:
-    if entry is None:
-        return None
-    kind = FUNCTIONALS[entry["call"]]
-    arguments = listed(entry, "arguments", MAX_POINTS + 1, str, float)
-    quantiles = tuple(listed(entry, "quantiles", MAX_GRID, float))
-    if own := listed(entry, "own_measures", MAX_POINTS, str):
-        return Derivation(Inequality(arguments, dict.fromkeys(own)), quantiles)
-    return Derivation(kind.checked(arguments), quantiles)
+def _method(*, with_band: bool) -> Kind:
+    def read(key: str, name: Any) -> Method:
+        method = find_method(name)
+        if method is None or (with_band and not isinstance(method, BandMethod)):
+            raise ValueError(f"the method for {key} is not settled, or has no band")
+        return method
+
+    return Kind(read, lambda method: method.name)
+
+
+_AUTOMATIC = record(
+    Automatic,
+    effect=_method(with_band=True),
+    arm_quantiles=_method(with_band=True),
+    arm_ratios=_method(with_band=True),
+    pointwise=_method(with_band=True),
+    nullity=_method(with_band=False),
+    homogeneity=_method(with_band=False),
+    tabulates_delta_method=FLAG,
+    reason=_NAME,
+)
+_COMBINATION = optional(record(Combination, name=TEXT, weights=numbers(MAX_GROUPS)))
+_DERIVATION = optional(
+    Kind(
+        read=lambda key, entry: DerivedQuantity.by_call[entry["call"]].from_record(entry),
+        write=lambda derived: {"call": derived.call} | derived.record(),
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -385,40 +257,44 @@ class Facts:
     design: Design
     description: Description
     settings: Settings
+    rules: Rules
     findings: Findings
     automatic: Automatic
     combination: Combination | None
-    derivation: Derivation | None
+    derivation: DerivedQuantity | None
+
+
+# Each key of the header that stands alone, with its field and its kind.
+_KEYS = {
+    "estimated_by": ("release", TEXT),
+    "design": ("design", _DESIGN),
+    "data": ("description", _DESCRIPTION),
+    "rules": ("rules", _RULES),
+    "findings": ("findings", _FINDINGS),
+    "auto": ("automatic", _AUTOMATIC),
+    "combination": ("combination", _COMBINATION),
+    "derivation": ("derivation", _DERIVATION),
+}
 
 
 def write(fit: Fit) -> Header:
-    return {
-        "estimated_by": fit.release,
-        "design": _write_design(fit.design),
-        "data": _write_description(fit.description),
-        "settings": _write_settings(fit.settings),
-        "findings": _write_findings(fit.findings),
-        "cells": [_write_cell(cell) for cell in fit.findings.cells],
-        "auto": _write_automatic(fit.automatic),
-        "combination": _write_combination(fit.combination),
-        "derivation": _write_derivation(fit.derivation),
-    }
+    request = fit.settings.request
+    header = {key: kind.write(getattr(fit, name)) for key, (name, kind) in _KEYS.items()}
+    header["settings"] = _request(fit.design, fit.description).write(request)
+    header["decided"] = _decided(request, fit.design, fit.description).write(fit.settings)
+    return header
 
 
 def read(header: Header) -> Facts:
-    design = _read_design(header["design"])
-    description = _read_description(header["data"])
-    count = description.cell_count
-    cells = _for_each_cell(header, "cells", count, dict) if header["cells"] else []
-    return Facts(
-        release=typed(header, "estimated_by", str),
-        design=design,
-        description=description,
-        settings=_read_settings(header["settings"], design, count),
-        findings=Findings(
-            cells=tuple(map(_read_cell, cells)), **_read_findings(header["findings"])
-        ),
-        automatic=_read_automatic(header["auto"]),
-        combination=_read_combination(header["combination"], count),
-        derivation=_read_derivation(header.get("derivation")),
-    )
+    found = {name: kind.read(key, header[key]) for key, (name, kind) in _KEYS.items()}
+    design = found["design"]
+    description = found["description"]
+    cells = check_integer("the cells", description.cell_count, 1, MAX_GROUPS)
+    if len(found["findings"].cells) not in (0, cells):
+        raise ValueError("the findings do not match the outcomes and groups")
+    combination = found["combination"]
+    if combination and (len(combination.weights) != cells or not combination.weights.all()):
+        raise ValueError("the combination does not match the cells")
+    request = _request(design, description).read("settings", header["settings"])
+    settings = _decided(request, design, description).read("decided", header["decided"])
+    return Facts(settings=settings, **found)

@@ -13,14 +13,14 @@ import numpy as np
 
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._storage import version1, version2, version3
+from rdwald._storage import version1, version2, version3, version4
 from rdwald._storage.archive import Archive, Header, members
 from rdwald._version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FORMAT = "rdwald results"
-_LAYOUTS = {1: version1.layout, 2: version2.layout, 3: version3.layout}
-_UPGRADES = {1: version1.upgrade, 2: version2.upgrade}
+_LAYOUTS = {1: version1.layout, 2: version2.layout, 3: version3.layout, 4: version4.layout}
+_UPGRADES = {1: version1.upgrade, 2: version2.upgrade, 3: version3.upgrade}
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -38,7 +38,7 @@ _DAMAGE = (
 
 
 def _members(fit: Fit) -> dict[str, Any]:
-    header, arrays = version3.write(fit)
+    header, arrays = version4.write(fit)
     stamp = {"format": _FORMAT, "version": FORMAT_VERSION, "written_by": __version__}
     return members(stamp | header, arrays)
 
@@ -67,7 +67,7 @@ def _decode(archive: Archive, header: Header) -> Fit:
     arrays = archive.arrays(_LAYOUTS[header["version"]](header))
     while header["version"] < FORMAT_VERSION:
         header, arrays = _UPGRADES[header["version"]](header, arrays)
-    return version3.read(header, arrays)
+    return version4.read(header, arrays)
 
 
 def _read(file: BinaryIO, source: str) -> Fit:

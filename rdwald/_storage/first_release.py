@@ -34,4 +34,4 @@ class FitOfFirstRelease(Fit):
         """Fit it again, to find what each group has."""
         self.dataset.require_rows("Taking apart a result of rdwald 0.1.0")
         refit = repeated(self, self.settings)
-        return replace(refit, automatic=replace(refit.automatic, edition=self.automatic.edition))
+        return replace(refit, rules=self.rules)

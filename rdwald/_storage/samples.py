@@ -6,6 +6,7 @@ import numpy as np
 
 from rdwald._base.arguments import check_integer
 from rdwald._core.sample import Sample
+from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
 from rdwald._storage.archive import Arrays, Header, Layout
 from rdwald._storage.estimates import check_codes
@@ -13,29 +14,44 @@ from rdwald._storage.estimates import check_codes
 _COLUMNS = ("x", "y", "d", "z", "weights", "clusters", "factors", "units")
 
 
-def write(samples: Sequence[Sample]) -> tuple[list[Header], Arrays]:
+def _write(prefix: str, samples: Sequence[Sample], arrays: Arrays) -> list[Header]:
     entries = []
-    arrays = {}
     for number, sample in enumerate(samples):
         entries.append({"rows": len(sample), "below": sample.n_left})
         for column in _COLUMNS:
             if getattr(sample, column) is not None:
-                arrays[f"sample{number}.{column}"] = getattr(sample, column)
-    return entries, arrays
+                arrays[f"{prefix}{number}.{column}"] = getattr(sample, column)
+    return entries
 
 
-def _sample_layout(entry: Header, description: Description, fuzzy: bool) -> Layout:
-    size = check_integer("a group's rows", entry["rows"], 2, description.nobs)
+def write(dataset: Dataset) -> tuple[Header, Arrays]:
+    arrays: Arrays = {}
+    header = {
+        "samples": _write("sample", dataset.samples, arrays),
+        "everyone": _write("everyone", dataset.everyone, arrays),
+    }
+    return header, arrays
+
+
+def _shared_layout(entry: Header, description: Description, most: int) -> tuple[int, Layout]:
+    """Return the count of rows, and the columns that a sample has in common with everyone."""
+    size = check_integer("a group's rows", entry["rows"], 2, most)
     check_integer("a group's rows below the cutoff", entry["below"], 1, size - 1)
-    columns: Layout = {"x": ((size,), "f"), "y": ((size,), "f")}
-    if fuzzy:
-        columns["d"] = (size,), "bf"
-    if description.covariates:
-        columns["z"] = (size, len(description.covariates)), "f"
+    columns: Layout = {"x": ((size,), "f")}
     if description.weights is not None:
         columns["weights"] = (size,), "f"
     if description.cluster is not None:
         columns["clusters"] = (size,) if description.ways == 1 else (size, 3), "i"
+    return size, columns
+
+
+def _sample_layout(entry: Header, description: Description, fuzzy: bool) -> Layout:
+    size, columns = _shared_layout(entry, description, description.nobs)
+    columns["y"] = (size,), "f"
+    if fuzzy:
+        columns["d"] = (size,), "bf"
+    if description.covariates:
+        columns["z"] = (size, len(description.covariates)), "f"
     if description.absorbed:
         columns["factors"] = (size, len(description.absorbed)), "i"
     if description.outcomes:
@@ -43,7 +59,16 @@ def _sample_layout(entry: Header, description: Description, fuzzy: bool) -> Layo
     return columns
 
 
-def layout(entries: Sequence[Header], description: Description, fuzzy: bool) -> Layout:
+def _everyone_layout(entry: Header, description: Description) -> Layout:
+    most = description.nobs + sum(description.dropped.values())
+    size, columns = _shared_layout(entry, description, most)
+    return columns | {"y": ((size, len(description.outcome_names)), "i")}
+
+
+def layout(header: Header, description: Description, fuzzy: bool) -> Layout:
+    entries = header["samples"]
+    if len(header["everyone"]) not in (0, description.group_count if entries else 0):
+        raise ValueError("the rows that were left out do not match the groups")
     if not entries:
         return {}
     rows = sum(entry["rows"] for entry in entries)
@@ -54,15 +79,17 @@ def layout(entries: Sequence[Header], description: Description, fuzzy: bool) -> 
     for number, entry in enumerate(entries):
         for column, expected in _sample_layout(entry, description, fuzzy).items():
             arrays[f"sample{number}.{column}"] = expected
+    for number, entry in enumerate(header["everyone"]):
+        for column, expected in _everyone_layout(entry, description).items():
+            arrays[f"everyone{number}.{column}"] = expected
     return arrays
 
 
-def _with_small_codes(arrays: Arrays, count: int) -> Arrays:
+def _with_small_codes(arrays: Arrays) -> Arrays:
     """Number clusters and rows from zero again, since a refit allocates up to the largest code."""
     arrays = dict(arrays)
     for column in ("clusters", "units"):
-        if f"sample0.{column}" in arrays:
-            keys = [f"sample{number}.{column}" for number in range(count)]
+        if keys := [key for key in arrays if key.endswith(f".{column}")]:
             present = np.unique(np.concatenate([arrays[key] for key in keys]))
             for key in keys:
                 arrays[key] = np.searchsorted(present, arrays[key])
@@ -79,13 +106,18 @@ def _check(sample: Sample, description: Description) -> None:
                 raise ValueError("the rows that outcomes share are out of order")
 
 
-def read(entries: Sequence[Header], arrays: Arrays, description: Description) -> tuple[Sample, ...]:
-    arrays = _with_small_codes(arrays, len(entries))
+def _read(prefix: str, entries: Sequence[Header], arrays: Arrays) -> tuple[Sample, ...]:
     samples = []
     for number, entry in enumerate(entries):
-        keys = {column: f"sample{number}.{column}" for column in _COLUMNS}
+        keys = {column: f"{prefix}{number}.{column}" for column in _COLUMNS}
         columns = {column: arrays[key] for column, key in keys.items() if key in arrays}
-        sample = Sample(n_left=entry["below"], **columns)
-        _check(sample, description)
-        samples.append(sample)
+        samples.append(Sample(n_left=entry["below"], **columns))
     return tuple(samples)
+
+
+def read(header: Header, arrays: Arrays, description: Description) -> Dataset:
+    arrays = _with_small_codes(arrays)
+    samples = _read("sample", header["samples"], arrays)
+    for sample in samples:
+        _check(sample, description)
+    return Dataset(samples, description, _read("everyone", header["everyone"], arrays))

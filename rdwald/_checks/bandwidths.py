@@ -1,0 +1,107 @@
+"""How the result moves with the bandwidth."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.aliases import Array, Pairs
+from rdwald._base.arguments import check_alpha, check_flag, known_keywords
+from rdwald._base.public import Bandwidth
+from rdwald._checks.refit_frame import RefitFrame
+from rdwald._checks.refitting import Refits, Sensitivity, as_list, refit_frame, with_progress
+from rdwald._fitting import refits
+from rdwald._fitting.fit import Fit
+from rdwald._inputs.bandwidths import check_bandwidth
+from rdwald._methods.base import Method
+from rdwald._methods.registry import MethodName, find_method
+from rdwald._results.results import Results
+
+
+def _pairs(table: Array) -> Pairs:
+    return tuple((left, right) for left, right in table.tolist())
+
+
+def _refits(fit: Fit, tables: Sequence[Array], labels: Sequence[float], progress: bool) -> Refits:
+    """Refit at each table of main bandwidths, which has a (left, right) for each cell."""
+    request = refits.same_request(fit.settings)
+    decided = refits.decisions(fit)
+    bias_ratio = np.array(fit.settings.b) / fit.settings.h
+    for label, h in zip(labels, with_progress(tables, "Bandwidths", progress), strict=True):
+        changed = replace(fit.settings.bandwidths, h=_pairs(h), b=_pairs(h * bias_ratio))
+        own = replace(decided, bandwidths=changed)
+        yield label, refits.attempt(fit, fit.design, fit.dataset, request, own)
+
+
+def _frame(
+    fit: Fit, bandwidths: object, method: Method | None, alpha: float, progress: bool
+) -> RefitFrame:
+    fit.dataset.require_rows("A refit")
+    fitted = np.array(fit.settings.h)
+    if bandwidths is None:
+        tables = [fitted * multiple for multiple in tuning.BANDWIDTH_MULTIPLES]
+    else:
+        given = as_list(bandwidths, "bandwidths")
+        pairs = [check_bandwidth("bandwidths", each, fit.design) for each in given]
+        tables = [np.tile(pair, (len(fitted), 1)) for pair in pairs]
+    has_one = len(set(fit.settings.h)) == 1
+    varied = "bandwidth"
+    labels: Sequence[float] = [table[0].mean() for table in tables]
+    actual = float(fitted[0].mean()) if has_one else None
+    xlabel = f"Bandwidth in {fit.design.unit}" if fit.design.unit else "Bandwidth"
+    if bandwidths is None and not has_one:  # each cell has its own
+        varied = "multiple"
+        labels = tuning.BANDWIDTH_MULTIPLES
+        actual = 1.0
+        xlabel = "Multiple of the fitted bandwidth"
+    frame = refit_frame(fit, _refits(fit, tables, labels, progress), varied, method, alpha)
+    frame.attrs |= {"actual": actual, "actual_name": "Fitted bandwidth", "xlabel": xlabel}
+    return frame
+
+
+class OtherBandwidths(Sensitivity):
+    name = "Other bandwidths"
+
+    def refits(self, fit: Fit, alpha: float) -> RefitFrame:
+        return _frame(fit, None, None, alpha, progress=False)
+
+
+@known_keywords
+def bandwidth_sensitivity(
+    self: Results,
+    bandwidths: Bandwidth | Sequence[Bandwidth] | None = None,
+    *,
+    alpha: float = 0.05,
+    progress: bool = True,
+    method: MethodName = "auto",
+) -> RefitFrame:
+    """Refit at other bandwidths. The bias bandwidth keeps its ratio to the main one.
+
+    Parameters
+    ----------
+    bandwidths : array_like, optional
+        By default, half to twice this fit's. A pair is reported by its mean.
+    alpha : float
+        One minus the confidence level: 0.05 gives 95%.
+    progress : bool
+        Show a bar after two seconds, if tqdm is installed.
+    method : str
+        Of each refit's band and test; :class:`RDResults` lists the choices.
+
+    Returns
+    -------
+    RefitFrame
+        Where groups or outcomes have their own bandwidths, the default refits are told apart
+        by the column ``multiple``.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(),
+    ...                              cutoff=0.5, estimand="mean")
+    >>> model.fit(cluster="seat").bandwidth_sensitivity([0.05, 0.1])["bandwidth"].tolist()
+    [0.05, 0.1]
+    """
+    shows_bar = check_flag("progress", progress)
+    return _frame(self._fit, bandwidths, find_method(method), check_alpha(alpha), shows_bar)

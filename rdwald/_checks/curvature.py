@@ -1,0 +1,167 @@
+"""Refits under other bounds on curvature, and the bound at which a finding breaks down."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.arguments import check_alpha, check_flag, known_keywords
+from rdwald._base.public import Numbers
+from rdwald._checks.refit_frame import RefitFrame
+from rdwald._checks.refitting import Refits, Sensitivity, as_list, refit_frame, with_progress
+from rdwald._curvature.bounds import Curvature, check_bound, check_curvature
+from rdwald._exceptions import RDError
+from rdwald._fitting import refits
+from rdwald._fitting.fit import Fit
+from rdwald._fitting.hypotheses import nullity
+from rdwald._fitting.refits import Refit
+from rdwald._inputs.bandwidths import Bandwidths
+from rdwald._methods.base import BandMethod
+from rdwald._methods.registry import MethodName, find_band
+from rdwald._results.results import Results
+
+_SEARCHED = 2.0 ** np.arange(-6, 13)  # multiples of the fit's own bound
+
+
+class _CurvatureRefits:
+    """Refits of one fit. Each selects its own bandwidth, if the fit did.
+
+    A refit has a *value*: the outcome's bound or, where the cells have different ones, a multiple
+    of them. The treatment's bound stays as it is.
+    """
+
+    def __init__(self, fit: Fit, bounds: object) -> None:
+        fit.dataset.require_rows("A refit")
+        self._fit = fit
+        settings = fit.settings if fit.settings.curvature else fit.settings.conventional()
+        self._request = replace(refits.same_request(settings), smoother=settings.smoother)
+        self._decided = replace(refits.decisions(fit, settings), curvature=None)
+        if settings.rule is not None:
+            selected = Bandwidths("mse", None, settings.bandwidths.separate_by)
+            self._request = replace(self._request, bandwidths=selected)
+            self._decided = replace(self._decided, bandwidths=None)
+        self._own = settings.curvature or self._rule_of_thumb()
+        self._own_bounds = np.array([limits.outcome for limits in self._own.limits], dtype=float)
+        self.by_multiples = bounds is None and bool(np.ptp(self._own_bounds))
+        self.own_value = 1.0 if self.by_multiples else float(self._own_bounds.max())
+        if bounds is None and not self.own_value:
+            raise RDError("The fit's bound is zero, so it has no multiples. Give some bounds.")
+        self.values = [self.own_value * multiple for multiple in tuning.CURVATURE_MULTIPLES]
+        if bounds is not None:
+            self.values = [self._checked(each) for each in as_list(bounds, "bounds")]
+
+    def _checked(self, value: object) -> float:
+        bound = check_bound("bounds", value)
+        if bound is None:
+            raise RDError("bounds takes numbers. Leave it out for multiples of the rule of thumb.")
+        return bound
+
+    def _attempt(self, curvature: Curvature) -> Refit:
+        fit = self._fit
+        request = self._request.with_curvature(curvature, fit.design)
+        return refits.attempt(fit, fit.design, fit.dataset, request, self._decided)
+
+    def _rule_of_thumb(self) -> Curvature:
+        asked = check_curvature("auto", self._fit.design, self._fit.description)
+        assert asked is not None
+        refit = self._attempt(asked)
+        if isinstance(refit, RDError):
+            raise refit
+        assert refit.settings.curvature is not None
+        return refit.settings.curvature
+
+    def at(self, value: float) -> Refit:
+        scales = self._own_bounds if self.by_multiples else np.ones(len(self._own_bounds))
+        return self._attempt(self._own.with_outcomes((value * scales).tolist()))
+
+    def all(self, progress: bool) -> Refits:
+        for value in with_progress(self.values, "Bounds", progress):
+            yield value, self.at(value)
+
+    def _excludes_zero(self, value: float, method: BandMethod | None, alpha: float) -> bool:
+        refit = self.at(value)
+        return not isinstance(refit, RDError) and nullity(refit, method=method).pvalue <= alpha
+
+    def breakdown(self, method: BandMethod | None, alpha: float) -> float:
+        """Return the least value at which the band holds zero, to within half a percent."""
+        low = 0.0
+        for high in (self.own_value or max(self.values)) * _SEARCHED:
+            if not self._excludes_zero(high, method, alpha):
+                break
+            low = high
+        else:
+            return np.inf
+        for _ in range(tuning.BREAKDOWN_BISECTIONS if low else 0):
+            middle = (low + high) / 2
+            if self._excludes_zero(middle, method, alpha):
+                low = middle
+            else:
+                high = middle
+        return float(high) if low else 0.0
+
+
+def _frame(
+    fit: Fit, bounds: object, method: BandMethod | None, alpha: float, progress: bool
+) -> RefitFrame:
+    others = _CurvatureRefits(fit, bounds)
+    varied = "multiple" if others.by_multiples else "curvature"
+    frame = refit_frame(fit, others.all(progress), varied, method, alpha)
+    frame.breakdown = others.breakdown(method, alpha)
+    frame.attrs |= {
+        "actual": others.own_value,
+        "actual_name": "Rule of thumb" if fit.settings.curvature is None else "Fitted bound",
+        "xlabel": f"{'Multiple of the bound' if others.by_multiples else 'Bound'} on curvature",
+    }
+    return frame
+
+
+class OtherBounds(Sensitivity):
+    name = "Other bounds on curvature"
+
+    def refits(self, fit: Fit, alpha: float) -> RefitFrame:
+        if fit.settings.curvature is None:
+            raise RDError("The fit has no bound on curvature.")
+        return _frame(fit, None, None, alpha, progress=False)
+
+
+@known_keywords
+def curvature_sensitivity(
+    self: Results,
+    bounds: Numbers | None = None,
+    *,
+    alpha: float = 0.05,
+    progress: bool = True,
+    method: MethodName = "auto",
+) -> RefitFrame:
+    """Refit under other bounds on the outcome's curvature, and find where the band holds zero.
+
+    Where the fit selected its bandwidth, each refit selects its own.
+
+    Parameters
+    ----------
+    bounds : array_like, optional
+        By default, a quarter to three times this fit's bound, or the rule of thumb's.
+    alpha : float
+        One minus the confidence level: 0.05 gives 95%.
+    progress : bool
+        Show a bar after two seconds, if tqdm is installed.
+    method : str
+        Of each refit's band and test; :class:`RDResults` lists the choices.
+
+    Returns
+    -------
+    RefitFrame
+        Its ``breakdown`` is the least bound at which the band holds zero. Where groups or
+        outcomes have their own bounds, the default refits are told apart by ``multiple``.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(),
+    ...                              cutoff=0.5, estimand="mean")
+    >>> res = model.fit(cluster="seat", curvature="auto")
+    >>> res.curvature_sensitivity().breakdown > res.curvature
+    True
+    """
+    shows_bar = check_flag("progress", progress)
+    return _frame(self._fit, bounds, find_band(method), check_alpha(alpha), shows_bar)

@@ -1,0 +1,74 @@
+"""A check's frame keeps its test and its figure when its rows are sorted or filtered."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import cache
+from typing import Any
+
+import pandas as pd
+from pandas.plotting import PlotAccessor
+
+from rdwald._fitting.fit import Fit
+from rdwald._inference.index import GROUP
+from rdwald._inputs.captions import Captions
+from rdwald._report import names
+
+_OWN_ARGUMENTS = {"ax", "terms"}
+
+
+class _EitherPlot(PlotAccessor):  # type: ignore[misc]
+    """Draws the check's figure, unless it is asked for one of pandas' own."""
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        names_columns = any(isinstance(each, str | list) for each in arguments)
+        if names_columns or set(options) - _OWN_ARGUMENTS:
+            return super().__call__(*arguments, **options)
+        return self._parent.check_class.plot(self._parent, *arguments, **options)
+
+
+def _restored(kind: type, frame: pd.DataFrame, state: dict[str, Any]) -> pd.DataFrame:
+    restored = _derived_class(kind)(frame)
+    for name, value in state.items():
+        setattr(restored, name, value)
+    return restored
+
+
+def _reduced(frame: Any, protocol: int) -> tuple[Any, ...]:
+    """Pickle by the check's own class, since the derived one has no name in a module."""
+    state = {name: getattr(frame, name, None) for name in ("attrs", *frame._metadata)}
+    return _restored, (frame.check_class, pd.DataFrame(frame), state)
+
+
+@cache
+def _derived_class(kind: type) -> type:
+    members = {"check_class": kind, "plot": property(_EitherPlot), "__reduce_ex__": _reduced}
+    return type(kind.__name__, (kind,), members)
+
+
+class CheckFrame(pd.DataFrame):  # type: ignore[misc]
+    """What pandas derives from it is of its class too, as long as it has the same columns."""
+
+    @property
+    def _captions(self) -> Captions:
+        return Captions(**self.attrs.get("labels", {}))
+
+    def _group_caption(self, group: object) -> str:
+        return self._captions.group(self.attrs.get("by") or GROUP, group)
+
+    @property
+    def _constructor(self) -> Callable[..., pd.DataFrame]:
+        def construct(*arguments: Any, **options: Any) -> pd.DataFrame:
+            frame = pd.DataFrame(*arguments, **options)
+            if not frame.columns[: len(self.columns)].equals(self.columns):
+                return frame
+            kind: Any = getattr(self, "check_class", None) or type(self)
+            return _derived_class(kind)(frame)
+
+        return construct
+
+
+def attributes_of(fit: Fit, alpha: float) -> dict[str, Any]:
+    """Return what a check's frame needs to know of the fit, in a form that Parquet can hold."""
+    attributes = {"alpha": alpha, "by": fit.description.by, "title": names.part_title(fit)}
+    captions = fit.description.captions
+    return attributes | {"labels": asdict(captions)} if captions else attributes

@@ -1,0 +1,183 @@
+"""Effects at false cutoffs, where there should be none."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtri
+
+from rdwald._base import tuning
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_alpha, check_flag, known_keywords
+from rdwald._base.numbers import format_pvalue
+from rdwald._base.public import Numbers, Point
+from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._checks.refit_frame import RefitFrame
+from rdwald._checks.refitting import Refits, as_list, not_estimated, refit_frame, with_progress
+from rdwald._core.kernels import EDGE
+from rdwald._core.sample import SIGNS, Sample
+from rdwald._exceptions import RDError
+from rdwald._fitting import refits
+from rdwald._fitting.fit import Fit
+from rdwald._inference.base import Test
+from rdwald._inference.draws import Reference
+from rdwald._inference.hypothesis import HypothesisTest, reported
+from rdwald._inputs.design import Design, check_signed_distance
+from rdwald._inputs.rounding import snapped
+from rdwald._methods.base import Method
+from rdwald._methods.registry import MethodName, find_method
+from rdwald._report import names
+from rdwald._results.results import Results
+
+_QUARTILES = (0.25, 0.5, 0.75)
+_NEAR_PLACEBOS = 3  # on each side
+
+
+def _one_side(sample: Sample, shift: float, design: Design) -> Sample:
+    """Keep the rows on the side where a false cutoff lies, and centre them on it."""
+    side = sample.sides[1 if shift > 0 else 0]
+    x = sample.x[side] - shift
+    x[np.abs(x) <= EDGE * abs(shift)] = 0.0
+    if not design.dated:
+        x = snapped(x, [0.0], design.origin + shift)
+    below = design.is_below(x)
+    order = np.argsort(~below, kind="stable")
+    return replace(sample.take(side.start + order), x=x[order], n_left=int(below.sum()))
+
+
+def _distance_of_cutoff(design: Design, value: object) -> float:
+    if design.cutoff_column is not None:
+        name = "cutoffs, which are distances from each row's own cutoff,"
+        shift = check_signed_distance(name, value, design.unit)
+        if shift == 0:
+            raise RDError(f"{name} must not be zero.")
+        return shift
+    cutoff = design.clock.check_point(value, "cutoffs")
+    if isinstance(cutoff, str) != design.dated:
+        raise RDError("cutoffs must be dates where the cutoff is a date, and numbers otherwise.")
+    if isinstance(cutoff, str):
+        shift = design.clock.between(str(design.cutoff), cutoff)
+    else:
+        shift = cutoff - float(design.cutoff)
+    if shift == 0:
+        raise RDError(f"cutoffs must differ from the true cutoff, {design.cutoff_text}.")
+    return shift
+
+
+def _quartiles_of_sides(samples: Sequence[Sample]) -> list[float]:
+    quartiles = []
+    for index in (0, 1):
+        x = np.concatenate([sample.x[sample.sides[index]] for sample in samples])
+        quartiles += np.quantile(x, _QUARTILES, method="lower").tolist()
+    return sorted(set(quartiles) - {0})
+
+
+def _near_shifts(samples: Sequence[Sample], bandwidths: Array) -> list[float]:
+    """Go one, two and three bandwidths into each side, or by smaller steps where it is short."""
+    shifts = []
+    for index, sign in enumerate(SIGNS):
+        distances = np.abs(np.concatenate([each.x[each.sides[index]] for each in samples]))
+        start = distances.min()
+        room = np.quantile(distances, tuning.FURTHEST_PLACEBO) - start
+        step = min(bandwidths[index], room / _NEAR_PLACEBOS)
+        shifts += (sign * (start + step * np.arange(1, _NEAR_PLACEBOS + 1))).tolist()
+    return sorted(set(shifts) - {0})
+
+
+def _shifts(fit: Fit, cutoffs: object) -> list[float]:
+    """Return each false cutoff's distance from the true one."""
+    if cutoffs is None:
+        return _quartiles_of_sides(fit.dataset.samples)
+    if isinstance(cutoffs, str) and cutoffs == "near":
+        return _near_shifts(fit.dataset.samples, np.mean(fit.settings.h, axis=0))
+    return [_distance_of_cutoff(fit.design, value) for value in as_list(cutoffs, "cutoffs")]
+
+
+def _refits(fit: Fit, cutoffs: object, progress: bool) -> Refits:
+    design, dataset = refits.as_sharp(fit)
+    request = refits.same_request(fit.settings)
+    decided = refits.decisions_for_other_rows(fit)
+    for shift in with_progress(_shifts(fit, cutoffs), "Placebo cutoffs", progress):
+        samples = [_one_side(sample, shift, design) for sample in dataset.samples]
+        one_side = replace(dataset.with_samples(samples), everyone=())
+        moved = design if design.dated else replace(design, cutoff=design.origin + shift)
+        yield design.position(shift), refits.attempt(fit, moved, one_side, request, decided)
+
+
+def _test_of_all_placebos(frame: RefitFrame) -> HypothesisTest:
+    """Take Bonferroni's bound, which holds however the placebos' windows overlap."""
+    pvalues = frame.drop_duplicates("cutoff")["pvalue"].dropna()
+    test = Test(float(-ndtri(pvalues.min() / 2)), Reference(None, np.inf, 2 * len(pvalues)))
+    return reported(
+        test, f"there is no effect at any of {len(pvalues)} false cutoffs", "Bonferroni"
+    )
+
+
+def _frame(
+    fit: Fit, cutoffs: object, method: Method | None, alpha: float, progress: bool
+) -> RefitFrame:
+    design = fit.design
+
+    def ylabel(outcome: str) -> str:
+        change = "Kink" if design.kink else "Jump"
+        return f"{change} in {fit.description.captions.variable(outcome)}, {design.contrast}"
+
+    frame = refit_frame(fit, _refits(fit, cutoffs, progress), "cutoff", method, alpha, ylabel)
+    frame.test = _test_of_all_placebos(frame)
+    actual = design.position(0.0)
+    frame.attrs |= {
+        "actual": actual.isoformat() if design.dated else actual,  # Parquet needs JSON
+        "actual_name": "True cutoff",
+        "xlabel": f"Placebo cutoff of {names.running_label(fit)}",
+    }
+    return frame
+
+
+class Placebos(Check):
+    name = "Placebo cutoffs"
+
+    def run(self, inquiry: Inquiry) -> Finding:
+        frame = _frame(inquiry.fit, "near", None, inquiry.alpha, progress=False)
+        assert frame.test is not None
+        least = format_pvalue(frame["pvalue"].min())
+        note = f"Of {frame['cutoff'].nunique()} cutoffs, the least p-value is {least}."
+        panels = len(inquiry.fit.description.outcome_names)
+        note += not_estimated(frame)
+        return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, panels)
+
+
+@known_keywords
+def placebo_cutoffs(
+    self: Results,
+    cutoffs: Point | Sequence[Point] | Numbers | Literal["near"] | None = None,
+    *,
+    alpha: float = 0.05,
+    progress: bool = True,
+    method: MethodName = "auto",
+) -> RefitFrame:
+    """Estimate the reduced form at false cutoffs.
+
+    Each uses only the rows on its own side of the true cutoff. Where the fit selected its
+    bandwidth, each selects its own by the same rule.
+
+    Parameters
+    ----------
+    cutoffs : array_like or "near", optional
+        By default, each side's quartiles. ``"near"`` takes one, two and three bandwidths to
+        each side, or less where a side is short. With a cutoff for each row, distances from it.
+    alpha : float
+        One minus the confidence level: 0.05 gives 95%.
+    progress : bool
+        Show a bar after two seconds, if tqdm is installed.
+    method : str
+        Of each refit's band and test; :class:`RDResults` lists the choices.
+
+    Returns
+    -------
+    RefitFrame
+        Jumps are above less below, or the reverse with ``treated="below"``. Its ``test`` is one
+        test over all the cutoffs.
+    """
+    shows_bar = check_flag("progress", progress)
+    return _frame(self._fit, cutoffs, find_method(method), check_alpha(alpha), shows_bar)

@@ -1,0 +1,192 @@
+"""The frame that a check by refits returns, which knows how to plot itself."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import known_keywords, suggestion
+from rdwald._base.numbers import format_pvalue, format_short
+from rdwald._base.public import Axs
+from rdwald._checks.frame import CheckFrame
+from rdwald._exceptions import RDError
+from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._inference.index import GROUP, OUTCOME
+from rdwald._report import canvas
+from rdwald._report.canvas import Canvas, plain
+from rdwald._report.limits import View
+from rdwald._report.names import joined, level_text
+from rdwald._report.panels import Panel, panels_of, parts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SHOWN = 3  # points of a curve that are plotted unless the user chooses
+_MOST_PVALUES = 12  # that fit above a panel
+
+
+def _rejecting_terms(frame: pd.DataFrame) -> list[str]:
+    """Name, for each refit whose band excludes zero, the effect at which it does so most."""
+    distance = np.maximum(frame["lower"], -frame["upper"]) / (frame["upper"] - frame["lower"])
+    rejecting = frame.assign(distance=distance).query("lower > 0 or upper < 0")
+    furthest_first = rejecting.sort_values("distance", ascending=False)
+    return list(furthest_first.drop_duplicates(frame.columns[0])["term"])
+
+
+def _default_terms(frame: pd.DataFrame, with_rejecting: bool) -> list[str]:
+    """Choose the same few points of every group's curve, and any at which a refit rejects."""
+    terms = _rejecting_terms(frame) if with_rejecting else []
+    for panel in panels_of(frame, by_group=True):
+        curve = list(panel.rows["term"].dropna().unique())
+        if len(curve) > _SHOWN:
+            positions = np.arange(1, _SHOWN + 1) / (_SHOWN + 1) * (len(curve) - 1)
+            curve = [curve[round(position)] for position in positions]
+        terms += curve
+    return terms
+
+
+def _check_terms(frame: pd.DataFrame, terms: str | Sequence[str]) -> list[str]:
+    chosen = [terms] if isinstance(terms, str) else list(terms)
+    known = list(frame["term"].dropna().unique())
+    if not chosen:
+        raise RDError("terms is empty. Name at least one effect, or leave it out.")
+    for term in chosen:
+        if term not in known:
+            raise RDError(f"terms: there is no effect {term!r}.{suggestion(term, known)}")
+    return chosen
+
+
+def _series_name(rows: pd.DataFrame, group_name: Callable[[object], str] | None) -> str:
+    point, _, _ = str(rows["term"].iloc[0]).partition("[")
+    if group_name is None or GROUP not in rows:
+        return point
+    group = group_name(rows[GROUP].iloc[0])
+    return group if point == "effect" else f"{point}, {group}"
+
+
+def _limits(rows: pd.DataFrame) -> list[Array]:
+    return [rows["lower"].to_numpy(), rows["upper"].to_numpy()]
+
+
+def _draw_refits(ax: "Axes", panel: Panel, view: View, group_name: Callable[[object], str]) -> None:
+    varied = panel.rows.columns[0]
+    series = parts(panel.rows, "term")
+    step = np.ptp(np.unique(panel.rows[varied].to_numpy())) / 80  # sets the effects side by side
+    for index, (_, rows) in enumerate(series):
+        look = canvas.style(index)
+        label = plain(_series_name(rows, group_name if panel.group is None else None))
+        x = rows[varied].to_numpy() + step * (index - (len(series) - 1) / 2)
+        lower, upper = _limits(rows)
+        ax.plot(x, rows["estimate"], look["marker"], color=look["color"], label=label)
+        view.intervals(ax, x, lower, upper, color=look["color"])
+        view.mark_each_open(ax, x, lower, upper, look["color"])
+
+
+class RefitFrame(CheckFrame):
+    """A DataFrame with a row for each refit and each effect.
+
+    ``lower`` and ``upper`` are each refit's uniform band, and ``pvalue`` is its test of no effect.
+    ``method`` names the band's method, and ``test_method`` the test's, where any differs from it.
+    ``note`` holds its warnings, or the reason that it could not be estimated.
+
+    Attributes
+    ----------
+    breakdown : float or None
+        From ``curvature_sensitivity()``, the least bound at which the band holds zero, in the units
+        of the first column. It is 0 where the band does so at the slightest bound.
+    test : HypothesisTest or None
+        From ``placebo_cutoffs()``, the test that there is no effect at any of them.
+    """
+
+    _metadata: ClassVar[list[str]] = ["breakdown", "test"]
+    breakdown: float | None = None
+    test: HypothesisTest | None = None
+
+    @known_keywords
+    def plot(self, ax: Axs = None, *, terms: str | Sequence[str] | None = None) -> "Figure":
+        """Plot the refits' effects with their limits.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            Where to draw: one Axes for each panel. By default, a new figure.
+        terms : str or list, optional
+            The effects' labels. By default, up to three points of each curve, and any at
+            which a placebo's band excludes zero.
+
+        Returns
+        -------
+        Figure
+            It is not shown or saved.
+        """
+        if terms is None:
+            terms = _default_terms(self, with_rejecting=self.test is not None)
+        shown = self[self["term"].isin(_check_terms(self, terms))]
+        if ax is None:
+            by_group = any(p.rows["term"].nunique() > 1 for p in panels_of(shown, by_group=True))
+        else:
+            by_group = np.size(np.asarray(ax)) > len(parts(shown, OUTCOME))
+        panels = panels_of(shown, by_group=by_group)
+        sheet = Canvas(ax, [panel.scale for panel in panels])
+        for number, panel in enumerate(panels):
+            self._draw_panel(sheet, number, panel)
+        return sheet.finish(plain(f"{level_text(self.attrs['alpha'])} uniform limits"))
+
+    def _draw_panel(self, sheet: Canvas, number: int, panel: Panel) -> None:
+        ax = sheet.axes[number]
+        view = View.of(np.append(panel.scale_rows["estimate"], 0.0), _limits(panel.scale_rows))
+        _draw_refits(ax, panel, view, self._group_caption)
+        self._mark_actual(ax)
+        self._label_refits(ax)
+        self._mark_breakdown(sheet, number)
+        canvas.zero_line(ax)
+        view.show(ax)
+        for remark in view.off_scale(_limits(panel.rows)):
+            sheet.remark(number, remark)
+        outcome = panel.rows[OUTCOME].iloc[0] if OUTCOME in panel.rows else None
+        group = None if panel.group is None else self._group_caption(panel.group)
+        name = outcome and self._captions.variable(outcome)
+        if title := joined(name, group, self.attrs.get("title")):
+            ax.set_title(plain(title))
+        ax.set_xlabel(plain(self.attrs["xlabel"]))
+        if sheet.starts_scale(number):
+            label = self.attrs.get("ylabels", {}).get(outcome, self.attrs["ylabel"])
+            ax.set_ylabel(plain(label))
+
+    def _label_refits(self, ax: "Axes") -> None:
+        """Mark any refit that failed. Where the refits are tests, write their p-values above."""
+        varied = self.columns[0]
+        refits = pd.DataFrame(self).drop_duplicates(varied)
+        failed = refits["estimate"].isna()
+        if failed.any():
+            zeros = np.zeros(failed.sum())
+            ax.plot(refits[varied][failed], zeros, "x", color="grey", label="Not estimated")
+        if self.test is not None and len(refits) <= _MOST_PVALUES:
+            above = ax.secondary_xaxis("top")
+            positions = ax.xaxis.convert_units(refits[varied][~failed].tolist())  # type: ignore[no-untyped-call]
+            labels = [plain(format_pvalue(pvalue)) for pvalue in refits["pvalue"][~failed]]
+            above.set_xticks(positions, labels, fontsize="small")
+            above.set_xlabel("P-value of no effect", fontsize="small")
+
+    def _mark_breakdown(self, sheet: Canvas, number: int) -> None:
+        if not self.breakdown or self.breakdown == np.inf:
+            return
+        text = f"Band holds zero from {format_short(self.breakdown)}"
+        if self.breakdown <= self.iloc[:, 0].max():
+            sheet.axes[number].axvline(self.breakdown, color="C3", linestyle="--", label=text)
+        elif number == 0:
+            sheet.remark(number, text)
+
+    def _mark_actual(self, ax: "Axes") -> None:
+        actual = self.attrs["actual"]
+        if actual is None:  # each panel's fit has several
+            return
+        name = self.attrs.get("actual_name", f"Actual {self.columns[0]}")
+        if isinstance(actual, str):
+            actual = pd.Timestamp(actual)
+        ax.axvline(actual, color="grey", linestyle=":", label=name)
+        if isinstance(actual, pd.Timestamp):
+            canvas.date_axis(ax)

@@ -1,0 +1,15 @@
+"""The one list of checks, in the order of their table."""
+
+from rdwald._checks import balance, bandwidths, curvature, donuts, placebos, sorting, validity
+from rdwald._checks.base import Check
+
+CHECKS: list[Check] = [
+    sorting.Sorting(),
+    balance.BalanceOfMeans(),
+    balance.BalanceOfDistributions(),
+    validity.Validity(),
+    placebos.Placebos(),
+    bandwidths.OtherBandwidths(),
+    donuts.Donuts(),
+    curvature.OtherBounds(),
+]

@@ -1,0 +1,173 @@
+"""The test of a fuzzy design of Arai, Hsu, Kitagawa, Mourifié and Wan (2022).
+
+In a valid design, the jump in the share of rows that are in an arm, with an outcome in some
+interval, is that of the compliers. So it has the sign of the arm's own jump, for every interval.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.numbers import format_short
+from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._core.distribution import arm_steps
+from rdwald._core.sharing import consecutive_slices
+from rdwald._estimands.window import Window
+from rdwald._exceptions import RDError
+from rdwald._fitting.fit import Fit
+from rdwald._fitting.settings import corrected_windows
+from rdwald._inference.base import Test
+from rdwald._inference.draws import Reference, correlation_root, standard_errors, studentize
+from rdwald._inference.hypothesis import HypothesisTest, reported
+from rdwald._inference.index import ARM, ARMS
+from rdwald._results.results import Results
+
+_NULL = "neither arm's compliers have a negative share in any interval of the outcome"
+_MOST_CELLS = 50
+
+
+class _Inequalities:
+    """One window's intervals of the outcome, in each arm. Each is a run of small *pieces*."""
+
+    def __init__(self, window: Window) -> None:
+        from scipy.linalg import block_diag  # it is slow to import
+
+        self.window = window
+        cuts = [arm.spread_ranks(tuning.VALIDITY_PIECES + 1) for arm in window.arms]
+        steps = arm_steps(window.arms, [ranks[1:-1] for ranks in cuts])
+        counts = [len(ranks) - 1 for ranks in cuts]
+        self.pieces = steps.with_table(np.diag(np.repeat(np.sign(window.arm_changes), counts)))
+        runs = []
+        self.places: list[dict[str, Any]] = []
+        for name, arm, ranks, count in zip(ARMS, window.arms, cuts, counts, strict=True):
+            first, last = np.triu_indices(count)
+            runs.append((first[:, None] <= np.arange(count)) & (np.arange(count) <= last[:, None]))
+            for low, high in zip(
+                arm.values[ranks[first] + 1], arm.values[ranks[last + 1]], strict=True
+            ):
+                self.places.append({ARM: name, "low": float(low), "high": float(high)})
+        self.runs = block_diag(*runs).astype(float)
+        self.jumps = self.runs @ self.pieces.contrasts(window.local)
+
+    def least_errors(self) -> Array:
+        """Return, for intervals with few rows, the error if both sides had the same share in them.
+
+        Their estimated errors are often near zero, and then any negative share would reject.
+        """
+        local = self.window.local
+        weights = np.bincount(self.pieces.intervals, local.kernel, self.runs.shape[1])
+        shares = (self.runs @ weights / local.kernel.sum()).clip(0, 1)
+        is_thin = shares * local.effective_rows < tuning.RARE_ROWS
+        return np.asarray(
+            np.sqrt(is_thin * shares * (1 - shares)) * np.linalg.norm(self.window.scores)
+        )
+
+
+def _moment_selection(t: Array, rows: Array) -> Array:
+    """Return how far to lower the draws of inequalities with slack (Andrews and Shi 2013)."""
+    logs = np.log(np.maximum(rows, np.e**np.e))
+    has_slack = t > np.sqrt(tuning.SLACK_THRESHOLD * logs)
+    return np.where(has_slack, np.sqrt(tuning.SLACK_SIZE * logs / np.log(logs)), 0.0)
+
+
+def _worst_in_each_arm(fit: Fit, cells: Sequence[_Inequalities], t: Array) -> list[dict[str, Any]]:
+    index = fit.description.cell_index
+    entries = []
+    for cell, rows in enumerate(consecutive_slices([len(each.jumps) for each in cells])):
+        own = cells[cell]
+        labels = {name: axis.levels[axis.codes[cell]] for name, axis in index.axes.items()}
+        for name in ARMS:
+            in_arm = np.flatnonzero([place[ARM] == name for place in own.places])
+            worst = in_arm[t[rows][in_arm].argmin()]
+            share = float(own.jumps[worst] / abs(own.window.first_stage))
+            entries.append(
+                labels | own.places[worst] | {"share": share, "tvalue": float(t[rows][worst])}
+            )
+    return sorted(entries, key=lambda entry: entry["tvalue"])
+
+
+def _in_words(entry: dict[str, Any]) -> str | None:
+    """Name an interval in which the compliers' share is negative."""
+    if entry["tvalue"] >= 0:
+        return None
+    ends = dict.fromkeys(format_short(entry[end]) for end in ("low", "high"))
+    return f"{entry[ARM]} compliers with an outcome of {' to '.join(ends)}"
+
+
+def _check_design(fit: Fit) -> None:
+    samples = fit.dataset.require_rows("The test of validity")
+    if fit.design.kink or samples[0].binary_treatment is None:
+        raise RDError("The test of validity is for a fuzzy jump with a binary treatment.")
+    if len(samples) > _MOST_CELLS:
+        raise RDError(
+            f"The test of validity takes {_MOST_CELLS} groups and outcomes. Use select()."
+        )
+
+
+@sound_arithmetic()
+def _test(fit: Fit) -> HypothesisTest:
+    _check_design(fit)
+    windows = corrected_windows(fit.design, fit.dataset, fit.settings)
+    cells = [_Inequalities(window) for window in windows]
+    cov = fit.settings.variance.covariance([each.window.influence(each.pieces) for each in cells])
+    of_pieces = standard_errors(cov)[:, None] * correlation_root(cov)
+    blocks = consecutive_slices([each.runs.shape[1] for each in cells])
+    root = np.vstack(
+        [each.runs @ of_pieces[rows] for each, rows in zip(cells, blocks, strict=True)]
+    )
+    se = np.maximum(np.linalg.norm(root, axis=1), np.concatenate([c.least_errors() for c in cells]))
+    t = studentize(np.concatenate([each.jumps for each in cells]), se)
+    rows = np.concatenate([np.full(len(c.jumps), sum(c.window.rows)) for c in cells])
+    slack = _moment_selection(t, rows)[:, None]
+    root /= np.where(se > 0, se, np.inf)[:, None]
+    maxima = fit.draws.maxima(root, lambda draws: draws - slack)
+    df = min(min(window.df, window.local.effective_rows) for window in windows)
+
+    entries = _worst_in_each_arm(fit, cells, t)
+    worst = entries[0]
+    test = Test(
+        0.0 - worst["tvalue"],
+        Reference(maxima, df, 1),
+        driver=_in_words(worst),
+        details=tuple(entries),
+    )
+    return reported(test, _NULL, "moment inequalities")
+
+
+class Validity(Check):
+    name = "Validity"
+
+    def run(self, inquiry: Inquiry) -> Finding:
+        test = _test(inquiry.fit)
+        note = f"The share is most clearly negative for {test.driver}." if test.driver else ""
+        return Finding(self.name, test, test.pvalue, note)
+
+
+def test_validity(self: Results) -> HypothesisTest:
+    """Test a fuzzy design: neither arm's compliers may have a negative share anywhere.
+
+    A rejection points to defiers, or to an effect of the cutoff other than through treatment.
+
+    Returns
+    -------
+    HypothesisTest
+        Its ``details`` have each arm's worst interval of the outcome, from ``low`` to ``high``,
+        with the compliers' ``share`` in it. Its ``driver`` names the worst of all.
+
+    References
+    ----------
+    Arai, Hsu, Kitagawa, Mourifié and Wan (2022). :doc:`Full references </references>`.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("spelling ~ birthday | enrolled",
+    ...                              datasets.load_prek_simulated(), cutoff="2001-09-01")
+    >>> model.fit().test_validity().details["arm"].nunique()
+    2
+    """
+    return _test(self._fit)

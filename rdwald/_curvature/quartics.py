@@ -1,0 +1,77 @@
+"""Global quartics, which give the rule of thumb of Armstrong and Kolesár (2020)."""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.special import chdtrc
+
+from rdwald._base.aliases import Array
+from rdwald._core.bins import Bins
+from rdwald._core.covariates import adjustment_for
+from rdwald._core.polynomial import LocalPolynomial
+from rdwald._core.sample import SIDES, Sample, pick
+from rdwald._core.weights import count_distinct
+from rdwald._exceptions import RDError
+
+_QUARTIC = 4
+_ROUNDING = 1e-10  # residuals this small beside the outcome's range are rounding
+
+
+def has_values_for_quartic(sample: Sample) -> bool:
+    weights = sample.weights_or_ones()
+    counts = [count_distinct(sample.x[side], weights[side], _QUARTIC + 1) for side in sample.sides]
+    return min(counts) > _QUARTIC
+
+
+def _largest_second_derivative(fit: LocalPolynomial, g: Array) -> float:
+    second = Polynomial(fit.coefficients(g)).deriv(2)
+    points = [fit.basis[1].min(), fit.basis[1].max()]
+    if second.coef[-1]:
+        points.append(np.clip(-second.coef[1] / (2 * second.coef[2]), *points))
+    return float(np.abs(second(np.array(points))).max() / fit.spread**2)
+
+
+class Quartics:
+    """A polynomial of degree 4 through all of each side's rows."""
+
+    def __init__(self, sample: Sample) -> None:
+        if not has_values_for_quartic(sample):
+            raise RDError(
+                f"The rule of thumb for curvature needs {_QUARTIC + 1} distinct running values "
+                f"{' and '.join(SIDES)} the cutoff. Give curvature a number."
+            )
+        self._sample = sample
+        weights = sample.weights_or_ones()
+        self._fits = [LocalPolynomial(sample.x[s], weights[s], _QUARTIC) for s in sample.sides]
+        self._adjustment = adjustment_for(sample, weights, _QUARTIC, 0, None)
+
+    def rule_of_thumb(self, g: Array) -> float:
+        """Return the largest absolute second derivative on either side, net of the covariates."""
+        g = self._adjustment.net(g - g.mean())
+        sides = zip(self._sample.sides, self._fits, strict=True)
+        return max(_largest_second_derivative(fit, g[side]) for side, fit in sides)
+
+    def bend_pvalue(self, g: Array) -> float:
+        """Test that the cubic and the quartic terms are zero, with HC3 or clustered errors."""
+        g = self._adjustment.net(g - g.mean())
+        statistic = 0.0
+        for side, fit in zip(self._sample.sides, self._fits, strict=True):
+            weights = fit.inverse[-2:] @ fit.basis * fit.kernel
+            errors = fit.residuals(g[side]) / np.maximum(1 - fit.leverage(), _ROUNDING)
+            influence = weights * np.copysign(np.abs(errors) + _ROUNDING * np.ptp(g), errors)
+            for codes in self._sample.ways[:1]:
+                influence = np.array([np.bincount(codes[side], each) for each in influence])
+            terms = weights @ g[side]
+            statistic += terms @ np.linalg.pinv(influence @ influence.T) @ terms
+        return float(chdtrc(4, statistic))
+
+
+def rule_of_thumb_for_indicators(sample: Sample, thresholds: Array) -> float:
+    """Return the largest rule of thumb over the outcomes 1{Y <= y}, from fits through fine bins."""
+    largest = 0.0
+    for side in sample.sides:
+        bins = Bins(sample.x[side], pick(sample.weights, side))
+        fit = LocalPolynomial(bins.x, bins.weight, min(_QUARTIC, bins.size - 1))
+        for threshold in thresholds:
+            shares = bins.means(sample.y[side] <= threshold)
+            largest = max(largest, _largest_second_derivative(fit, shares))
+    return largest

@@ -1,0 +1,314 @@
+"""Effects on a functional of the compliers' two quantile functions, with pushed draws."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.aliases import Array, Pair
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.limits import MAX_EFFECTS
+from rdwald._base.rules import EDITION
+from rdwald._estimands.grids import Points
+from rdwald._estimands.pushing import (
+    FUNCTIONAL_DRAWS,
+    FunctionalDraws,
+    PushedArm,
+    grid_for,
+    push,
+    quantile_functions,
+)
+from rdwald._estimands.statistics import Cells, OfRows, Statistics
+from rdwald._estimands.window import Window
+from rdwald._exceptions import CodingWarning, RDError, SortingWarning, TailWarning
+from rdwald._fitting.conclusions import conclude
+from rdwald._fitting.diagnostics import of_data
+from rdwald._fitting.findings import CellFindings, Warnings
+from rdwald._fitting.fit import DerivedQuantity, Fit
+from rdwald._inference.index import GROUP, Index
+from rdwald._inference.joint import Joint
+
+MAX_POINTS = 100  # of one functional
+_DIGITS = 12  # of the arms' values that count; their difference is rounded to these
+_NORMAL_IQR = 1.349
+_SINGLE_ROUNDING = 1e-6  # a zero that was computed in single precision may be off by this share
+
+
+class Functional(DerivedQuantity):
+    """Numbers that are computed from one quantile function, and compared between the arms."""
+
+    distributional = True
+    has_draws = True
+    points: Points
+
+    def __init__(self, arguments: Sequence[Any]) -> None:
+        self.arguments = list(arguments)  # as a file holds them
+
+    @classmethod
+    @abstractmethod
+    def checked(cls, arguments: Any) -> Self:
+        """Build it from a user's argument."""
+
+    @property
+    def levels(self) -> list[Any]:
+        """Its points, as the levels of an axis."""
+        return self.arguments
+
+    @property
+    def span(self) -> Pair:
+        """The quantiles between which it is computed."""
+        return 0.0, 1.0
+
+    @property
+    @abstractmethod
+    def needed_levels(self) -> Array:
+        """The levels that must lie on the grid of the draws."""
+
+    @property
+    def tested_levels(self) -> Array:
+        return np.linspace(*self.span, len(self.arguments))
+
+    @abstractmethod
+    def evaluate(self, arm: PushedArm) -> Array:
+        """Return its values, as points by draws. One that is not defined is not finite."""
+
+    def not_for_negative_values(self) -> str | None:
+        """Name a part of it that needs an outcome without negative values, if one does."""
+        return None
+
+    def why_undefined(self, point: Any) -> str:
+        return "the outcome's mean cannot be told from zero"
+
+    def worst_biases(self, fit: Fit, windows: Sequence[Window], grid: Array) -> Array | None:
+        """Return the worst bias of each effect and first stage, where the fit allows for bias."""
+        return None
+
+    def record(self) -> dict[str, Any]:
+        return {"arguments": self.arguments}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        return cls.checked(record["arguments"])
+
+    def _bears_bias(self, fit: Fit) -> bool:
+        """Say whether the fit's bound on curvature implies one on the bias of these effects."""
+        return False
+
+    def _without_arms(self, fit: Fit, index: Index, also: str = "") -> Fit:
+        """Derive the effects from a fit that lacks the compliers' distributions, or refuse."""
+        raise RDError(
+            f"{self.call}() needs the compliers' two distributions, and so a jump, a binary "
+            f"treatment and estimand='quantile' or 'cdf'{also}."
+        )
+
+    def derive(self, fit: Fit) -> Fit:
+        """Estimate the effects in the fit's cells, combined as its own effects are."""
+        if fit.derivation is not None:
+            raise RDError(
+                f"{self.call}() needs the result of fit(), and this one comes from "
+                f"{fit.derivation.call}()."
+            )
+        index = fit.description.cell_index.crossed(self.points.axis, self.levels)
+        if index.size > MAX_EFFECTS:
+            raise RDError(f"That makes {index.size:,} effects; the limit is {MAX_EFFECTS:,}.")
+        if fit.fitted.bias is not None and not self._bears_bias(fit):
+            raise RDError(
+                f"This fit allows for bias, and its bound on curvature implies none for "
+                f"{self.call}(). Only the ranges of a quantile fit have one. To leave the bias "
+                "out, fit with curvature=False."
+            )
+        if not fit.identifies_arms:
+            return self._without_arms(fit, index)
+        fit.dataset.require_rows(f"{self.call}()")
+        return _pushed(fit.divisible(), self, index)
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """Divide, and return infinity where the denominator is not positive."""
+    quotient = np.full(np.shape(numerator), np.inf)
+    return np.asarray(np.divide(numerator, denominator, out=quotient, where=denominator > 0))
+
+
+def _difference(untreated: Array, treated: Array, unit: Array) -> Array:
+    """Subtract the arms' values and round, so that equal values give exactly zero."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.round((treated - untreated) / unit, _DIGITS) * unit + 0.0)
+
+
+class _CellEffects:
+    """One cell's effects on a functional."""
+
+    def __init__(self, functional: Functional, window: Window, grid: Array) -> None:
+        self._functional = functional
+        self._window = window
+        self._grid = grid
+        self._functions = quantile_functions(window)
+        arms = [functional.evaluate(PushedArm.estimated(each, grid)) for each in self._functions]
+        size = np.maximum(*np.abs(arms))
+        self._unit = 10.0 ** np.ceil(np.log10(np.where(np.isfinite(size) & (size > 0), size, 1)))
+        self.estimates = _difference(arms[0], arms[1], self._unit)[:, 0]
+        self._blocks: list[Array] = []
+
+    def add_draws(self, untreated: PushedArm, treated: PushedArm) -> None:
+        evaluate = self._functional.evaluate
+        self._blocks.append(_difference(evaluate(untreated), evaluate(treated), self._unit))
+
+    def sample(self, outcome: str) -> Array:
+        """Return the draws, as effects by draws. Stray ones that are not finite become extremes."""
+        sample = np.hstack(self._blocks)
+        for number, point in enumerate(self._functional.levels):
+            finite = np.isfinite(sample[number])
+            if (
+                not np.isfinite(self.estimates[number])
+                or finite.mean() < 1 - tuning.MAX_UNDEFINED_DRAWS
+            ):
+                (label,) = self._functional.points.labels([point])
+                reason = self._functional.why_undefined(point)
+                raise RDError(f"{label!r} is not defined for {outcome!r}: in an arm, {reason}.")
+            if not finite.all():
+                low = sample[number, finite].min()
+                high = sample[number, finite].max()
+                np.nan_to_num(sample[number], copy=False, nan=high, posinf=high, neginf=low)
+        return sample
+
+    def resting_on_tails(self, sample: Array) -> Array:
+        """Mark the effects that an arm's few outermost rows move by much of a standard error."""
+        low, high = np.quantile(sample, [0.25, 0.75], axis=1)
+        limit = tuning.TAIL_INFLUENCE * (high - low) / _NORMAL_IQR
+        level = min(tuning.OUTERMOST_ROWS / min(self._window.rows), 0.5)
+        resting = np.zeros(len(sample), dtype=bool)
+        for function in self._functions:
+            whole, pulled_in = (
+                self._functional.evaluate(PushedArm.estimated(each, self._grid))[:, 0]
+                for each in (function, function.winsorized(level))
+            )
+            resting |= ~np.isclose(whole, pulled_in, rtol=10.0**-_DIGITS, atol=limit)
+        return resting
+
+
+def _tail_warning(functional: Functional, resting: Array) -> Warnings:
+    if not resting.any():
+        return ()
+    labels = np.array(functional.points.labels(functional.levels))[resting].tolist()
+    listed = ", ".join(labels if len(labels) <= 4 else [*labels[:4], "..."])
+    message = (
+        f"The effect on {listed} rests on the {tuning.OUTERMOST_ROWS} outermost rows of an arm, in "
+        "a tail that the sample barely shows, so its limits are unreliable. Prefer a measure that "
+        "leaves the tails out, such as a gap between quantiles."
+    )
+    return ((TailWarning.__name__, message),)
+
+
+def _check_sign(fit: Fit, functional: Functional, windows: Sequence[Window]) -> None:
+    what = functional.not_for_negative_values()
+    for cell, window in enumerate(windows):
+        y = window.local.sample.y
+        least = y.min()
+        if what is not None and least < -_SINGLE_ROUNDING * np.abs(y).mean():
+            name = fit.description.outcome_names[fit.description.outcome_of(cell)]
+            raise RDError(
+                f"{what} is not defined for an outcome with negative values, and {name!r} goes "
+                f"down to {least:.4g} within the bandwidth. Use a measure of spread, as in "
+                "inequality(['sd', 'q0.90-q0.10'])."
+            )
+
+
+def _dependent_sets(fit: Fit, grid: Array) -> list[Array]:
+    """Part the cells into sets whose errors are independent, and so can be drawn apart."""
+    index = fit.description.cell_index
+    sets = [cells for _, cells in index.split(GROUP)]
+    if fit.settings.variance.ties_groups:
+        sets = [np.arange(index.size)]
+    most = MAX_EFFECTS // (2 * len(grid))
+    if len(sets[0]) > most:
+        raise RDError(
+            f"{len(sets[0])} groups and outcomes share rows or clusters, and at most {most} can be "
+            "drawn together. Use select() first."
+        )
+    return sets
+
+
+def _joint(fit: Fit, index: Index, estimates: Array, sample: Array) -> Joint:
+    """Join the estimates to their draws' covariance, beside the fit's first stages."""
+    stages = slice(fit.fitted.index.size, None)
+    cov = np.zeros((index.size + fit.description.cell_count,) * 2)
+    cov[: index.size, : index.size] = np.cov(sample - sample[0], rowvar=False)
+    cov[index.size :, index.size :] = fit.fitted.cov[stages, stages]
+    return Joint(index, estimates, fit.fitted.first_stage, cov, first_stage_of=None)
+
+
+def _cells_of(whole: Statistics, index: Index, functional: Functional) -> Cells:
+    return Cells(index, whole.cells("This").windows, functional.tested_levels)
+
+
+def derived_fit(
+    fit: Fit,
+    functional: Functional,
+    fitted: Joint,
+    statistics: Statistics,
+    new_warnings: Sequence[Warnings],
+) -> Fit:
+    cells: list[CellFindings] = []
+    for cell, added in zip(fit.findings.cells, new_warnings, strict=True):
+        kept = cell.warnings
+        if not fit.design.kink:  # the fit's own points no longer matter
+            kept = tuple(each for each in kept if each[0] != TailWarning.__name__)
+        cells.append(replace(cell, warnings=kept + added))
+    inherited = [SortingWarning] if fit.rules.edition >= 3 else [CodingWarning, SortingWarning]
+    rules = replace(fit.rules, edition=EDITION)
+    findings, automatic = conclude(
+        design=fit.design,
+        quantity=functional,
+        description=fit.description,
+        effects=fitted,
+        cells=cells,
+        clusters=fit.findings.clusters,
+        of_data=of_data(fit.findings, *inherited),
+        combined=fit.combination is not None,
+        rules=rules,
+    )
+    return replace(
+        fit,
+        rules=rules,
+        findings=findings,
+        automatic=automatic,
+        fitted=fitted,
+        statistics=statistics,
+        identifies_arms=False,
+        derivation=functional,
+    )
+
+
+@sound_arithmetic()
+def _pushed(fit: Fit, functional: Functional, index: Index) -> Fit:
+    windows = fit.statistics.cells(f"{functional.call}()").windows
+    _check_sign(fit, functional, windows)
+    grid = grid_for(functional.span, functional.needed_levels)
+    effects = [_CellEffects(functional, window, grid) for window in windows]
+    is_smooth = [each.reason_against_density is None for each in fit.findings.cells]
+    margins = np.where(is_smooth, 1.0, tuning.ROUGH_OUTCOME_MARGIN)
+    for number, cells in enumerate(_dependent_sets(fit, grid)):
+        draws = replace(fit.draws, seed=fit.draws.seed + number)
+        for arms in push([windows[cell] for cell in cells], margins[cells], grid, draws):
+            for cell, untreated, treated in zip(cells, arms[::2], arms[1::2], strict=True):
+                effects[cell].add_draws(untreated, treated)
+
+    samples = []
+    warnings = []
+    for cell, own in enumerate(effects):
+        with fit.description.naming_cell(cell):
+            outcome = fit.description.outcome_names[fit.description.outcome_of(cell)]
+            samples.append(own.sample(outcome))
+        warnings.append(_tail_warning(functional, own.resting_on_tails(samples[-1])))
+    sample = np.vstack(samples).T
+    fitted = _joint(fit, index, np.concatenate([own.estimates for own in effects]), sample)
+    fitted = replace(fitted, bias=functional.worst_biases(fit, windows, grid))
+    statistics = OfRows(
+        build=partial(_cells_of, fit.statistics, index, functional),
+        known={FUNCTIONAL_DRAWS: FunctionalDraws(sample, len(windows))},
+    )
+    return derived_fit(fit, functional, fitted, statistics, warnings)

@@ -1,0 +1,97 @@
+"""What the user asked of a fit, and what a refit keeps of an earlier fit's decisions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rdwald._base.aliases import Array
+from rdwald._core.variance import Variance
+from rdwald._core.weights import Smoother
+from rdwald._curvature.bounds import Curvature, check_fit_under_bound
+from rdwald._inference.index import Selection
+from rdwald._inputs import options
+from rdwald._inputs.bandwidths import Bandwidths
+from rdwald._inputs.design import Design
+
+
+@dataclass(frozen=True)
+class OutcomeOptions:
+    """None stands for what the data are to decide."""
+
+    points: Array | None
+    detrend: bool | None
+    smeared: bool = False  # whether detrending is off because it was found to do harm
+    rare_points: bool = False  # whether they were default ones, with few rows beyond some
+
+
+@dataclass(frozen=True)
+class Request:
+    """The checked arguments of ``fit()``. Nothing in it comes from the rows."""
+
+    smoother: Smoother
+    variance: Variance
+    bandwidths: Bandwidths
+    outcomes: tuple[OutcomeOptions, ...]
+    n_boot: int
+    seed: int
+    curvature: Curvature | None = None
+    watches_gaps: bool = False  # whether to allow for bias unasked, beside a gap and a bend
+    may_drop_correction: bool = False  # whether that allowance then replaces the bias correction
+
+    @classmethod
+    def default(cls, design: Design) -> "Request":
+        """Return the request of ``fit()`` without arguments, for a first look at one outcome."""
+        smoother = options.check_smoother(design, None, True, "epanechnikov")
+        smoother = options.guarding_small_samples(smoother, True, design, None)
+        variance, _ = options.check_variance(design, None, None, None)
+        return cls(
+            smoother=smoother,
+            variance=variance,
+            bandwidths=Bandwidths("mse", None, ()),
+            outcomes=(OutcomeOptions(None, options.check_detrend("auto", design, smoother)),),
+            n_boot=options.DEFAULT_DRAWS,
+            seed=0,
+        )
+
+    def with_smoother(self, **changes: Any) -> "Request":
+        return replace(self, smoother=replace(self.smoother, **changes))
+
+    def with_curvature(self, curvature: Curvature, design: Design) -> "Request":
+        """Ask for bounds. A CDF's given bound is on the CDF itself, which is then not detrended."""
+        check_fit_under_bound(self.smoother, self.bandwidths.rule)
+        groups = len(curvature.limits) // len(self.outcomes)
+        outcomes = []
+        for own, limits in zip(self.outcomes, curvature.limits[::groups], strict=True):
+            if design.target.of_indicators and limits.outcome is not None and own.detrend is None:
+                own = replace(own, detrend=False)
+            outcomes.append(own)
+        return replace(self, curvature=curvature, outcomes=tuple(outcomes))
+
+    def take(self, outcomes: Sequence[int], selection: Selection) -> "Request":
+        return replace(
+            self,
+            bandwidths=self.bandwidths.take(selection),
+            outcomes=tuple(self.outcomes[outcome] for outcome in outcomes),
+            curvature=self.curvature and self.curvature.take(selection.cells),
+        )
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What the rows have already decided. Where a field is None, they decide it as requested."""
+
+    bandwidths: Bandwidths | None = None
+    outcomes: tuple[OutcomeOptions, ...] | None = None
+    curvature: Curvature | None = None
+    drops_correction: bool = False  # whether an unasked bound has replaced the bias correction
+
+    def applied_to(self, request: Request) -> Request:
+        """Return what is left to do, in the form of a request."""
+        if self.drops_correction:
+            request = request.with_smoother(bias_correction=False)
+        return replace(
+            request,
+            bandwidths=self.bandwidths or request.bandwidths,
+            outcomes=self.outcomes or request.outcomes,
+            curvature=self.curvature or request.curvature,
+        )

@@ -1,0 +1,69 @@
+"""The names under which pickles of earlier releases look for what has moved or gone."""
+
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Self
+
+from rdwald._api.model import RDResults
+from rdwald._checks import frame
+from rdwald._checks.balance_frame import BalanceFrame
+from rdwald._checks.base import Finding
+from rdwald._checks.densities import DensityOptions, GroupDensities
+from rdwald._checks.density_plot import DensityFigure
+from rdwald._checks.overview import DesignChecks
+from rdwald._checks.refit_frame import RefitFrame
+from rdwald._fitting.fit import Fit
+from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._results.first_stage import FirstStage
+
+
+class _Remnant:
+    """Stands for a part of a fit that the pickled checks of 0.3.0 hold, and never use."""
+
+    def __init__(self, *fields: object) -> None:
+        pass
+
+    def __new__(cls, *fields: object) -> Self:
+        return super().__new__(cls)
+
+
+def _plot_density(
+    fit: Fit,
+    test: HypothesisTest,
+    groups: Sequence[GroupDensities],
+    options: DensityOptions,
+    ax: object,
+    alpha: float,
+) -> object:
+    return DensityFigure.of(fit, test, groups, options, alpha).plot(ax)
+
+
+def _remnants(*names: str) -> dict[str, object]:
+    return dict.fromkeys(names, _Remnant)
+
+
+_OLD_NAMES: dict[str, dict[str, object]] = {
+    "_estimates": {"FirstStage": FirstStage},
+    "_api.pointwise": {"FirstStage": FirstStage},
+    "_api.results": {"RDResults": RDResults},
+    "_results": {"RDResults": RDResults},
+    "_report.check_frames": {"BalanceFrame": BalanceFrame, "RefitFrame": RefitFrame},
+    "_report.derived_frames": {"_restored": frame._restored},
+    "_report.overview": {"DesignChecks": DesignChecks, "Finding": Finding},
+    "_report.density_plot": {"plot_density": _plot_density},
+    "_fitting.density_jump": {"DensityOptions": DensityOptions, "GroupDensities": GroupDensities},
+    "_fitting.fit": _remnants("Derivation"),
+    "_fitting.functionals": _remnants("_cells_of"),
+    "_core.curvature": _remnants("Bound"),
+    "_inputs.curvature": _remnants("Curvature", "Limits"),
+    "_estimands.functionals": _remnants(
+        "FunctionalDraws", "Inequality", "Lorenz", "Ranges", "_drawn_with_the_estimates"
+    ),
+}
+
+
+def register_old_names() -> None:
+    for path, names in _OLD_NAMES.items():
+        name = f"rdwald.{path}"
+        vars(sys.modules.setdefault(name, ModuleType(name))).update(names)

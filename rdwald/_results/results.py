@@ -1,0 +1,878 @@
+"""The methods that any fit has. Each checks its arguments and hands the work on."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Self, TypeVar, get_args
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.aliases import Array, Pair, Pairs
+from rdwald._base.arguments import check_alpha, check_choice, check_flag, known_keywords
+from rdwald._base.choices import Across, Alternative, Kind, Layout
+from rdwald._base.public import Axs, Bandwidth, Label, Numbers, Restrictions
+from rdwald._estimands.grids import QUANTILES
+from rdwald._exceptions import RDError, StandardErrorWarning, TailWarning
+from rdwald._fitting import hypotheses, parts, refits
+from rdwald._fitting.fit import Fit
+from rdwald._fitting.notices import give_warnings
+from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._inputs.dataset import Dataset
+from rdwald._inputs.source import Source
+from rdwald._methods.registry import MethodName, find_band, find_method
+from rdwald._report import frames, plots, rd_plot
+from rdwald._report.contents import Contents
+from rdwald._report.frames import cell_labels, covariate_slopes, distinct_bandwidths
+from rdwald._report.summary import Summary, summarize
+from rdwald._results import adapters
+from rdwald._results.first_stage import FirstStage
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.stats.contrast import ContrastResults
+
+BinCounts = int | tuple[int, int] | None
+
+
+class Results:
+    """The base of RDResults, on which checks and derived results write their own methods."""
+
+    def __init__(
+        self, fit: Fit, source: Source | None = None, dataset: Dataset | None = None
+    ) -> None:
+        self._fit = fit
+        self._source = source  # the user's table, which a loaded result does not have
+        self._model_dataset = dataset  # the model's own, which may have rows that the fit left out
+        adapters.register_with_stargazer(type(self))
+
+    def _derived(self, fit: Fit) -> Self:
+        """Wrap a fit that was made from this one."""
+        return type(self)(fit, self._source)
+
+    def _refitted(self, fit: Fit, stacklevel: int = 3) -> Self:
+        """Wrap a refit, and give those of its warnings that this fit did not."""
+        known = dict(self._fit.findings.warnings)
+        if fit.derivation is not self._fit.derivation:  # it may rest on other tails
+            known.pop(TailWarning.__name__, None)
+        give_warnings([each for each in fit.findings.warnings if each[0] not in known], stacklevel)
+        return self._derived(fit)
+
+    def _combined(self, fit: Fit) -> Self:
+        """Wrap a sum over the groups, and warn if its errors are in new doubt."""
+        kind = StandardErrorWarning.__name__
+        if kind not in dict(self._fit.findings.warnings):
+            give_warnings([each for each in fit.findings.warnings if each[0] == kind], 4)
+        return self._derived(fit)
+
+    # Estimates and pointwise inference, as in statsmodels
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, index=list(self._fit.labels), copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The effects, labelled ``q0.10``, ``effect`` or ``cdf(1.5)``.
+
+        An outcome and a group follow in brackets, as in ``q0.10[F]`` and ``q0.10[y1, F]``.
+        """
+        return self._series(self._fit.effect.effects)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Delta-method standard errors."""
+        return self._series(self._fit.analysis.delta.se)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params / bse``."""
+        return self._series(self._fit.analysis.delta.tvalues)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided and pointwise. They go with the default intervals of :meth:`conf_int`."""
+        return self._series(self._fit.analysis.inference(self._fit.automatic.pointwise).pvalues)
+
+    @property
+    def nobs(self) -> int:
+        """The rows used, inside the bandwidth or not. With several outcomes, those any one uses."""
+        return self._fit.description.nobs
+
+    @property
+    def nobs_left(self) -> int:
+        """The rows below the cutoff in the main bandwidth; of several outcomes, the most."""
+        return self._fit.findings.rows[0]
+
+    @property
+    def nobs_right(self) -> int:
+        """The rows above the cutoff in the main bandwidth; of several outcomes, the most."""
+        return self._fit.findings.rows[1]
+
+    def _bandwidths(self, pairs: Pairs) -> Pair | dict[Label, Pair]:
+        distinct = distinct_bandwidths(self._fit, pairs)
+        return distinct.get(None, distinct)
+
+    @property
+    def bandwidth(self) -> Pair | dict[Label, Pair]:
+        """The main bandwidth, ``(left, right)``; a dict where groups or outcomes have their own.
+
+        To reuse it together with the bias bandwidth, pass the result itself to ``fit()``.
+        """
+        return self._bandwidths(self._fit.settings.h)
+
+    @property
+    def bias_bandwidth(self) -> Pair | dict[Label, Pair]:
+        """The bandwidth of the bias correction, in the form of :attr:`bandwidth`."""
+        return self._bandwidths(self._fit.settings.b)
+
+    @property
+    def curvature(self) -> float | Pair | dict[Label, float | Pair] | None:
+        """The bound on the second derivative, or None where the bands allow for no bias.
+
+        In a fuzzy design it is a pair, for the outcome and the treatment. Where groups or outcomes
+        have their own, it is a dict.
+        """
+        return self._fit.allowance.by_label(list(cell_labels(self._fit.description)))
+
+    @property
+    def max_bias(self) -> pd.Series | None:
+        """Each effect's worst bias under :attr:`curvature`, or None without one."""
+        bias = self._fit.effect.effect_bias
+        return None if bias is None else self._series(bias)
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance estimator, such as ``"HC3"`` or ``"CR3"``."""
+        return self._fit.settings.variance.name
+
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of the critical values: infinite where they are normal."""
+        return self._fit.draws.df
+
+    @property
+    def use_t(self) -> bool:
+        """Whether critical values and p-values are from a t distribution."""
+        return self._fit.findings.df is not None
+
+    @property
+    def first_stage(self) -> FirstStage | None:
+        """The treatment's change at the cutoff, as a :class:`FirstStage`; None if sharp."""
+        if not self._fit.design.fuzzy:
+            return None
+        joint = self._fit.effect
+        description = self._fit.description
+        columns = joint.first_stage, np.sqrt(joint.first_stage_variance), joint.fvalues
+        if description.by is None and not description.outcomes:
+            return FirstStage(*(float(column[0]) for column in columns))
+        index = cell_labels(description)
+        return FirstStage(*(pd.Series(column, index, copy=True) for column in columns))
+
+    @property
+    def covariate_params(self) -> pd.Series | pd.DataFrame:
+        """A mean fit's coefficients on the covariates, with a column for each group or outcome.
+
+        They are those of local two-stage least squares at the main bandwidth. Absorbed fixed
+        effects are left out, and a column that was dropped has NaN.
+        """
+        return covariate_slopes(self._fit)
+
+    @property
+    def in_bandwidth(self) -> pd.Series:
+        """A boolean Series on the data's index: the rows used inside the main bandwidth.
+
+        With several outcomes, those inside any one's. A loaded result does not have it.
+        """
+        return frames.in_bandwidth(self._fit, self._source)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the joint covariance of the effects.
+
+        Returns
+        -------
+        DataFrame
+            From the delta method, labelled as :attr:`params` is.
+        """
+        labels = list(self._fit.labels)
+        return pd.DataFrame(self._fit.effect.effect_cov, labels, labels, copy=True)
+
+    @known_keywords
+    def conf_int(self, alpha: float = 0.05, *, method: MethodName | None = None) -> pd.DataFrame:
+        """Compute an interval for each effect alone.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        method : str, optional
+            By default those of the summary for quantiles, their ranges and inequality, and from
+            :attr:`bse` for means and CDFs. ``"studentized"`` always gives the latter, and
+            ``"auto"`` always the former.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, in columns 0 and 1.
+        """
+        band = self._fit.automatic.pointwise
+        if method is not None:
+            band = find_band(method) or self._fit.automatic.effect
+        limits = self._fit.analysis.inference(band).pointwise(check_alpha(alpha))
+        return pd.DataFrame(np.column_stack(limits), index=list(self._fit.labels))
+
+    @known_keywords
+    def t_test(self, r_matrix: Restrictions, use_t: bool | None = None) -> "ContrastResults":
+        """Test linear restrictions one by one, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : str or array_like
+            Restrictions in the labels of :attr:`params`, or a matrix with a row for each.
+        use_t : bool, optional
+            Use a t distribution. By default, as :attr:`use_t` says.
+
+        Returns
+        -------
+        ContrastResults
+            That of statsmodels, from the delta method.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+        >>> model.fit(cluster="seat").t_test("q0.25 = q0.75").effect.round(1).tolist()
+        [2.6]
+        """
+        return adapters.linear_test(self._fit, "t_test", r_matrix, use_t=use_t)
+
+    @known_keywords
+    def wald_test(
+        self, r_matrix: Restrictions, use_f: bool | None = None, scalar: bool = True
+    ) -> "ContrastResults":
+        """Test linear restrictions jointly, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : str or array_like
+            Restrictions in the labels of :attr:`params`, or a matrix with a row for each.
+        use_f : bool, optional
+            Give an F statistic in place of a chi-square. By default, as :attr:`use_t` says.
+        scalar : bool
+            Give the statistic as a number, not an array.
+
+        Returns
+        -------
+        ContrastResults
+            That of statsmodels, from the delta method.
+        """
+        return adapters.linear_test(self._fit, "wald_test", r_matrix, use_f=use_f, scalar=scalar)
+
+    @known_keywords
+    def f_test(self, r_matrix: Restrictions) -> "ContrastResults":
+        """Test linear restrictions jointly with an F statistic, as statsmodels does.
+
+        Parameters
+        ----------
+        r_matrix : str or array_like
+            Restrictions in the labels of :attr:`params`, or a matrix with a row for each.
+
+        Returns
+        -------
+        ContrastResults
+            That of statsmodels, from the delta method.
+        """
+        return self.wald_test(r_matrix, use_f=True)
+
+    @cached_property
+    def _footer(self) -> dict[str, str]:
+        return adapters.footer(self._fit)
+
+    @property
+    def default_model_infos(self) -> dict[str, Callable[[object], str]]:
+        """The footer rows of statsmodels' ``summary_col``."""
+
+        def entry(label: str) -> Callable[[object], str]:
+            return lambda results: adapters.footer_rows([results])[label][0]
+
+        return {"N": adapters.row_count} | {label: entry(label) for label in self._footer}
+
+    # Bands, tests and summaries, which hold for all the effects at once
+
+    @known_keywords
+    def conf_band(
+        self,
+        alpha: float = 0.05,
+        method: MethodName = "auto",
+        *,
+        alternative: Alternative = "two-sided",
+    ) -> pd.DataFrame:
+        """Compute a band that covers all the effects at once with probability ``1 - alpha``.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` gives lower limits only, and ``"smaller"`` upper ones.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower``, ``upper``, and each effect's ``quantile`` or ``threshold``,
+            ``group`` and ``outcome``. An unbounded limit is infinite. ``.attrs["method"]`` names
+            the method used.
+
+        References
+        ----------
+        Chiang, Hsu and Sasaki (2019); Woodruff (1952). :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+        >>> model.fit(cluster="seat").conf_band().columns.tolist()
+        ['estimate', 'lower', 'upper', 'quantile']
+        """
+        sign = hypotheses.check_alternative(alternative)
+        return frames.band_frame(self._fit, find_band(method), check_alpha(alpha), sign)
+
+    @known_keywords
+    def conf_set(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Compute the exact Anderson-Rubin sets, of which the inverted band is the hull.
+
+        They are for means, CDFs and kinks.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+
+        Returns
+        -------
+        DataFrame
+            As :meth:`conf_band`, with each set's ``shape``: ``"interval"``, ``"whole line"`` or
+            ``"two rays"``. Two rays are everything outside ``gap_lower`` to ``gap_upper``, which
+            are NaN for the other shapes.
+
+        References
+        ----------
+        Anderson and Rubin (1949). :doc:`Full references </references>`.
+        """
+        return frames.set_frame(self._fit, check_alpha(alpha))
+
+    @known_keywords
+    def test_nullity(
+        self,
+        value: Numbers = 0,
+        *,
+        method: MethodName = "auto",
+        alternative: Alternative = "two-sided",
+    ) -> HypothesisTest:
+        """Test that every effect equals ``value``.
+
+        Most methods reject exactly when their band excludes ``value``. The rank test, and the
+        inversion and pushed tests of zero, have more power than that, and the result's ``null``
+        says what each tests. Where the outcome has atoms, ``"auto"`` tests zero by ranks.
+
+        Parameters
+        ----------
+        value : float or array_like
+            A number, or one for each effect.
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+        alternative : {"two-sided", "larger", "smaller"}
+            ``"larger"`` is that some effect exceeds ``value``; ``"smaller"`` is the reverse.
+
+        Returns
+        -------
+        HypothesisTest
+            With its ``statistic``, ``pvalue`` and ``null``.
+
+        References
+        ----------
+        Chiang, Hsu and Sasaki (2019). :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+        >>> model.fit(cluster="seat").test_nullity().pvalue < 0.01
+        True
+        """
+        sign = hypotheses.check_alternative(alternative)
+        return hypotheses.nullity(self._fit, value, find_method(method), sign)
+
+    @known_keywords
+    def test_homogeneity(
+        self, *, method: MethodName = "auto", across: Across | None = None
+    ) -> HypothesisTest:
+        """Test that the effect is constant.
+
+        Across the quantiles at a jump, ``"auto"`` tests by ranks unless the band is studentized.
+
+        Parameters
+        ----------
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+        across : {"quantiles", "groups", "both", "outcomes"}, optional
+            By default groups where there are several, and otherwise, or by ranks, quantiles.
+            Outcomes are compared only on request, since they must be in the same units.
+
+        Returns
+        -------
+        HypothesisTest
+            With its ``statistic``, ``pvalue`` and ``null``.
+
+        References
+        ----------
+        Chiang, Hsu and Sasaki (2019). :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("spelling ~ birthday | enrolled",
+        ...     datasets.load_prek_simulated(), cutoff="2001-09-01", by="female")
+        >>> res = model.fit(quantiles=[0.25, 0.75])
+        >>> res.test_homogeneity().null
+        'the effect is the same across groups'
+        """
+        return hypotheses.homogeneity(self._fit, across, find_method(method))
+
+    @known_keywords
+    def test_dominance(self, *, method: MethodName = "auto") -> HypothesisTest:
+        """Test the null that treatment shifts the outcome's distribution weakly upward.
+
+        A small p-value says that it falls somewhere.
+
+        Parameters
+        ----------
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+
+        Returns
+        -------
+        HypothesisTest
+            With its ``statistic``, ``pvalue`` and ``null``.
+        """
+        return hypotheses.dominance(self._fit, find_method(method))
+
+    @known_keywords
+    def summary(
+        self, alpha: float = 0.05, *, method: MethodName = "auto", slim: bool = False
+    ) -> Summary:
+        """Tabulate the design, the effects with their limits, the tests and any warnings.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+        slim : bool
+            Give one table for a paper, with a footer and notes in plain words.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and converts to LaTeX, HTML and CSV.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+        >>> latex = model.fit(cluster="seat").summary(slim=True).as_latex(label="tab:house")
+        """
+        slim = check_flag("slim", slim)
+        contents = Contents.of(self._fit, find_method(method), check_alpha(alpha), slim)
+        return summarize(contents, slim)
+
+    @known_keywords
+    def summary_frame(self, alpha: float = 0.05, *, method: MethodName = "auto") -> pd.DataFrame:
+        """Return the summary's numbers at full precision.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+
+        Returns
+        -------
+        DataFrame
+            The columns of :meth:`conf_band`, with ``std_err``, ``tvalue``, ``pvalue`` and the
+            pointwise ``ci_lower`` and ``ci_upper``. Under Woodruff's band, and where ``"auto"``
+            inverts, ``pvalue`` goes with the pointwise limits, and ``std_err`` is what the width of
+            the 95% ones implies.
+        """
+        return frames.summary_frame(self._fit, find_band(method), check_alpha(alpha))
+
+    @known_keywords
+    def potential_outcomes(
+        self, kind: Kind | None = None, *, alpha: float = 0.05, method: MethodName = "auto"
+    ) -> pd.DataFrame:
+        """Estimate the compliers' outcomes without and with treatment, in one uniform band.
+
+        They need a jump and a binary treatment.
+
+        Parameters
+        ----------
+        kind : {"quantile", "cdf", "mean"}, optional
+            By default ``"mean"`` for a mean fit, and otherwise ``"quantile"``.
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+
+        Returns
+        -------
+        DataFrame
+            ``arm`` (``"untreated"`` or ``"treated"``), and the columns of :meth:`conf_band`.
+
+        References
+        ----------
+        Frandsen, Frölich and Melly (2012). :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(),
+        ...                              cutoff=0.5, estimand="mean")
+        >>> model.fit(cluster="seat").potential_outcomes()["arm"].tolist()
+        ['untreated', 'treated']
+        """
+        if kind is None:
+            kind = "mean" if self._fit.estimand.has_means else "quantile"
+        chosen = check_choice("kind", kind, get_args(Kind))
+        frame = frames.potential_frame(self._fit, chosen, find_band(method), check_alpha(alpha))
+        if self._fit.effect.bias is not None:
+            message = (
+                "The limits of potential outcomes leave out the bias that the effects' allow for."
+            )
+            give_warnings([(StandardErrorWarning.__name__, message)], 3)
+        return frame
+
+    # Figures
+
+    @known_keywords
+    def plot(
+        self,
+        ax: Axs = None,
+        alpha: float = 0.05,
+        *,
+        method: MethodName = "auto",
+        layout: Layout | None = None,
+        mean: bool = False,
+    ) -> "Figure":
+        """Plot the effects with their uniform and pointwise bands.
+
+        Where limits are infinite or run off the scale, the figure says so.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            Where to draw: one Axes for each panel. By default, a new figure.
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+        layout : {"panels", "overlay"}, optional
+            Of the groups' curves: panels, unless ``ax`` has one Axes for each outcome.
+        mean : bool
+            Draw the mean effect of :meth:`mean` beside quantile effects or their ranges.
+
+        Returns
+        -------
+        Figure
+            It is not shown or saved.
+        """
+        chosen = None if layout is None else check_choice("layout", layout, get_args(Layout))
+        frame = self.summary_frame(alpha, method=method)
+        means = None
+        if check_flag("mean", mean):
+            self._fit.require_mean_effects()
+            means = frames.mean_frame(self._fit, alpha)
+        return plots.plot_effects(self._fit, frame, means, ax, chosen)
+
+    @known_keywords
+    def plot_potential_outcomes(
+        self,
+        ax: Axs = None,
+        alpha: float = 0.05,
+        *,
+        kind: Kind | None = None,
+        method: MethodName = "auto",
+    ) -> "Figure":
+        """Plot :meth:`potential_outcomes`, with a panel for each group and outcome.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            Where to draw: one Axes for each panel. By default, a new figure.
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+        kind : {"quantile", "cdf", "mean"}, optional
+            By default ``"mean"`` for a mean fit, and otherwise ``"quantile"``.
+        method : str
+            How limits and tests are made; :class:`RDResults` lists the choices.
+
+        Returns
+        -------
+        Figure
+            It is not shown or saved.
+        """
+        frame = self.potential_outcomes(kind, alpha=alpha, method=method)
+        return plots.plot_potential(self._fit, frame, ax)
+
+    @known_keywords
+    def plot_rd(
+        self,
+        ax: Axs = None,
+        *,
+        quantiles: Numbers | None = None,
+        bins: BinCounts = None,
+        window: Bandwidth | None = None,
+        group: Label = None,
+        outcome: str | None = None,
+        adjust: bool = False,
+        alpha: float | None = 0.05,
+        curvature: float | None = None,
+    ) -> "Figure":
+        """Plot the outcome in bins of the running variable.
+
+        The lines are the main local fits, before bias correction.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            Where to draw: one Axes for each panel. By default, a new figure.
+        quantiles : array_like, optional
+            Show these quantiles of each bin, in place of its mean.
+        bins : int or (left, right), optional
+            The count of bins on each side. By default up to 20, or one for each value of a
+            discrete running variable, and bins with under 10 rows are merged.
+        window : float or (left, right), optional
+            How far from the cutoff to show. By default, 2.5 bandwidths.
+        group : label, optional
+            Show this group alone. By default each has a panel, or shares a single ``ax``.
+        outcome : str, optional
+            Of several outcomes, show this one alone.
+        adjust : bool
+            Remove what the covariates explain. It is for means.
+        alpha : float or None
+            One minus the level of the bins' pointwise intervals; None for no intervals.
+        curvature : float, optional
+            Draw the two trends with this second derivative that have the same local linear fit.
+            By default it is the fit's own bound, if it has one; 0 draws none.
+
+        Returns
+        -------
+        Figure
+            It is not shown or saved.
+        """
+        levels = None if quantiles is None else QUANTILES.check(quantiles)
+        wanted = rd_plot.Wanted.checked(
+            treatment=False,
+            levels=levels,
+            bins=bins,
+            window=window,
+            adjust=adjust,
+            alpha=alpha,
+            curvature=curvature,
+        )
+        return rd_plot.plot_binned(self._fit, wanted, ax, group, outcome)
+
+    @known_keywords
+    def plot_first_stage(
+        self,
+        ax: Axs = None,
+        *,
+        bins: BinCounts = None,
+        window: Bandwidth | None = None,
+        group: Label = None,
+        outcome: str | None = None,
+        adjust: bool = False,
+        alpha: float | None = 0.05,
+    ) -> "Figure":
+        """Plot the treatment as :meth:`plot_rd` plots the outcome.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            Where to draw: one Axes for each panel. By default, a new figure.
+        bins : int or (left, right), optional
+            The count of bins on each side. By default up to 20, or one for each value of a
+            discrete running variable, and bins with under 10 rows are merged.
+        window : float or (left, right), optional
+            How far from the cutoff to show. By default, 2.5 bandwidths.
+        group : label, optional
+            Show this group alone. By default each has a panel, or shares a single ``ax``.
+        outcome : str, optional
+            Of several outcomes, show this one alone.
+        adjust : bool
+            Remove what the covariates explain. It is for means.
+        alpha : float or None
+            One minus the level of the bins' pointwise intervals; None for no intervals.
+
+        Returns
+        -------
+        Figure
+            It is not shown or saved.
+        """
+        if not self._fit.design.fuzzy:
+            raise RDError("A sharp design has no first stage to plot. Use plot_rd().")
+        wanted = rd_plot.Wanted.checked(
+            treatment=True, levels=None, bins=bins, window=window, adjust=adjust, alpha=alpha
+        )
+        return rd_plot.plot_binned(self._fit, wanted, ax, group, outcome)
+
+    # Parts, and other fits of the same rows
+
+    @known_keywords
+    def select(
+        self, group: Label | list[Label] = None, outcome: str | list[str] | None = None
+    ) -> Self:
+        """Keep some groups or outcomes, with a band and tests over those alone.
+
+        Parameters
+        ----------
+        group : label or list, optional
+            Of ``by``. A tuple is one crossed group.
+        outcome : str or list, optional
+            Of several outcomes.
+
+        Returns
+        -------
+        RDResults
+            The same estimates. Labels lose a group or an outcome that stands alone.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("spelling ~ birthday | enrolled",
+        ...     datasets.load_prek_simulated(), cutoff="2001-09-01", by="female")
+        >>> res = model.fit(quantiles=[0.25, 0.75])
+        >>> res.select(group=1).params.index.tolist()
+        ['q0.25', 'q0.75']
+        """
+        return self._derived(parts.select(self._fit, group, outcome))
+
+    @known_keywords
+    def difference(self, a: Label, b: Label) -> Self:
+        """Subtract one group's effects from another's: a difference in discontinuities.
+
+        Parameters
+        ----------
+        a : label
+            A group of ``by``.
+        b : label
+            The group whose effects are subtracted.
+
+        Returns
+        -------
+        RDResults
+            With its own band, tests, summary, plot and checks.
+
+        References
+        ----------
+        Grembi, Nannicini and Troiano (2016). :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("spelling ~ birthday | enrolled",
+        ...     datasets.load_prek_simulated(), cutoff="2001-09-01", by="female")
+        >>> res = model.fit(quantiles=[0.25, 0.75])
+        >>> res.difference(1, 0).conf_band().shape
+        (2, 4)
+        """
+        return self._combined(parts.difference(self._fit, a, b))
+
+    @known_keywords
+    def average(self, weights: Mapping[Label, float] | Numbers | None = None) -> Self:
+        """Take the weighted average of the groups' effects.
+
+        An average of quantile effects is not the quantile effect in the pooled groups.
+
+        Parameters
+        ----------
+        weights : dict or array_like, optional
+            One for each group, scaled to add up to one. By default, the groups' shares of the rows
+            in the bandwidth, counted by any sampling weights. The band takes them as fixed.
+
+        Returns
+        -------
+        RDResults
+            With its own band, tests, summary, plot and checks.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("spelling ~ birthday | enrolled",
+        ...     datasets.load_prek_simulated(), cutoff="2001-09-01", by="female")
+        >>> res = model.fit(quantiles=[0.25, 0.75])
+        >>> res.average({0: 1, 1: 1}).params.index.tolist()
+        ['q0.25', 'q0.75']
+        """
+        return self._combined(parts.average(self._fit, weights))
+
+    def mean(self) -> Self:
+        """Estimate the mean effect on the same rows, with the same bandwidths and options.
+
+        A model with ``estimand="mean"`` selects a bandwidth of its own, so its table need not agree
+        with this one's.
+
+        Returns
+        -------
+        RDResults
+            A mean fit, for the same groups, outcomes and any difference or average.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+        >>> res = model.fit(cluster="seat")
+        >>> res.mean().bandwidth == res.bandwidth
+        True
+        """
+        return self._refitted(refits.mean(self._fit))
+
+    def conventional(self) -> Self:
+        """Refit without bias correction, at the same main bandwidth.
+
+        Its estimates are less noisy, but its limits ignore their bias. Papers often report them
+        with the limits of the corrected fit.
+
+        Returns
+        -------
+        RDResults
+            For a mean, rdrobust's Conventional row.
+
+        References
+        ----------
+        Calonico, Cattaneo and Titiunik (2014). :doc:`Full references </references>`.
+
+        Examples
+        --------
+        >>> from rdwald import RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(),
+        ...                              cutoff=0.5, estimand="mean")
+        >>> res = model.fit(cluster="seat")
+        >>> res.conventional().bandwidth == res.bandwidth
+        True
+        """
+        return self._refitted(refits.conventional(self._fit))
+
+    def reduced_form(self) -> Self:
+        """Estimate the effects of crossing the cutoff, at the same bandwidths.
+
+        Returns
+        -------
+        RDResults
+            A sharp fit. In a fuzzy design its effects are above less below, like the first stage.
+        """
+        return self._refitted(refits.reduced_form(self._fit))
+
+
+R = TypeVar("R", bound=Results)

@@ -1,0 +1,443 @@
+"""Every public call, on every kind of fit, keeps one contract.
+
+contract_fits.py has the fits and contract_calls.py the calls. A pair of them is held to each of
+PROPERTIES. By default a seeded sample of the pairs runs; ``pytest --all-pairs`` runs them all.
+"""
+
+import copy
+import inspect
+import io
+import pickle
+import re
+import tempfile
+import zlib
+from dataclasses import replace
+from functools import cache, lru_cache, partial
+from itertools import product
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from contract_calls import CALLS
+from contract_fits import AWKWARD, FITS, Units, measured, table
+from matplotlib.figure import Figure
+from test_reference import members
+
+import rdwald
+from rdwald import FirstStage, HypothesisTest, RDError, RDModel, RDResults, Summary
+
+SAME = Units()
+OTHER_UNITS = Units(x=64.0, y=1000.0)
+MIRROR = Units(x=-1.0)
+
+# Each entry matches "fit / call / property".
+EXCEPTIONS = {
+    r"own measure / (conventional|reduced_form|checks|.*placebo.*|.*sensitivity) / (pickle|file)": (
+        "A file cannot hold the user's function, which a refit needs."
+    ),
+    r"(difference|average) / .* / part": "Groups that were combined have no parts.",
+    r".* / (select a group|difference|.*average|overlay|equal outcomes) / part": (
+        "A part has no parts."
+    ),
+    r"groups / potential CDFs / part": "Groups share default thresholds, so that they compare.",
+}
+# Known faults, each of which must fail until it is mended and taken from this list.
+FAULTS = {
+    "Arrow's string views": r".* / .* / Arrow from Polars",
+    "Arrow's ordered categories": r"ordered groups / .* / (Arrow|pandas on Arrow)",
+    "Arrow's zoned arrays": r"columns / .* / Arrow",
+    "a Series of bounds": r"bounds (by outcome|of two origins) / .* / Series",
+    "one bend changes other outcomes": r"one outcome bends / .* / part",
+    "the rounded step is halved": r"rounded at two cutoffs / .* / (part|mirror)",
+    "HAC between groups": r"serial groups / .* / mirror",
+    "the two-way repair follows rounding": r"two ways / .* / (shuffle|pandas on Arrow)",
+    "a difference's intervals follow rounding": r"difference / .* / (shuffle|mirror)",
+    "the default measures of a z-score": r"z-scores / inequality / works",
+    "the density's two sides differ": r".* / (checks|test_sorting|sorting at .*) / mirror",
+    "a placebo inside a rounded step": r"rounded / placebo_cutoffs / mirror",
+    "the checks' figure for inequality": r"inequality / checks / shown",
+    "text in Stargazer": r".* / to_stargazer / shown",
+}
+
+
+def matches(pattern, *names):
+    return re.fullmatch(pattern, " / ".join(names)) is not None
+
+
+# What a call gave, as named numbers and texts
+
+
+def _of_frame(frame):
+    found = {"index": list(map(str, frame.index))}
+    for name, column in frame.items():
+        is_number = column.dtype.kind in "fiub"
+        found[str(name)] = column.to_numpy(dtype=float) if is_number else list(map(str, column))
+    return found
+
+
+def _of_figure(figure):
+    lines = [line for ax in figure.axes for line in ax.lines]
+    heights = [np.asarray(line.get_ydata(), dtype=float) for line in lines]
+    labels = [text for ax in figure.axes for text in (ax.get_title(), ax.get_ylabel())]
+    plt.close(figure)
+    return {"heights": np.concatenate(heights), "labels": labels}
+
+
+def _within(name, value):
+    return {f"{name}: {key}": own for key, own in contents(value).items()}
+
+
+def contents(value):
+    """Return a dict of arrays of numbers, and of lists of texts."""
+    match value:
+        case RDResults():
+            return contents(value.summary_frame()) | _within("test", value.test_nullity())
+        case RDModel():
+            return {"names": [value.endog_names, *value.exog_names]}
+        case HypothesisTest():
+            own = {"test": np.array([value.statistic, value.pvalue]), "null": [value.null]}
+            return own | _within("details", value.details)
+        case FirstStage():
+            return contents(np.array([value.estimate, value.bse]))
+        case Summary():
+            return {"text": [value.as_text()]} | contents(getattr(value, "frame", None))
+        case Figure():
+            return _of_figure(value)
+        case pd.DataFrame():
+            return _of_frame(value) | _within("joint", getattr(value, "test", None))
+        case pd.Series(name="in_bandwidth"):
+            return contents(value.sort_index().to_numpy())
+        case pd.Series():
+            return _of_frame(value.to_frame("values"))
+        case dict():
+            return {
+                k: v for n, own in enumerate(value.values()) for k, v in _within(n, own).items()
+            }
+        case str() | [str()]:
+            return {"text": [str(value)]}
+        case _ if value is None or callable(value):
+            return {}
+        case _ if hasattr(value, "render_latex"):
+            return {"text": [value.render_latex()]}
+        case _ if hasattr(value, "pvalue"):  # a test of statsmodels
+            return contents(value.pvalue)
+    return {"values": np.asarray(value, dtype=float).ravel()}
+
+
+def numbers(found):
+    return {name: own for name, own in found.items() if isinstance(own, np.ndarray)}
+
+
+def assert_equal(found, expected):
+    assert list(found) == list(expected)
+    for name, own in expected.items():
+        if isinstance(own, list):
+            assert found[name] == own, name
+        else:
+            size = np.abs(own[np.isfinite(own)]).max(initial=0)
+            np.testing.assert_allclose(found[name], own, 1e-6, 1e-9 * size, err_msg=name)
+
+
+def assert_in_units(found, expected, units):
+    """Each number must have moved by some power of the two units, and by nothing else."""
+    powers = product(range(-2, 3), range(3))
+    factors = np.array([units.x**of_x * units.y**of_y for of_x, of_y in powers])
+    for moved, (name, own) in zip(found.values(), expected.items(), strict=True):
+        size = np.abs(own[np.isfinite(own)]).max(initial=0)
+        back = moved[:, None] / factors
+        is_close = np.isclose(back, own[:, None], 1e-5, 1e-9 * size, equal_nan=True)
+        assert is_close.any(axis=1).all(), (name, moved, own)
+
+
+# The same fit, reached in other ways
+
+
+def through_file(results):
+    with tempfile.TemporaryDirectory() as folder:
+        results.save(Path(folder) / "results", remove_data=False)
+        return RDResults.load(Path(folder) / "results")
+
+
+def arrow_array(column):
+    return column.combine_chunks()
+
+
+def with_series(fit):
+    """Give each argument that is a dict by group or outcome as a Series."""
+    options = measured(fit.options, SAME, fit.reach)
+    keyed = ("bandwidth", "curvature", "thresholds")
+    given = {key: pd.Series(options[key]) for key in keyed if isinstance(options.get(key), dict)}
+    return fit.fitted(table(SAME), **given)
+
+
+def in_polars(data):
+    """Only an Enum has an order there."""
+    order = pl.Enum(data["grade"].cat.categories)
+    return pl.from_pandas(data).with_columns(pl.col("grade").cast(pl.String).cast(order))
+
+
+def backed_by_arrow(data):
+    return pd.read_parquet(io.BytesIO(data.to_parquet()), dtype_backend="pyarrow")
+
+
+REFITS = {
+    "as it is": lambda fit: fit.fitted(table(SAME)),
+    "Polars": lambda fit: fit.fitted(in_polars(table(SAME))),
+    "Arrow": lambda fit: fit.fitted(pa.table(table(SAME)), column=arrow_array),
+    "Arrow from Polars": lambda fit: fit.fitted(pa.table(in_polars(table(SAME)))),
+    "pandas on Arrow": lambda fit: fit.fitted(backed_by_arrow(table(SAME))),
+    "Series": with_series,
+    "shuffle": lambda fit: fit.fitted(table(SAME).sample(frac=1, random_state=1)),
+    "units": lambda fit: fit.fitted(table(OTHER_UNITS), OTHER_UNITS),
+    "mirror": lambda fit: fit.fitted(table(MIRROR), MIRROR),
+}
+COPIES = {
+    "copy": copy.copy,
+    "deep copy": copy.deepcopy,
+    "pickle": lambda results: pickle.loads(pickle.dumps(results)),
+    "file": through_file,
+}
+
+
+@lru_cache(maxsize=64)
+def results_of(name, way="as it is"):
+    if way in COPIES:
+        return COPIES[way](results_of(name))
+    return FITS[name].finished(REFITS[way](FITS[name]))
+
+
+@lru_cache(maxsize=4)
+def part_and_alone(name):
+    """Return the last outcome in the last group: as a part of the fit, and fitted alone."""
+    fit = FITS[name]
+    whole = fit.fitted(table(SAME))
+    outcomes, *_ = fit.parts
+    data = table(SAME)
+    model = {key: own for key, own in fit.model.items() if key not in ("by", "labels")}
+    options = {key: own for key, own in fit.options.items() if key != "common_bandwidth"}
+    group = whole.conf_band()["group"].iloc[-1] if "by" in fit.model else None
+    if group is not None:
+        columns = data[np.atleast_1d(fit.model["by"])]
+        labels = columns.astype(str).agg(", ".join, axis=1)
+        model["subset"] = (labels == str(group)).to_numpy()
+    for key, own in options.items():
+        if isinstance(own, dict) and key != "cov_kwds":
+            options[key] = own.get(outcomes[-1]) or own[group]
+    formula = f"{outcomes[-1]} ~{fit.formula.partition('~')[2]}"
+    alone = replace(fit, formula=formula, model=model, options=options).fitted(data)
+    return fit.finished(whole.select(group, outcomes[-1])), fit.finished(alone)
+
+
+def answer(name, call, way="as it is", units=SAME):
+    fit = FITS[name]
+    return CALLS[call].on(results_of(name, way), fit.scaled(units), fit.reach)
+
+
+@lru_cache(maxsize=4)
+def expected(name, call):
+    return contents(answer(name, call))
+
+
+# The properties of a pair
+
+
+def is_the_same(way, name, call):
+    if CALLS[call].needs_table and way in ("pickle", "file"):
+        with pytest.raises(RDError, match="loaded result"):
+            answer(name, call, way)
+    else:
+        assert_equal(contents(answer(name, call, way)), expected(name, call))
+
+
+def follows_units(name, call):
+    found = contents(answer(name, call, "units", OTHER_UNITS))
+    assert_in_units(numbers(found), numbers(expected(name, call)), OTHER_UNITS)
+
+
+def follows_mirror(name, call):
+    if sideless := CALLS[call].sideless:
+        found = contents(sideless(answer(name, call, "mirror", MIRROR)))
+        assert_equal(numbers(found), numbers(contents(sideless(answer(name, call)))))
+
+
+def part_is_as_alone(name, call):
+    fit = FITS[name]
+    traits = fit.traits
+    if traits.outcomes or traits.groups:
+        traits.outcomes = traits.groups = False
+        if CALLS[call].takes(traits):
+            part, alone = (CALLS[call].on(each, SAME, fit.reach) for each in part_and_alone(name))
+            assert_equal(numbers(contents(part)), numbers(contents(alone)))
+
+
+def _tables_and_figures(value):
+    if isinstance(value, RDResults):
+        return [value.summary(), value.summary(slim=True), value.plot()]
+    shown = [value]
+    if isinstance(value, rdwald.RefitFrame | rdwald.BalanceFrame | rdwald.DesignChecks):
+        shown.append(value.plot())
+    return shown
+
+
+def can_be_shown(name, call):
+    """The awkward name is the outcome's label, and often a group's too."""
+    for shown in _tables_and_figures(answer(name, call)):
+        if isinstance(shown, Figure):
+            shown.set_layout_engine("none")  # most of the time of drawing
+            shown.canvas.draw()
+            plt.close(shown)
+        elif isinstance(shown, Summary):
+            assert_stays_text(shown.as_latex(), shown.as_html())
+            assert (AWKWARD in shown.as_csv()) == ("top 10" in shown.as_html())
+        elif hasattr(shown, "render_latex"):
+            assert_stays_text(shown.render_latex(), shown.render_html())
+
+
+def assert_stays_text(latex, html):
+    assert latex.count("top 10") == len(re.findall(r"top 10\\% \\& \\textless", latex))
+    assert html.count("top 10") == html.count("top 10% &amp; &lt;b&gt;")
+
+
+WAYS = [way for way in (*COPIES, *REFITS) if way not in ("as it is", "units", "mirror")]
+PROPERTIES = {way: partial(is_the_same, way) for way in WAYS} | {
+    "units": follows_units,
+    "mirror": follows_mirror,
+    "part": part_is_as_alone,
+    "shown": can_be_shown,
+}
+
+
+def takes(name, call):
+    return CALLS[call].takes(FITS[name].traits)
+
+
+def hold(name, call, wanted):
+    """Hold a pair to those of the properties that are wanted."""
+    if not takes(name, call):
+        if wanted("works"):
+            with pytest.raises(RDError):
+                answer(name, call)
+        return
+    if wanted("works"):
+        expected(name, call)
+    for title, has_property in PROPERTIES.items():
+        if wanted(title) and not any(matches(each, name, call, title) for each in EXCEPTIONS):
+            try:
+                has_property(name, call)
+            except Exception as error:
+                error.add_note(f"In: {name} / {call} / {title}")
+                raise
+
+
+def is_known_fault(name, call, title):
+    """A pair that does not work has none of the other properties either."""
+    titles = {title, "works"}
+    return any(matches(each, name, call, own) for each in FAULTS.values() for own in titles)
+
+
+@cache
+def sampled_pairs(seed=0):
+    """Give each call a fit that takes it and one that does not, and each fit one more call."""
+
+    def draw(pairs):
+        return sorted(pairs, key=lambda pair: zlib.crc32(repr((seed, pair)).encode()))[:1]
+
+    pairs = []
+    for call, is_taken in product(CALLS, (True, False)):
+        pairs += draw([(name, call) for name in FITS if takes(name, call) == is_taken])
+    for name in FITS:
+        pairs += draw([(name, call) for call in CALLS if takes(name, call)])
+    return sorted(set(pairs))
+
+
+def pytest_generate_tests(metafunc):
+    if "pair" in metafunc.fixturenames:
+        is_whole = metafunc.config.getoption("--all-pairs")
+        pairs = list(product(FITS, CALLS)) if is_whole else sampled_pairs()
+        metafunc.parametrize("pair", pairs, ids=" / ".join)
+
+
+def test_a_call_on_a_fit(pair):
+    hold(*pair, lambda title: not is_known_fault(*pair, title))
+
+
+@pytest.mark.xfail(strict=True)
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_known_fault(fault):
+    for name, call in product(FITS, CALLS):
+        hold(name, call, partial(matches, FAULTS[fault], name, call))
+
+
+# One effect does not depend on which others are estimated
+
+
+def marked(names, faults):
+    fails = pytest.mark.xfail(strict=True)
+    return [pytest.param(name, marks=fails if name in faults else ()) for name in names]
+
+
+CURVES = [name for name, fit in FITS.items() if fit.traits.quantile and not fit.traits.derived]
+
+
+@pytest.mark.parametrize("name", marked(CURVES, {"two ways"}))
+def test_a_quantile_s_effect_and_error_do_not_depend_on_the_others(name):
+    fit = FITS[name]
+    given = {"bandwidth": 0.9 * fit.reach, "common_bandwidth": None, "detrend": False}
+    few, many = (
+        fit.finished(fit.fitted(table(SAME), **given, quantiles=levels))
+        for levels in ([0.25, 0.5, 0.75], np.arange(10, 31) / 40)
+    )
+    np.testing.assert_allclose(many.params[few.params.index], few.params)
+    np.testing.assert_allclose(many.bse[few.params.index], few.bse)
+
+
+@pytest.mark.xfail(strict=True)
+@pytest.mark.parametrize("distribution", [False, True])
+def test_a_covariate_s_balance_does_not_depend_on_the_others(distribution):
+    balance = partial(results_of("groups").covariate_balance, distribution=distribution)
+    beside = balance("z + sparse").query("covariate == 'z'")
+    np.testing.assert_allclose(beside["pvalue"], balance("z")["pvalue"])
+
+
+# The tables are whole
+
+THROUGHOUT = {"save", "load", "remove_data"}  # the properties and the test below use them
+LOOKS = {"self", "ax", "results"}
+
+
+def keywords(function):
+    return set(inspect.signature(function).parameters) - LOOKS
+
+
+def test_every_public_call_and_each_of_its_options_is_in_the_table():
+    functions = [name for name in rdwald.__all__ if inspect.isfunction(getattr(rdwald, name))]
+    assert {call.name for call in CALLS.values()} | THROUGHOUT == {*members(RDResults), *functions}
+    for name in {call.name for call in CALLS.values()}:
+        member = getattr(RDResults, name, None) or getattr(rdwald, name)
+        used = {key for call in CALLS.values() if call.name == name for key in call.arguments}
+        assert not callable(member) or used == keywords(member), name
+
+
+def test_every_keyword_of_a_model_or_a_fit_is_in_the_table():
+    of_models = {key for fit in FITS.values() for key in fit.model}
+    assert of_models | {"formula", "data"} == keywords(RDModel.from_formula)
+    assert keywords(RDModel) - of_models == {"endog", "running", "treatment", "covariates"}
+    of_fits = {key for fit in FITS.values() for key in fit.options}
+    assert of_fits | {"n_boot"} == keywords(RDModel.fit)
+
+
+def test_each_exception_and_fault_matches_something():
+    triples = [" / ".join(each) for each in product(FITS, CALLS, ["works", *PROPERTIES])]
+    for pattern in (*EXCEPTIONS, *FAULTS.values()):
+        assert any(map(re.compile(pattern).fullmatch, triples)), pattern
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_result_without_its_rows_gives_the_same_summary(name):
+    bare = copy.copy(results_of(name))
+    bare.remove_data()
+    assert str(through_file(bare).summary()) == str(results_of(name).summary())
