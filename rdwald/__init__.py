@@ -6,6 +6,7 @@ from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.overview import DesignChecks
 from rdwald._checks.refit_frame import RefitFrame
 from rdwald._exceptions import (
+    AttritionWarning,
     CodingWarning,
     CollinearityWarning,
     CovariateJumpWarning,
@@ -28,6 +29,7 @@ from rdwald._results.first_stage import FirstStage
 from rdwald._version import __version__
 
 __all__ = [
+    "AttritionWarning",
     "BalanceFrame",
     "CodingWarning",
     "CollinearityWarning",

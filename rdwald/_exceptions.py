@@ -53,5 +53,9 @@ class SortingWarning(RDWarning):
     """The count of rows jumps at the cutoff, far beyond chance."""
 
 
+class AttritionWarning(RDWarning):
+    """The share of rows that lack a value changes at the cutoff, so the rows used may differ."""
+
+
 class CodingWarning(RDWarning):
     """A column could be read in more than one way. The message says which was taken."""

@@ -2,19 +2,24 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from types import ModuleType
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from rdwald._api.model import RDResults
+from rdwald._base.rules import Rules
 from rdwald._checks import frame
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.base import Finding
-from rdwald._checks.densities import DensityOptions, GroupDensities
 from rdwald._checks.density_plot import DensityFigure
 from rdwald._checks.overview import DesignChecks
 from rdwald._checks.refit_frame import RefitFrame
+from rdwald._density.group import DensityOptions
+from rdwald._density.jumps import DensityJumps
 from rdwald._fitting.fit import Fit
-from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._inference.draws import Draws
 from rdwald._results.first_stage import FirstStage
 
 
@@ -29,14 +34,22 @@ class _Remnant:
 
 
 def _plot_density(
-    fit: Fit,
-    test: HypothesisTest,
-    groups: Sequence[GroupDensities],
-    options: DensityOptions,
-    ax: object,
-    alpha: float,
+    fit: Fit, test: object, groups: Sequence[Any], options: DensityOptions, ax: object, alpha: float
 ) -> object:
-    return DensityFigure.of(fit, test, groups, options, alpha).plot(ax)
+    """Draw the density of pickled checks again, from the rows that they hold."""
+    samples = [group.sample for group in groups]
+    request: Any = vars(fit.settings)
+    draws = Draws(request["n_boot"], request["seed"], np.inf, Rules.current())
+    options = replace(options, method="density")
+    jumps = DensityJumps(samples, options, fit.design, fit.description, draws)
+    return DensityFigure.of(fit.design, fit.description, jumps, alpha).plot(ax)
+
+
+class _Finding(Finding):
+    """A check of 0.3.0 that gave no result was said not to apply."""
+
+    def __new__(cls, name: str, result: Any, *others: Any) -> Any:
+        return Finding(name, result, *others)._replace(applies=result is not None)
 
 
 def _remnants(*names: str) -> dict[str, object]:
@@ -50,11 +63,12 @@ _OLD_NAMES: dict[str, dict[str, object]] = {
     "_results": {"RDResults": RDResults},
     "_report.check_frames": {"BalanceFrame": BalanceFrame, "RefitFrame": RefitFrame},
     "_report.derived_frames": {"_restored": frame._restored},
-    "_report.overview": {"DesignChecks": DesignChecks, "Finding": Finding},
+    "_report.overview": {"DesignChecks": DesignChecks, "Finding": _Finding},
     "_report.density_plot": {"plot_density": _plot_density},
-    "_fitting.density_jump": {"DensityOptions": DensityOptions, "GroupDensities": GroupDensities},
+    "_fitting.density_jump": {"DensityOptions": DensityOptions, "GroupDensities": _Remnant},
     "_fitting.fit": _remnants("Derivation"),
     "_fitting.functionals": _remnants("_cells_of"),
+    "_core.density": _remnants("Density"),
     "_core.curvature": _remnants("Bound"),
     "_inputs.curvature": _remnants("Curvature", "Limits"),
     "_estimands.functionals": _remnants(

@@ -111,7 +111,7 @@ def sorted_sizes(frame):
 
 
 def without_sides(frame):
-    return frame.drop(columns=["nobs_left", "nobs_right"])
+    return frame.drop(columns=frame.filter(regex="_(left|right)$"))
 
 
 def pvalues(frame):
@@ -237,14 +237,26 @@ CALLS = {
     "test_sorting": Call("test_sorting", sideless=pvalue),
     "sorting at a bandwidth": Call(
         "test_sorting",
-        {"bandwidth": Sides((far(0.5), far(0.7))), "degree": 1, "kernel": "uniform"},
+        {
+            "bandwidth": Sides((far(0.5), far(0.7))),
+            "degree": 1,
+            "kernel": "uniform",
+            "method": "counts",
+        },
         sideless=pvalue,
     ),
     "plot_density": Call(
         "plot_density",
-        {"alpha": 0.1, "bandwidth": far(0.7), "degree": 2, "kernel": "triangular"},
+        {
+            "alpha": 0.1,
+            "bandwidth": far(0.7),
+            "degree": 2,
+            "kernel": "triangular",
+            "method": "density",
+        },
         sideless=None,
     ),
+    "test_attrition": Call("test_attrition", sideless=pvalue),
     "test_validity": Call("test_validity", takes=lambda fit: fit.binary, sideless=pvalue),
     "covariate_balance": Call(
         "covariate_balance", {"alpha": 0.1}, lambda fit: fit.covariates, pvalues
@@ -258,7 +270,7 @@ CALLS = {
     ),
     "balance of distributions": Call(
         "covariate_balance",
-        {"covariates": TWO, "distribution": True},
+        {"covariates": TWO, "distribution": True, "detrend": True},
         lambda fit: not (fit.kink or fit.columns),
         pvalues,
         needs_table=True,
@@ -270,18 +282,19 @@ CALLS = {
     ),
     "given placebos": Call(
         "placebo_cutoffs",
-        QUIET | {"cutoffs": [at(-0.43), at(0.51)]},
+        QUIET | {"cutoffs": [at(-0.43), at(0.51)], "same_bandwidth": True},
         lambda fit: not fit.dated,
         sorted_sizes,
     ),
     "bandwidth_sensitivity": Call(
         "bandwidth_sensitivity",
-        QUIET | {"bandwidths": [far(0.6), far(0.9)], "alpha": 0.1, "method": "auto"},
+        QUIET | {"bandwidths": [far(0.6), far(0.9)], "alpha": 0.1, "method": "same"},
         sideless=without_sides,
     ),
     "donut_sensitivity": Call(
         "donut_sensitivity",
-        QUIET | {"donuts": [far(0.15), far(0.2)], "alpha": 0.1, "method": "auto"},
+        QUIET
+        | {"donuts": [far(0.15), Sides((far(0.16), far(0.2)))], "alpha": 0.1, "method": "auto"},
         sideless=without_sides,
     ),
     "curvature_sensitivity": Call(

@@ -253,6 +253,9 @@ FITS = {
     "weights": Fit("y ~ x | d", {"weights": "w", "subset": "kept"}, THREE),
     "missing values": Fit("patchy ~ x | | sparse", {"missing": "drop"}, THREE),
     "donut": Fit("y ~ x", {"donut": far(0.05)}, THREE | {"curvature": False}),
+    "donut by side": Fit(
+        "patchy ~ x", MEAN | {"donut": Sides((0, far(0.04)))}, {"curvature": False}
+    ),
     "whole scores": Fit("y ~ years | d", MEAN | {"at_cutoff": "above"}, reach=15),
     "rounded": Fit("y ~ years", MEAN | {"rounded": "down"}, reach=15),
     "rounded at two cutoffs": Fit(

@@ -63,7 +63,7 @@ def test_balance_finds_a_jump_in_covariates_named_later(data):
     ):
         frame = results.covariate_balance(covariates)
         assert frame.test.pvalue == frame["joint_pvalue"].iloc[0] < 0.01
-        assert (len(frame), frame["nobs"].iloc[0]) == (8, len(data) - 9)
+        assert frame["nobs"].tolist() == [2000, 2000, 2000, 1991] * 2
     assert results.covariate_balance("C(region) + z").test.pvalue > 0.01
 
 

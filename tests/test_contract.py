@@ -43,6 +43,7 @@ EXCEPTIONS = {
     r".* / (select a group|difference|.*average|overlay|equal outcomes) / part": (
         "A part has no parts."
     ),
+    r"rounded.* / placebo_cutoffs / mirror": "A false cutoff at a value puts it on the side above.",
     r"groups / potential CDFs / part": "Groups share default thresholds, so that they compare.",
 }
 # Known faults, each of which must fail until it is mended and taken from this list.
@@ -57,9 +58,6 @@ FAULTS = {
     "the two-way repair follows rounding": r"two ways / .* / (shuffle|pandas on Arrow)",
     "a difference's intervals follow rounding": r"difference / .* / (shuffle|mirror)",
     "the default measures of a z-score": r"z-scores / inequality / works",
-    "the density's two sides differ": r".* / (checks|test_sorting|sorting at .*) / mirror",
-    "a placebo inside a rounded step": r"rounded / placebo_cutoffs / mirror",
-    "the checks' figure for inequality": r"inequality / checks / shown",
     "text in Stargazer": r".* / to_stargazer / shown",
 }
 
@@ -395,7 +393,6 @@ def test_a_quantile_s_effect_and_error_do_not_depend_on_the_others(name):
     np.testing.assert_allclose(many.bse[few.params.index], few.bse)
 
 
-@pytest.mark.xfail(strict=True)
 @pytest.mark.parametrize("distribution", [False, True])
 def test_a_covariate_s_balance_does_not_depend_on_the_others(distribution):
     balance = partial(results_of("groups").covariate_balance, distribution=distribution)

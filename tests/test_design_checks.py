@@ -74,7 +74,7 @@ def test_attrition_is_told_from_sorting(arrays, tmp_path):
     data, leaves = thinned()
     data["y"] = data["y"].mask(leaves)
     model = RDModel(data["y"], data["x"]) if arrays else RDModel.from_formula("y ~ I(x)", data)
-    with pytest.warns(UserWarning, match=r"test_sorting\(\)"):
+    with pytest.warns(UserWarning, match=r"test_attrition\(\)"):
         results = model.fit(cluster=data["school"])
     test = results.test_sorting()
     assert test.details["rows"].tolist() == ["all", "used"]
@@ -94,7 +94,7 @@ def test_too_few_running_values_are_refused_and_do_not_stop_the_other_checks(dat
     results = quiet_fit("y ~ x", data.assign(x=np.floor(3 * data["x"])), MEAN, bandwidth=9)
     with pytest.raises(RDError, match="needs 4 distinct running values below"):
         results.test_sorting()
-    assert not results.checks().frame.loc["Sorting", "applies"]
+    assert results.checks().frame.loc["Sorting", "failed"]
 
 
 def fuzzy_study(defying=0.0, n=20_000):
@@ -247,5 +247,7 @@ def test_checks_say_what_does_not_apply_and_why(data):
     assert "fuzzy jump" in skipped["Validity"]
     with pytest.raises(RDError, match="Validity does not apply"):
         checks["Validity"]
-    aware = fit("y ~ x | d | z", data, MEAN, curvature=1).checks()
+    aware = fit(
+        "y ~ x | d | z", data.assign(z=data["z"].mask(data["w"] == 1)), MEAN, curvature=1
+    ).checks()
     assert aware.frame["applies"].all()

@@ -176,3 +176,20 @@ def test_groups_saved_by_the_first_release_can_be_combined():
 def test_refusals(data, call, message):
     with pytest.raises(RDError, match=message):
         call(fit("y ~ x", data, BY, quantiles=LEVELS))
+
+
+def test_a_part_keeps_its_own_bounds_and_detrending():
+    data = make_data(4000).eval("v = 3 * y + z")
+    bounds = {"y": 0.2, "v": "auto"}
+    whole = quiet_fit("y + v ~ x", data, BY | {"estimand": "cdf"}, curvature=bounds, bandwidth=0.6)
+    assert "Detrended: v " in " ".join(str(whole.summary()).split())
+    assert whole.select("M", "y").curvature == 0.2
+    assert (
+        whole.select("M", "v").curvature == whole.curvature["v", "M"] != whole.curvature["v", "F"]
+    )
+
+
+def test_the_refits_of_a_reduced_form_keep_its_bandwidth():
+    results = quiet_fit("y ~ x | d", make_data(4000), MEAN)
+    widths = results.reduced_form().donut_sensitivity([0.02, 0.05])["bandwidth"]
+    assert widths.tolist() == [results.bandwidth[0]] * 2

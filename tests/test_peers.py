@@ -78,7 +78,7 @@ def test_tracking_band_holds_the_estimates_of_qte_rd(real):
             "avgverb ~ c_size | split | tipuach",
             {"cutoff": 40.5},
             "schlcode",
-            {"WeakFirstStage"},
+            {"WeakFirstStage", "Sorting"},
         ),
         (
             "tracking_ddk",

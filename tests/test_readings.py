@@ -12,6 +12,7 @@ import statsmodels.formula.api as smf
 from helpers import MEAN, assert_same, fit, make_data, reloaded, warned
 
 from rdwald import (
+    AttritionWarning,
     CodingWarning,
     RDError,
     RDModel,
@@ -165,13 +166,13 @@ def test_a_two_way_sum_is_repaired_as_a_whole_or_else_warns():
         results.average()
 
 
-def test_sorting_is_found_in_one_outcome_or_in_one_group():
+def test_attrition_is_found_in_one_outcome_and_sorting_in_one_group():
     data = make_data(12_000)
     leaves = (data["x"] >= 0) & (data["z"] < 0.3)
-    with pytest.warns(SortingWarning, match="^For 'y': Rows are about"):
+    with pytest.warns(AttritionWarning, match="^For 'y': The share of rows"):
         results = fit("z + y ~ x", data.assign(y=data["y"].mask(leaves)), MEAN)
-    assert "as dense" in str(results.select(outcome="y").summary())
-    assert "as dense" not in str(results.select(outcome="z").summary())
+    assert "share of rows" in str(results.select(outcome="y").summary())
+    assert "share of rows" not in str(results.select(outcome="z").summary())
     with pytest.warns(SortingWarning, match="^In the group region = 'east'"):
         fit("y ~ x", data[~(leaves & (data["region"] == "east"))], MEAN | {"by": "region"})
 

@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,8 @@ def test_a_released_call_keeps_its_numbers(name):
 @pytest.mark.parametrize("name", released3.CHECKED)
 def test_a_released_check_keeps_its_numbers(name):
     results = released3.run(*released3.CALLS[name])
+    if name == "rounded, mean":  # the changelog's way to the earlier test of a coarse variable
+        results.test_sorting = partial(results.test_sorting, method="density")
     assert_kept(released3.checks(results), frozen("calls")[name]["checks"])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import patsy
 import pytest
-from helpers import assert_same, fit, make_data
+from helpers import assert_same, fit, make_data, quiet_fit
 
 from rdwald import RDError, RDModel
 
@@ -38,7 +38,7 @@ def data():
 )
 def test_rows_and_values_are_patsys(data, term):
     outcome, running = patsy.dmatrices(f"{term} ~ 0 + x", data, return_type="dataframe")
-    assert_same(fit(f"{term} ~ x", data, MEAN), RDModel(outcome, running, **MEAN).fit())
+    assert_same(quiet_fit(f"{term} ~ x", data, MEAN), RDModel(outcome, running, **MEAN).fit())
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ from rdwald._base.public import (
     SelectedBandwidths,
 )
 from rdwald._checks import (
+    attrition,
     balance,
     bandwidths,
     curvature,
@@ -96,7 +97,7 @@ class RDModel:
         Groups: each gets its own effect or curve, with joint inference. Several are crossed.
     weights : array_like, optional
         Sampling weights.
-    donut : float
+    donut : float or (left, right)
         Leave out rows closer to the cutoff than this.
     rounded : {"down", "up", "nearest"}, optional
         How the running variable was rounded, as age in years is rounded down. Each row then stands
@@ -146,7 +147,7 @@ class RDModel:
         at_cutoff: Side = "above",
         by: Columns | None = None,
         weights: NamedColumn | None = None,
-        donut: Distance = 0,
+        donut: Distance | Sequence[Distance] = 0,
         rounded: Rounding | None = None,
         subset: NamedColumn | None = None,
         missing: Missing = "drop",
@@ -181,7 +182,7 @@ class RDModel:
         at_cutoff: Side = "above",
         by: Columns | None = None,
         weights: NamedColumn | None = None,
-        donut: Distance = 0,
+        donut: Distance | Sequence[Distance] = 0,
         rounded: Rounding | None = None,
         subset: NamedColumn | None = None,
         missing: Missing = "drop",
@@ -214,7 +215,7 @@ class RDModel:
             The column of groups, or several columns to cross.
         weights : str or array_like, optional
             The column of sampling weights.
-        donut : float
+        donut : float or (left, right)
             The least distance from the cutoff.
         rounded : {"down", "up", "nearest"}, optional
             How the running variable was rounded.
@@ -482,6 +483,7 @@ class RDResults(Results):
     checks = overview.checks
     test_sorting = sorting.test_sorting
     plot_density = sorting.plot_density
+    test_attrition = attrition.test_attrition
     covariate_balance = balance.covariate_balance
     test_validity = validity.test_validity
     placebo_cutoffs = placebos.placebo_cutoffs

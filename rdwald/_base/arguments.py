@@ -106,6 +106,14 @@ def check_flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def check_flag_or_auto(name: str, value: object) -> bool | None:
+    """Return None for "auto"."""
+    if isinstance(value, str):
+        check_choice(name, value, ("auto",))
+        return None
+    return check_flag(name, value)
+
+
 def _is_finite(value: Any) -> bool:
     try:
         return math.isfinite(value)

@@ -10,7 +10,7 @@ from rdwald._base import tuning
 
 # The edition of the logic behind method="auto". Before the third, every default test was read off
 # the band.
-EDITION = 3
+EDITION = 4
 
 
 @dataclass(frozen=True)

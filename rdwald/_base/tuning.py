@@ -224,6 +224,82 @@ DENSITY_VALUES = 23
 """The density's bandwidth holds this many distinct running values on each side, as rddensity's
 does, unless evident curvature speaks against that."""
 
+COARSE_VALUES = 30
+"""A running variable is coarse, and its counts are tested, where its units are tied and the
+density's bandwidth holds no more values than this on a side."""
+
+TIED_UNITS = 2.0
+"""Running values are tied where each has this many rows, or clusters, on average."""
+
+FILLED_LATTICE = 0.75
+"""Running values fill a lattice where this share of the gaps between them are one step."""
+
+EVEN_CELLS = 0.8
+"""The rows are cells where more than this share of a lattice's values have equally many."""
+
+HEAP_ERRORS = 5.0
+"""Running values are heaped where a count, or the counts' variance, exceeds what chance gives by
+this many standard errors."""
+
+COUNTED_BINS = 60
+"""The test of counts has at most this many values or bins on a side."""
+
+FEWEST_COUNTED = 4
+"""The test of counts needs this many bins on a side. Its least window has one more."""
+
+WINDOW_GROWTH = 1.4
+"""Each window that the test of counts tries is this many times as wide as the last."""
+
+COUNTED_SHARE = 0.75
+"""The window of the test of counts grows to at most this share of the rows, since a cubic seldom
+follows a density into both of its tails."""
+
+COUNTS_MISFIT = 3.0
+"""The window of the test of counts stops growing where the cube, or one of the next two powers, has
+this t ratio."""
+
+STEPS_BACK = 2
+"""The test of counts then goes back this many windows, since a bias matters before it shows."""
+
+FEWEST_CYCLES = 3
+"""Heaps at every k-th value are sought only where the bins hold this many cycles."""
+
+LONGEST_CYCLE = 30
+"""Heaps are sought at every k-th value for k up to this."""
+
+CYCLE_SHARE = 0.5
+"""Counts have a cycle where it predicts this share of how each differs from its neighbours. A
+weaker one counts as noise."""
+
+DISPERSION_LEVEL = 0.05
+"""Counts are taken to vary more than Poisson's where that is significant at this level."""
+
+FULL_BIN = 5.0
+"""Only bins with this many rows show the counts' noise, since a small count's log is not normal."""
+
+SORTING_LEVEL = 0.001
+"""A fit warns of sorting where the density test rejects at this level."""
+
+GROSS_SORTING = 1.25
+"""A fit warns of sorting only where one density is this many times the other."""
+
+ATTRITION_LEVEL = 0.01
+"""A fit warns of attrition where its test rejects at this level."""
+
+STEEP_TREND = 1.0
+"""A covariate is detrended before its ranks are compared where that narrows its log spread by this
+over the root of the effective rows."""
+
+WIDEST_PLACEBO = 5.0
+"""A placebo that the user did not name says nothing, and is left out, where its margin of error is
+more than this many times that at the true cutoff."""
+
+SPIKE_VALUES = 3
+"""In the RD plot, up to this many running values beside the cutoff can have bins of their own."""
+
+SPIKE_ERRORS = 6.0
+"""A running value has its own bin where its mean lies this many robust errors from its side's."""
+
 VALIDITY_PIECES = 15
 """The test of validity looks at every run of this many pieces of each arm's outcomes."""
 

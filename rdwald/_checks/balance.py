@@ -2,21 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-import patsy
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
-from rdwald._base.arguments import check_alpha, check_flag, known_keywords, sound_arithmetic
+from rdwald._base.arguments import (
+    check_alpha,
+    check_flag,
+    check_flag_or_auto,
+    known_keywords,
+    sound_arithmetic,
+)
 from rdwald._base.limits import MAX_EFFECTS
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Columns
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.base import Check, Finding, Inquiry
 from rdwald._checks.frame import attributes_of
+from rdwald._core.distribution import weighted_quantiles
 from rdwald._core.sample import Sample
-from rdwald._core.weights import LocalWald
+from rdwald._core.trend import remove_trend
+from rdwald._core.weights import LocalWald, count_distinct
 from rdwald._core.worst_bias import bias_per_curvature
 from rdwald._curvature.quartics import Quartics
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
@@ -24,14 +34,13 @@ from rdwald._estimands.window import Estimate, Window, combine
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.settings import Settings
-from rdwald._inference.draws import Draws
 from rdwald._inference.hypothesis import reported
-from rdwald._inference.index import SCORE
+from rdwald._inference.index import SCORE, Index
 from rdwald._inference.joint import Joint
-from rdwald._inputs.dataset import Dataset, swap_covariates
+from rdwald._inference.wald import Wald
+from rdwald._inputs.dataset import Dataset, covariate_sets
 from rdwald._inputs.description import Description
 from rdwald._inputs.formula import caller_scope
-from rdwald._methods.analysis import Analysis
 from rdwald._methods.delta import STUDENTIZED
 from rdwald._methods.ranks import RANKS, SCORES, jumps_in_window, two_sided_test
 from rdwald._report.frames import axis_columns
@@ -39,6 +48,7 @@ from rdwald._results.results import Results
 
 COVARIATE = "covariate"
 _WHOLE_RANGE = np.array([0.0, 0.5, 1.0])  # of quantiles, so that a rare category counts too
+_EXACT_TREND = 1e-7  # a spread this small beside the trend's is rounding
 _ROUNDING = 1e-9  # a change this small beside the largest possible one is zero
 
 
@@ -76,98 +86,143 @@ def _changes(window: Window) -> Estimate:
     return changes
 
 
-def _worst_biases(fit: Fit, dataset: Dataset, windows: Sequence[Window]) -> Array:
+class _Piece(NamedTuple):
+    """One cell's window on the covariates that have the same rows."""
+
+    dataset: Dataset
+    cell: int
+    window: Window
+
+
+def _worst_biases(fit: Fit, pieces: Sequence[_Piece]) -> Array:
     """Give each covariate the bound of its own rule of thumb. There is no first stage to bias."""
     biases = []
-    for sample, window in zip(dataset.samples, windows, strict=True):
+    for dataset, cell, window in pieces:
+        sample = dataset.samples[cell]
         quartics = Quartics(replace(sample, z=None, factors=None))
         factor = bias_per_curvature(window.local.sample, window.local.weights, fit.design.step)
         columns = _columns(sample, dataset.description).T
         biases += [factor * quartics.rule_of_thumb(column) for column in columns]
-    return np.append(biases, np.zeros(len(windows)))
+    return np.append(biases, np.zeros(len(pieces)))
 
 
-def _checked_windows(fit: Fit, dataset: Dataset, settings: Settings) -> list[Window]:
-    description = dataset.description
-    names = _names(description)
+def _index(fit: Fit, sets: Sequence[Dataset], per_covariate: int = 1) -> Index:
+    names = [name for dataset in sets for name in _names(dataset.description)]
     if not names:
-        beside = " beside its fixed effects" if description.absorbed else ""
+        beside = " beside its fixed effects" if fit.description.absorbed else ""
         raise RDError(
             f"The model has no covariates{beside}. Name some: covariate_balance('age + C(sex)')."
         )
-    if len(names) * len(dataset.samples) > MAX_EFFECTS:
-        raise RDError(f"Covariates times groups exceed the limit of {MAX_EFFECTS:,}. Name fewer.")
-    windows = []
-    for cell, sample in enumerate(dataset.require_rows("A balance check")):
-        with description.naming_cell(cell):
-            windows.append(_window(fit, settings, sample, description, cell))
-    return windows
+    most = MAX_EFFECTS // per_covariate
+    if len(names) * fit.description.cell_count > most:
+        raise RDError(f"Covariates times groups exceed the limit of {most:,}. Name fewer.")
+    return fit.description.cell_index.crossed(COVARIATE, names)
+
+
+def _pieces(fit: Fit, sets: Sequence[Dataset], settings: Settings) -> list[_Piece]:
+    """Return the windows in the order of the cells, and then of the covariates."""
+    pieces = []
+    for cell, dataset in product(range(fit.description.cell_count), sets):
+        description = dataset.description
+        try:
+            with description.naming_cell(cell):
+                window = _window(fit, settings, dataset.samples[cell], description, cell)
+        except RDError as error:
+            if description.nobs == fit.description.nobs:
+                raise
+            raise RDError(f"Among the rows that have {_names(description)[0]}: {error}") from None
+        pieces.append(_Piece(dataset, cell, window))
+    return pieces
+
+
+def _own_df(sets: Sequence[Dataset], by_piece: Sequence[float]) -> Array:
+    """Return each covariate's degrees of freedom, which are the least over its own cells."""
+    by_set = np.reshape(by_piece, (-1, len(sets))).min(axis=0)
+    return np.repeat(by_set, [len(_names(each.description)) for each in sets])
 
 
 @sound_arithmetic()
-def _mean_changes(fit: Fit, dataset: Dataset) -> Analysis:
-    """Estimate each covariate's change at the cutoff, in each cell."""
-    windows = _checked_windows(fit, dataset, fit.settings)
-    index = dataset.description.cell_index.crossed(COVARIATE, _names(dataset.description))
+def _mean_changes(fit: Fit, sets: Sequence[Dataset]) -> tuple[Joint, Array]:
+    """Estimate each covariate's change in each cell, and return its degrees of freedom too."""
+    index = _index(fit, sets)
+    pieces = _pieces(fit, sets, fit.settings)
+    windows = [piece.window for piece in pieces]
     joint = combine(index, windows, [_changes(window) for window in windows])
     if fit.settings.curvature is not None:
-        joint = replace(joint, bias=_worst_biases(fit, dataset, windows))
-    draws = replace(fit.draws, df=min(window.df for window in windows))
-    return fit.analyse(joint, draws, STUDENTIZED)
+        joint = replace(joint, bias=_worst_biases(fit, pieces))
+    reported_joint = fit.analyse(joint, fit.draws, STUDENTIZED).joint
+    return reported_joint, _own_df(sets, [window.df for window in windows])
 
 
-def _with_units(dataset: Dataset) -> Dataset:
-    """Number the rows, by which the covariates of one row are known to covary."""
-    if dataset.samples[0].units is not None:
-        return dataset
-    samples = []
-    start = 0
-    for sample in dataset.samples:
-        samples.append(replace(sample, units=np.arange(start, start + len(sample))))
-        start += len(sample)
-    return replace(dataset, samples=tuple(samples))
+def _spread(window: Window, values: Array) -> float:
+    """Return the mean absolute deviation about each side's own median, within the bandwidth."""
+    kernel = window.local.kernel
+    total = 0.0
+    for side in window.local.sample.sides:
+        median = weighted_quantiles(values[side], np.array([0.5]), kernel[side])
+        total += kernel[side] @ np.abs(values[side] - median)
+    return float(total / kernel.sum())
+
+
+def _ranked(window: Window, column: Array, detrend: bool | None) -> Array:
+    """Return a covariate as it is ranked: less its trend, where that is steep beside its spread.
+
+    The distribution of a covariate that tracks the running variable changes too fast along it for
+    a local polynomial to follow. A trend is zero at the cutoff, so a jump there stays.
+    """
+    local = window.local
+    if detrend is False or not local.smoother.order or count_distinct(column, local.kernel, 3) < 3:
+        return column
+    detrended = remove_trend(local, column).y
+    before = _spread(window, column)
+    after = _spread(window, detrended)
+    if not before:
+        return column
+    if after <= _EXACT_TREND * before:  # the running variable determines it on each side
+        return np.asarray(np.round(detrended / before, 4))
+    is_steep = np.log(before / after) * np.sqrt(local.effective_rows) > tuning.STEEP_TREND
+    return detrended if detrend or is_steep else column
 
 
 @sound_arithmetic()
-def _rank_jumps(fit: Fit, dataset: Dataset) -> tuple[Joint, Draws]:
-    """Return the jumps in the scores of each covariate's ranks, and the draws to test them."""
+def _rank_jumps(fit: Fit, sets: Sequence[Dataset], detrend: bool | None) -> tuple[Joint, Array]:
+    """Return the jumps in the scores of each covariate's ranks, and its degrees of freedom."""
     if fit.design.kink:
         raise RDError("The rank tests look for a jump, and this is a kink. Leave distribution out.")
-    dataset.require_rows("A balance check")
-    shared = _checked_windows(fit, _with_units(dataset), fit.settings.corrected())
-    windows = [replace(window, y=column) for window in shared for column in window.y.T]
-    if len(windows) * len(SCORES) > MAX_EFFECTS:
-        most = MAX_EFFECTS // len(SCORES)
-        raise RDError(f"Covariates times groups exceed the limit of {most:,}. Name fewer.")
+    index = _index(fit, sets, len(SCORES)).crossed(SCORE, SCORES)
+    shared = [piece.window for piece in _pieces(fit, sets, fit.settings.corrected())]
+    windows = [replace(w, y=_ranked(w, column, detrend)) for w in shared for column in w.y.T]
     estimates = [jumps_in_window(RankScores(window, _WHOLE_RANGE), 0.0) for window in windows]
-    index = dataset.description.cell_index.crossed(COVARIATE, _names(dataset.description))
-    df = min(min(window.df, window.local.effective_rows) for window in shared)
-    return combine(index.crossed(SCORE, SCORES), windows, estimates), replace(fit.draws, df=df)
+    df = [min(window.df, window.local.effective_rows) for window in shared]
+    return combine(index, windows, estimates), _own_df(sets, df)
 
 
-def _frame_of_means(fit: Fit, changes: Analysis, nobs: int, alpha: float) -> BalanceFrame:
-    wald = changes.delta
-    null = "no covariate changes at the cutoff"
-    test = reported(wald.nullity(np.zeros(1), 0), null, changes.automatic.name)
-    lower, upper = wald.band(alpha)
-    columns = axis_columns(changes.joint.index) | {
-        "estimate": wald.values,
-        "std_err": wald.se,
-        "pvalue": wald.pvalues,
-        "lower": lower,
-        "upper": upper,
-        "joint_pvalue": test.pvalue,
-        "nobs": nobs,
-    }
-    frame = BalanceFrame(columns)
-    frame.test = test
+def _frame_of_means(fit: Fit, changes: Joint, df: Array, alpha: float) -> BalanceFrame:
+    """A covariate with few rows has few degrees of freedom, and takes none from the others."""
+    own_df = df[changes.index.codes(COVARIATE)]
+    columns = {name: np.empty(len(own_df)) for name in ("std_err", "pvalue", "lower", "upper")}
+    tests = []
+    for each in np.unique(own_df):
+        rows = own_df == each
+        draws = replace(fit.draws, df=float(each))
+        wald = Wald(changes.effects, changes.effect_cov, draws, bias=changes.effect_bias)
+        for name, values in zip(columns, (wald.se, wald.pvalues, *wald.band(alpha)), strict=True):
+            columns[name][rows] = values[rows]
+        others_at_null = np.where(rows, 0.0, changes.effects)
+        test = wald.nullity(others_at_null, 0)
+        tests.append(reported(test, "no covariate changes at the cutoff", STUDENTIZED.name))
+    joint_test = min(tests, key=lambda test: (test.pvalue, -test.statistic))
+    frame = BalanceFrame(axis_columns(changes.index) | {"estimate": changes.effects} | columns)
+    frame["joint_pvalue"] = joint_test.pvalue
+    frame.test = joint_test
     frame.attrs = attributes_of(fit, alpha) | {"contrast": fit.design.contrast}
     return frame
 
 
-def _frame_of_ranks(fit: Fit, jumps: Joint, draws: Draws, nobs: int, alpha: float) -> BalanceFrame:
+def _frame_of_ranks(fit: Fit, jumps: Joint, df: Array, alpha: float) -> BalanceFrame:
     null = "no covariate's distribution changes at the cutoff"
-    joint_test = reported(two_sided_test(jumps, draws), null, RANKS.name)
+    own_df = df[jumps.index.codes(COVARIATE)]
+    joint_test = reported(two_sided_test(jumps, own_df, fit.rules), null, RANKS.name)
     columns = jumps.index.along([SCORE])
     entries = []
     for column in range(len(columns.sizes)):
@@ -179,55 +234,60 @@ def _frame_of_ranks(fit: Fit, jumps: Joint, draws: Draws, nobs: int, alpha: floa
             jumps.cov[np.ix_(rows, rows)],
             None,
         )
-        test = reported(two_sided_test(own, draws), null, RANKS.name)
+        test = reported(two_sided_test(own, own_df[rows], fit.rules), null, RANKS.name)
         place = {
             name: values[0] for name, values in axis_columns(own.index).items() if name != SCORE
         }
         zvalues = test.components.set_index("component")["zvalue"].reindex(COMPONENTS).to_dict()
         entries.append(place | zvalues | {"statistic": test.statistic, "pvalue": test.pvalue})
-    frame = BalanceFrame(pd.DataFrame(entries).assign(joint_pvalue=joint_test.pvalue, nobs=nobs))
+    frame = BalanceFrame(pd.DataFrame(entries).assign(joint_pvalue=joint_test.pvalue))
     frame.test = joint_test
     frame.attrs = attributes_of(fit, alpha) | {"contrast": fit.design.contrast}
     return frame
 
 
-def _frame(fit: Fit, dataset: Dataset, alpha: float, distribution: bool) -> BalanceFrame:
-    nobs = dataset.description.nobs
+def _frame(
+    fit: Fit, sets: Sequence[Dataset], alpha: float, distribution: bool, detrend: bool | None = None
+) -> BalanceFrame:
     if distribution:
-        return _frame_of_ranks(fit, *_rank_jumps(fit, dataset), nobs, alpha)
-    return _frame_of_means(fit, _mean_changes(fit, dataset), nobs, alpha)
-
-
-def _note(frame: BalanceFrame, description: Description) -> str:
-    worst = frame.loc[frame["pvalue"].idxmin()]
-    count = frame["covariate"].nunique()
-    pvalue = format_pvalue(worst["pvalue"])
-    name = description.captions.term(worst["covariate"])
-    if count == 1:
-        return f"The only column is {name}."
-    return f"Of {count} columns, {name} has the least p-value ({pvalue})."
+        frame = _frame_of_ranks(fit, *_rank_jumps(fit, sets, detrend), alpha)
+    else:
+        frame = _frame_of_means(fit, *_mean_changes(fit, sets), alpha)
+    rows = {name: own.description.nobs for own in sets for name in _names(own.description)}
+    frame["nobs"] = frame[COVARIATE].map(rows)
+    return frame
 
 
 class BalanceOfMeans(Check):
     name = "Balance of means"
     distribution = False
 
+    def why_not(self, inquiry: Inquiry) -> str | None:
+        if not any(_names(each.description) for each in inquiry.covariates):
+            return "there are no covariates to compare"
+        if self.distribution and inquiry.fit.design.kink:
+            return "ranks show a jump, and this is a kink"
+        return None
+
     def run(self, inquiry: Inquiry) -> Finding:
-        frame = _frame(inquiry.fit, inquiry.with_covariates, inquiry.alpha, self.distribution)
-        note = _note(frame, inquiry.fit.description)
-        return Finding(self.name, frame, frame.test.pvalue, note, frame.plot)
+        frame = _frame(inquiry.fit, inquiry.covariates, inquiry.alpha, self.distribution)
+        description = inquiry.fit.description
+        worst = frame.loc[frame["pvalue"].idxmin()]
+        name = description.captions.term(worst[COVARIATE])
+        count = frame[COVARIATE].nunique()
+        note = f"The only covariate is {name}."
+        if count > 1:
+            least = format_pvalue(worst["pvalue"])
+            note = f"Of {count} covariates, {name} has the least p-value ({least})."
+        if (fewest := frame["nobs"].min()) < description.nobs:
+            note += f" Each uses all the observations that have it, which are {fewest:,} or more."
+        in_brief = f"{count} covariate{'s' if count > 1 else ''}"
+        return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, in_brief=in_brief)
 
 
 class BalanceOfDistributions(BalanceOfMeans):
     name = "Balance of distributions"
     distribution = True
-
-
-def with_covariates(results: Results, covariates: object, scope: patsy.EvalEnvironment) -> Dataset:
-    """Return a result's rows with the covariates that a user names, or else with its own."""
-    if covariates is None:
-        return results._fit.dataset
-    return swap_covariates(results._fit.dataset, results._source, covariates, scope)
 
 
 @known_keywords
@@ -237,11 +297,12 @@ def covariate_balance(
     *,
     alpha: float = 0.05,
     distribution: bool = False,
+    detrend: bool | Literal["auto"] = "auto",
 ) -> BalanceFrame:
     """Estimate each covariate's change in mean at the cutoff, with a joint test.
 
-    The fit's bandwidths, weights and clusters apply, and rows that lack one of the covariates
-    are left out.
+    The fit's bandwidths, weights and clusters apply. Each covariate is tested on those of the
+    fit's rows that have it.
 
     Parameters
     ----------
@@ -252,6 +313,9 @@ def covariate_balance(
         One minus the confidence level: 0.05 gives 95%.
     distribution : bool
         Compare each covariate's whole distribution by the rank test, in place of its mean.
+    detrend : "auto" or bool
+        Take a covariate's trend out before ranking it. ``"auto"`` does so where the covariate
+        tracks the running variable. A dummy is never detrended.
 
     Returns
     -------
@@ -266,5 +330,9 @@ def covariate_balance(
     >>> model.fit(cluster="seat").covariate_balance("year")["covariate"].tolist()
     ['year']
     """
-    dataset = with_covariates(self, covariates, caller_scope(2))
-    return _frame(self._fit, dataset, check_alpha(alpha), check_flag("distribution", distribution))
+    by_ranks = check_flag("distribution", distribution)
+    removes_trend = check_flag_or_auto("detrend", detrend)
+    if removes_trend is not None and not by_ranks:
+        raise RDError("detrend is for distribution=True. A mean's fit removes the trend by itself.")
+    sets = covariate_sets(self._fit.dataset, self._source, covariates, caller_scope(2))
+    return _frame(self._fit, sets, check_alpha(alpha), by_ranks, removes_trend)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from rdwald._base.aliases import Array, Pairs
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.public import Bandwidth
 from rdwald._checks.refit_frame import RefitFrame
-from rdwald._checks.refitting import Refits, Sensitivity, as_list, refit_frame, with_progress
+from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame, with_progress
+from rdwald._checks.sensitivity import Sensitivity
 from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._inputs.bandwidths import check_bandwidth
-from rdwald._methods.base import Method
-from rdwald._methods.registry import MethodName, find_method
+from rdwald._methods.registry import MethodName
 from rdwald._results.results import Results
 
 
@@ -35,7 +36,7 @@ def _refits(fit: Fit, tables: Sequence[Array], labels: Sequence[float], progress
 
 
 def _frame(
-    fit: Fit, bandwidths: object, method: Method | None, alpha: float, progress: bool
+    fit: Fit, bandwidths: object, methods: Methods, alpha: float, progress: bool
 ) -> RefitFrame:
     fit.dataset.require_rows("A refit")
     fitted = np.array(fit.settings.h)
@@ -55,16 +56,18 @@ def _frame(
         labels = tuning.BANDWIDTH_MULTIPLES
         actual = 1.0
         xlabel = "Multiple of the fitted bandwidth"
-    frame = refit_frame(fit, _refits(fit, tables, labels, progress), varied, method, alpha)
+    frame = refit_frame(fit, _refits(fit, tables, labels, progress), varied, methods, alpha)
     frame.attrs |= {"actual": actual, "actual_name": "Fitted bandwidth", "xlabel": xlabel}
+    frame.attrs["is_multiple"] = varied == "multiple"
     return frame
 
 
 class OtherBandwidths(Sensitivity):
     name = "Other bandwidths"
+    varied = "bandwidths"
 
     def refits(self, fit: Fit, alpha: float) -> RefitFrame:
-        return _frame(fit, None, None, alpha, progress=False)
+        return _frame(fit, None, Methods(like=fit), alpha, progress=False)
 
 
 @known_keywords
@@ -74,7 +77,7 @@ def bandwidth_sensitivity(
     *,
     alpha: float = 0.05,
     progress: bool = True,
-    method: MethodName = "auto",
+    method: MethodName | Literal["same"] = "auto",
 ) -> RefitFrame:
     """Refit at other bandwidths. The bias bandwidth keeps its ratio to the main one.
 
@@ -87,7 +90,8 @@ def bandwidth_sensitivity(
     progress : bool
         Show a bar after two seconds, if tqdm is installed.
     method : str
-        Of each refit's band and test; :class:`RDResults` lists the choices.
+        Of each refit's band and tests; :class:`RDResults` lists the choices. ``"auto"`` chooses for
+        each refit. ``"same"`` keeps the fit's own, unless a refit's first stage is too weak for it.
 
     Returns
     -------
@@ -104,4 +108,5 @@ def bandwidth_sensitivity(
     [0.05, 0.1]
     """
     shows_bar = check_flag("progress", progress)
-    return _frame(self._fit, bandwidths, find_method(method), check_alpha(alpha), shows_bar)
+    methods = Methods.checked(method, self._fit)
+    return _frame(self._fit, bandwidths, methods, check_alpha(alpha), shows_bar)

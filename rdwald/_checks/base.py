@@ -1,7 +1,7 @@
 """What a check declares, what it works from, and what it hands back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,7 +10,10 @@ import pandas as pd
 
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inputs.dataset import Dataset
+from rdwald._inputs.description import Description
+from rdwald._report.names import joined
 
 CheckResult: TypeAlias = HypothesisTest | pd.DataFrame
 
@@ -20,7 +23,7 @@ class Inquiry:
     """What ``checks()`` was asked."""
 
     fit: Fit
-    with_covariates: Dataset  # the fit's rows, with the covariates whose balance is wanted
+    covariates: Sequence[Dataset]  # those whose balance is wanted, in sets that have the same rows
     alpha: float
 
 
@@ -33,11 +36,25 @@ class Finding(NamedTuple):
     note: str = ""
     plot: Callable[[Any], object] | None = None  # draws on a list of axes, and holds no Fit
     panels: int = 1  # how many axes it takes
+    in_brief: str = ""  # a few words for the table
+    applies: bool = True  # False where the design has no use for the check
 
 
 class Check(ABC):
     name: str  # of its row in the table
 
+    def why_not(self, inquiry: Inquiry) -> str | None:
+        """Say, in a clause, why the design has no use for the check, if it has none."""
+        return None
+
     @abstractmethod
     def run(self, inquiry: Inquiry) -> Finding:
-        """Return what the check finds, or raise an RDError that says why it cannot."""
+        """Return what the check finds, or raise an RDError that says why it failed."""
+
+
+def where_clearest(table: pd.DataFrame, row: pd.Series, description: Description) -> str:
+    """Return the end of a sentence on one row of several, which names its outcome and group."""
+    known = row.dropna()
+    outcome = description.captions.variable(known.get(OUTCOME, ""))
+    place = joined(outcome, description.group_caption(known.get(GROUP)))
+    return f", where the difference is clearest ({place})" if place and len(table) > 1 else ""

@@ -1,14 +1,17 @@
 """Refits under other bounds on curvature, and the bound at which a finding breaks down."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.public import Numbers
+from rdwald._checks.base import Inquiry
 from rdwald._checks.refit_frame import RefitFrame
-from rdwald._checks.refitting import Refits, Sensitivity, as_list, refit_frame, with_progress
+from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame, with_progress
+from rdwald._checks.sensitivity import Sensitivity
 from rdwald._curvature.bounds import Curvature, check_bound, check_curvature
 from rdwald._exceptions import RDError
 from rdwald._fitting import refits
@@ -16,7 +19,6 @@ from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import nullity
 from rdwald._fitting.refits import Refit
 from rdwald._inputs.bandwidths import Bandwidths
-from rdwald._methods.base import BandMethod
 from rdwald._methods.registry import MethodName, find_band
 from rdwald._results.results import Results
 
@@ -78,36 +80,37 @@ class _CurvatureRefits:
         for value in with_progress(self.values, "Bounds", progress):
             yield value, self.at(value)
 
-    def _excludes_zero(self, value: float, method: BandMethod | None, alpha: float) -> bool:
+    def _excludes_zero(self, value: float, methods: Methods, alpha: float) -> bool:
         refit = self.at(value)
-        return not isinstance(refit, RDError) and nullity(refit, method=method).pvalue <= alpha
+        if isinstance(refit, RDError):
+            return False
+        return nullity(methods.applied_to(refit), method=methods.named).pvalue <= alpha
 
-    def breakdown(self, method: BandMethod | None, alpha: float) -> float:
+    def breakdown(self, methods: Methods, alpha: float) -> float:
         """Return the least value at which the band holds zero, to within half a percent."""
         low = 0.0
         for high in (self.own_value or max(self.values)) * _SEARCHED:
-            if not self._excludes_zero(high, method, alpha):
+            if not self._excludes_zero(high, methods, alpha):
                 break
             low = high
         else:
             return np.inf
         for _ in range(tuning.BREAKDOWN_BISECTIONS if low else 0):
             middle = (low + high) / 2
-            if self._excludes_zero(middle, method, alpha):
+            if self._excludes_zero(middle, methods, alpha):
                 low = middle
             else:
                 high = middle
         return float(high) if low else 0.0
 
 
-def _frame(
-    fit: Fit, bounds: object, method: BandMethod | None, alpha: float, progress: bool
-) -> RefitFrame:
+def _frame(fit: Fit, bounds: object, methods: Methods, alpha: float, progress: bool) -> RefitFrame:
     others = _CurvatureRefits(fit, bounds)
     varied = "multiple" if others.by_multiples else "curvature"
-    frame = refit_frame(fit, others.all(progress), varied, method, alpha)
-    frame.breakdown = others.breakdown(method, alpha)
+    frame = refit_frame(fit, others.all(progress), varied, methods, alpha)
+    frame.breakdown = others.breakdown(methods, alpha)
     frame.attrs |= {
+        "is_multiple": others.by_multiples,
         "actual": others.own_value,
         "actual_name": "Rule of thumb" if fit.settings.curvature is None else "Fitted bound",
         "xlabel": f"{'Multiple of the bound' if others.by_multiples else 'Bound'} on curvature",
@@ -117,11 +120,13 @@ def _frame(
 
 class OtherBounds(Sensitivity):
     name = "Other bounds on curvature"
+    varied = "bounds"
+
+    def why_not(self, inquiry: Inquiry) -> str | None:
+        return None if inquiry.fit.allowance.bounds else "the fit has no bound on curvature"
 
     def refits(self, fit: Fit, alpha: float) -> RefitFrame:
-        if fit.settings.curvature is None:
-            raise RDError("The fit has no bound on curvature.")
-        return _frame(fit, None, None, alpha, progress=False)
+        return _frame(fit, None, Methods(like=fit), alpha, progress=False)
 
 
 @known_keywords
@@ -131,7 +136,7 @@ def curvature_sensitivity(
     *,
     alpha: float = 0.05,
     progress: bool = True,
-    method: MethodName = "auto",
+    method: MethodName | Literal["same"] = "auto",
 ) -> RefitFrame:
     """Refit under other bounds on the outcome's curvature, and find where the band holds zero.
 
@@ -146,7 +151,8 @@ def curvature_sensitivity(
     progress : bool
         Show a bar after two seconds, if tqdm is installed.
     method : str
-        Of each refit's band and test; :class:`RDResults` lists the choices.
+        Of each refit's band and tests; :class:`RDResults` lists the choices. ``"auto"`` chooses for
+        each refit. ``"same"`` keeps the fit's own, unless a refit's first stage is too weak for it.
 
     Returns
     -------
@@ -164,4 +170,7 @@ def curvature_sensitivity(
     True
     """
     shows_bar = check_flag("progress", progress)
-    return _frame(self._fit, bounds, find_band(method), check_alpha(alpha), shows_bar)
+    methods = Methods.checked(method, self._fit)
+    if methods.named is not None:
+        find_band(method)  # which refuses one that has no limits
+    return _frame(self._fit, bounds, methods, check_alpha(alpha), shows_bar)

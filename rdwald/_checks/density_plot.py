@@ -9,12 +9,10 @@ import pandas as pd
 
 from rdwald._base.aliases import Array
 from rdwald._base.numbers import format_pvalue
-from rdwald._checks.densities import DensityOptions, GroupDensities
-from rdwald._core.kernels import kernel_weights
-from rdwald._core.polynomial import LocalPolynomial
-from rdwald._core.sample import SIGNS
-from rdwald._fitting.fit import Fit
-from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._core.sample import SIGNS, Sample
+from rdwald._density.group import GroupDensities
+from rdwald._density.jumps import DensityJumps
+from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
 from rdwald._report import canvas, names
 from rdwald._report.canvas import Canvas, plain
@@ -23,7 +21,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_INTERVALS = "Intervals, apart if the test rejects"
 _BINS = 20  # on each side
+_OFFSET = 0.04  # of a bandwidth: how far from the cutoff each side's interval stands
 _WINDOW = 1.5  # bandwidths shown
 _MOST_VALUES = 400  # that are taken for a lattice, whose bins hold whole steps
 
@@ -37,16 +37,6 @@ def _bin_edges(distances: Array) -> Array:
     return np.arange(values[0] - step / 2, values[-1] + 0.51 * step, width)
 
 
-def _fitted_density(x: Array, shares: Array, bandwidth: float, options: DensityOptions) -> Any:
-    """Return the slope of the polynomial through the distribution function, as a function of x."""
-    values, codes = np.unique(x, return_inverse=True)
-    mass = np.bincount(codes, shares)
-    kernel = kernel_weights(options.kernel, values, bandwidth, mass)
-    fit = LocalPolynomial(values, kernel, options.degree + 1)
-    slope = np.polynomial.Polynomial(fit.coefficients(mass.cumsum())).deriv() / fit.spread
-    return lambda points: slope((points - fit.center) / fit.spread)
-
-
 class _Side(NamedTuple):
     """What is drawn on one side of the cutoff. Each field has the x values, then the y values."""
 
@@ -55,10 +45,21 @@ class _Side(NamedTuple):
     interval: tuple[Any, Array]
 
 
+def _margins(group: GroupDensities, t: float, critical: float) -> Array:
+    """Return margins with which the two intervals overlap unless the test rejects.
+
+    The test's margin for the jump is shared between the sides, as in Goldstein and Healy (1995).
+    """
+    below, above = group.densities
+    if not t:
+        return np.full(2, np.nan)
+    roots = np.sqrt(np.maximum(group.densities, abs(above - below) / 10))
+    return np.asarray(critical * abs((above - below) / t) * roots / roots.sum())
+
+
 def _side(
-    design: Design, group: GroupDensities, index: int, options: DensityOptions, alpha: float
+    design: Design, sample: Sample, group: GroupDensities, index: int, margin: float
 ) -> _Side:
-    sample = group.sample
     side = sample.sides[index]
     bandwidth = group.bandwidth[index]
     shares = sample.weights_or_ones()[side] / sample.weights_or_ones().sum()
@@ -66,14 +67,13 @@ def _side(
     x = sample.x[side][near]
     edges = _bin_edges(np.abs(x))
     heights = np.histogram(np.abs(x), edges, weights=shares[near])[0] / np.diff(edges)
-    line = SIGNS[index] * np.linspace(0, min(bandwidth, np.abs(x).max()), 50)
-    density = _fitted_density(x, shares[near], bandwidth, options)
-    margin = group.critical_value(alpha) * group.standard_error(index)
-    limits = group.sides[index].value + margin * np.array([-1, 1])
+    line = np.linspace(group.centre, SIGNS[index] * min(bandwidth, np.abs(x).max()), 50)
+    beside_cutoff = group.centre + SIGNS[index] * _OFFSET * max(group.bandwidth)
+    limits = group.densities[index] + margin * np.array([-1, 1])
     return _Side(
         histogram=(design.position(SIGNS[index] * edges.repeat(2)[1:-1]), heights.repeat(2)),
-        line=(design.position(line), density(line)),
-        interval=(design.position(np.full(2, line[1] / 2)), limits),
+        line=(design.position(line), group.curve(line, index)),
+        interval=(design.position(np.full(2, beside_cutoff)), limits),
     )
 
 
@@ -89,27 +89,27 @@ class DensityFigure:
 
     @classmethod
     def of(
-        cls,
-        fit: Fit,
-        test: HypothesisTest,
-        groups: Sequence[GroupDensities],
-        options: DensityOptions,
-        alpha: float,
+        cls, design: Design, description: Description, jumps: DensityJumps, alpha: float
     ) -> "DensityFigure":
-        design = fit.design
+        critical = jumps.wald.draws.critical_t(alpha)
+        panels = []
+        for sample, group, t in zip(jumps.samples, jumps.groups, jumps.wald.tvalues, strict=True):
+            margins = enumerate(_margins(group, t, critical))
+            panels.append([_side(design, sample, group, index, own) for index, own in margins])
+        test = jumps.test()
         return cls(
-            panels=[[_side(design, own, i, options, alpha) for i in (0, 1)] for own in groups],
-            titles=list(map(fit.description.group_caption, fit.description.groups)),
-            cutoff=design.position(0.0),
-            xlabel=names.running_label(fit),
-            pvalue=test.pvalue,
+            panels=panels,
+            titles=list(map(description.group_caption, description.groups)),
+            cutoff=design.position(np.median([group.centre for group in jumps.groups])),
+            xlabel=names.running_label(design, description),
+            pvalue=test.reference.pvalue(test.statistic),
         )
 
     def _draw_panel(self, ax: "Axes", sides: Sequence[_Side]) -> None:
         for side in sides:
             ax.fill_between(*side.histogram, color="C0", alpha=0.25, linewidth=0, label="Histogram")
             ax.plot(*side.line, color="C0", label="Local fit")
-            ax.plot(*side.interval, color="C1", linewidth=2, label="Interval at the cutoff")
+            ax.plot(*side.interval, "_-", color="C1", linewidth=2, label=_INTERVALS)
         ax.axvline(self.cutoff, color=canvas.ink(ax), linewidth=0.8)
         ax.set(xlabel=plain(self.xlabel), ylabel="Density", ylim=(0, None))
         if isinstance(self.cutoff, pd.Timestamp):

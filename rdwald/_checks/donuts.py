@@ -2,42 +2,49 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from rdwald._base import tuning
+from rdwald._base.aliases import Pair
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
-from rdwald._base.public import Distance, Numbers
+from rdwald._base.public import Bandwidth, Distance, Numbers
+from rdwald._checks.base import Inquiry
 from rdwald._checks.refit_frame import RefitFrame
-from rdwald._checks.refitting import Refits, Sensitivity, as_list, refit_frame, with_progress
+from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame, with_progress
+from rdwald._checks.sensitivity import Sensitivity
 from rdwald._exceptions import RDError
 from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._inputs.dataset import Dataset
-from rdwald._inputs.design import Design, check_distance
+from rdwald._inputs.design import Design, check_donut
 from rdwald._inputs.everyone import in_wider_donut
-from rdwald._methods.base import Method
-from rdwald._methods.registry import MethodName, find_method
+from rdwald._methods.registry import MethodName
+from rdwald._report.names import donut_text
 from rdwald._results.results import Results
 
 
-def _default_donuts(fit: Fit) -> list[float]:
+def _default_donuts(fit: Fit) -> list[Pair]:
     """Grow the fit's own donut by shares of its bandwidth, as long as each takes more rows."""
-    distances = np.abs(np.concatenate([sample.x for sample in fit.dataset.samples]))
-    donuts = fit.design.donut + np.array(tuning.DONUT_SHARES) * np.min(fit.settings.h)
-    inside = [np.count_nonzero(distances < donut) for donut in donuts]
-    _, first = np.unique(inside, return_index=True)
-    return [float(donut) for donut in donuts[first]]
+    x = np.concatenate([sample.x for sample in fit.dataset.samples])
+    steps = np.array(tuning.DONUT_SHARES) * np.min(fit.settings.h)
+    radii = np.where(fit.design.is_below(x), *fit.design.donuts)
+    _, first = np.unique(
+        [np.count_nonzero(np.abs(x) < radii + s) for s in steps], return_index=True
+    )
+    left, right = fit.design.donuts
+    return [(left + step, right + step) for step in steps[first].tolist()]
 
 
-def _check_donut(fit: Fit, value: object) -> float:
-    donut = check_distance("donuts", value, fit.design.unit)
-    if donut < fit.design.donut:
+def _checked(fit: Fit, value: object) -> Pair:
+    donuts = replace(fit.design, donut=check_donut("donuts", value, fit.design.unit)).donuts
+    if np.less(donuts, fit.design.donuts).any():
         raise RDError(
-            f"donuts must be at least the model's own, {fit.design.donut:g}. For smaller ones, "
-            "build the model without it."
+            f"donuts must be at least the model's own, {donut_text(fit.design.donuts)}. For "
+            "smaller ones, build the model without it."
         )
-    return donut
+    return donuts
 
 
 def _with_donut(fit: Fit, design: Design) -> Dataset:
@@ -51,46 +58,55 @@ def _with_donut(fit: Fit, design: Design) -> Dataset:
     return Dataset(dataset.samples, replace(dataset.description, dropped=dropped), tuple(everyone))
 
 
-def _refits(fit: Fit, donuts: Sequence[float], progress: bool) -> Refits:
+def _refits(fit: Fit, donuts: Sequence[Pair], progress: bool) -> Refits:
     request = fit.settings.request
     smoother = request.smoother
     is_default = fit.settings.rule == "mse" and smoother.degree == 1 and smoother.bias_correction
     request = replace(request, may_drop_correction=is_default)
     decided = refits.decisions_for_other_rows(fit)
-    for donut in with_progress(donuts, "Donuts", progress):
-        design = replace(fit.design, donut=donut)
-        yield donut, refits.attempt(fit, design, _with_donut(fit, design), request, decided)
+    for left, right in with_progress(donuts, "Donuts", progress):
+        design = replace(fit.design, donut=left if left == right else (left, right))
+        yield (left, right), refits.attempt(fit, design, _with_donut(fit, design), request, decided)
 
 
-def _frame(
-    fit: Fit, donuts: object, method: Method | None, alpha: float, progress: bool
-) -> RefitFrame:
+def _frame(fit: Fit, donuts: object, methods: Methods, alpha: float, progress: bool) -> RefitFrame:
     fit.dataset.require_rows("A refit")
     if donuts is None:
         chosen = _default_donuts(fit)
     else:
-        chosen = [_check_donut(fit, value) for value in as_list(donuts, "donuts")]
-    frame = refit_frame(fit, _refits(fit, chosen, progress), "donut", method, alpha)
+        chosen = [_checked(fit, value) for value in as_list(donuts, "donuts")]
+    frame = refit_frame(fit, _refits(fit, chosen, progress), "donut", methods, alpha)
+    sides = np.array(frame["donut"].tolist())
+    frame["donut"] = sides.mean(axis=1)
+    if np.ptp(sides, axis=1).any():
+        frame.insert(1, "donut_left", sides[:, 0])
+        frame.insert(2, "donut_right", sides[:, 1])
     unit = f", in {fit.design.unit}" if fit.design.unit else ""
-    frame.attrs |= {"actual": None, "xlabel": f"Donut{unit}"}
+    frame.attrs["xlabel"] = f"Donut{unit}"
     return frame
 
 
 class Donuts(Sensitivity):
     name = "Donuts"
+    varied = "donuts"
+
+    def why_not(self, inquiry: Inquiry) -> str | None:
+        if len(_default_donuts(inquiry.fit)) > 1:
+            return None
+        return "no observation lies so near the cutoff that a small donut would remove it"
 
     def refits(self, fit: Fit, alpha: float) -> RefitFrame:
-        return _frame(fit, None, None, alpha, progress=False)
+        return _frame(fit, None, Methods(like=fit), alpha, progress=False)
 
 
 @known_keywords
 def donut_sensitivity(
     self: Results,
-    donuts: Distance | Sequence[Distance] | Numbers | None = None,
+    donuts: Distance | Sequence[Bandwidth] | Numbers | None = None,
     *,
     alpha: float = 0.05,
     progress: bool = True,
-    method: MethodName = "auto",
+    method: MethodName | Literal["same"] = "auto",
 ) -> RefitFrame:
     """Refit without the rows nearest the cutoff, as a model with ``donut=`` would.
 
@@ -99,13 +115,15 @@ def donut_sensitivity(
     Parameters
     ----------
     donuts : array_like, optional
-        Their radii. By default, the model's own plus up to 0.3 bandwidths.
+        Their radii, each a number or a pair (left, right). A pair is reported by its mean, and in
+        ``donut_left`` and ``donut_right``. By default, the model's own plus up to 0.3 bandwidths.
     alpha : float
         One minus the confidence level: 0.05 gives 95%.
     progress : bool
         Show a bar after two seconds, if tqdm is installed.
     method : str
-        Of each refit's band and test; :class:`RDResults` lists the choices.
+        Of each refit's band and tests; :class:`RDResults` lists the choices. ``"auto"`` chooses for
+        each refit. ``"same"`` keeps the fit's own, unless a refit's first stage is too weak for it.
 
     Returns
     -------
@@ -113,4 +131,5 @@ def donut_sensitivity(
         A refit that allows for the bias across its gap has a ``max_bias``.
     """
     shows_bar = check_flag("progress", progress)
-    return _frame(self._fit, donuts, find_method(method), check_alpha(alpha), shows_bar)
+    methods = Methods.checked(method, self._fit)
+    return _frame(self._fit, donuts, methods, check_alpha(alpha), shows_bar)

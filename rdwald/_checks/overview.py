@@ -1,6 +1,7 @@
 """Every check of a design, as one table and one figure."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from math import ceil
 from typing import TYPE_CHECKING
 
@@ -11,13 +12,13 @@ from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Columns
 from rdwald._checks import registry
-from rdwald._checks.balance import with_covariates
 from rdwald._checks.balance_frame import BalanceFrame
-from rdwald._checks.base import Finding, Inquiry
+from rdwald._checks.base import Check, Finding, Inquiry
 from rdwald._checks.refit_frame import RefitFrame
 from rdwald._checks.refitting import with_progress
 from rdwald._exceptions import RDError
 from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._inputs.dataset import covariate_sets
 from rdwald._inputs.formula import caller_scope
 from rdwald._report.summary import Summary
 from rdwald._report.tables import Table
@@ -28,10 +29,46 @@ if TYPE_CHECKING:
 
 _COLUMNS = 3  # of panels
 _PANEL_INCHES = 5.2, 4.2
+_ADVICE = re.compile(r"\w\(|\w=|_\w+=|^(Use|Give|Fit|Name|Leave|Call|Ask|Look|Check) ")
 _CAUTION = (
     "A small p-value casts doubt on the design, and a large one does not show that it holds. Among "
     "several checks, one p-value below 0.05 is often chance."
 )
+
+
+def _row(finding: Finding) -> list[str]:
+    if finding.result is None:
+        return [finding.name, "failed to run", ""]
+    pvalue = "" if np.isnan(finding.pvalue) else format_pvalue(finding.pvalue)
+    return [finding.name, finding.in_brief, pvalue]
+
+
+def _note(finding: Finding) -> str:
+    """Of the reason for a failure, a reader gets the sentences that are no advice on options."""
+    if finding.result is not None:
+        return f"{finding.name}: {finding.note}"
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", finding.note.replace("Not estimated. ", ""))
+    reasons = [each for each in sentences if not _ADVICE.search(each)]
+    return " ".join([f"{finding.name} failed to run.", *reasons]).replace("cluster: f", "F")
+
+
+def _closing_note(findings: Sequence[Finding]) -> Iterator[str]:
+    by_reason: dict[str, list[str]] = {}
+    for each in findings:
+        if not each.applies:
+            by_reason.setdefault(each.note, []).append(each.name.lower())
+    if by_reason:
+        listed = [f"{' and '.join(names)} ({reason})" for reason, names in by_reason.items()]
+        yield f"These checks do not apply: {'; '.join(listed)}."
+
+
+def _finding(check: Check, inquiry: Inquiry) -> Finding:
+    try:
+        if reason := check.why_not(inquiry):
+            return Finding(check.name, None, note=reason, applies=False)
+        return check.run(inquiry)
+    except RDError as error:
+        return Finding(check.name, None, note=str(error))
 
 
 class DesignChecks(Summary):
@@ -42,27 +79,31 @@ class DesignChecks(Summary):
     Attributes
     ----------
     frame : DataFrame
-        A row for each check, with whether it ``applies``, any ``pvalue``, and a ``note``.
+        A row for each check, with whether it ``applies`` to the design, whether it ``failed`` to
+        run, any ``pvalue``, and a ``note``.
     """
 
     def __init__(self, title: str, findings: Sequence[Finding]) -> None:
         self._findings = {each.name: each for each in findings}
-        rows = []
-        for each in findings:
-            pvalue = "see note" if np.isnan(each.pvalue) else format_pvalue(each.pvalue)
-            rows.append([each.name, "does not apply" if each.result is None else pvalue])
-        notes = [f"{each.name}: {each.note}" for each in findings if each.note]
-        super().__init__(title, [Table(rows, ["Check", "P-value"])], [*notes, _CAUTION])
-        entries = [(each.result is not None, each.pvalue, each.note) for each in findings]
-        index = pd.Index(list(self._findings), name="check")
-        self.frame = pd.DataFrame(entries, index, ["applies", "pvalue", "note"])
+        applying = [each for each in findings if each.applies]
+        table = Table([_row(each) for each in applying], ["Check", "Finding", "P-value"])
+        notes = [_note(each) for each in applying if each.note]
+        super().__init__(title, [table], [*notes, *_closing_note(findings), _CAUTION])
+        columns = {
+            "applies": [each.applies for each in findings],
+            "failed": [each.applies and each.result is None for each in findings],
+            "pvalue": [each.pvalue for each in findings],
+            "note": [each.note for each in findings],
+        }
+        self.frame = pd.DataFrame(columns, pd.Index(list(self._findings), name="check"))
 
     def __getitem__(self, name: str) -> HypothesisTest | BalanceFrame | RefitFrame:
         if name not in self._findings:
             raise RDError(f"There is no check {name!r}. They are {', '.join(self._findings)}.")
         finding = self._findings[name]
         if finding.result is None:
-            raise RDError(f"{name} does not apply. {finding.note}")
+            verdict = "failed to run." if finding.applies else "does not apply:"
+            raise RDError(f"{name} {verdict} {finding.note}")
         return finding.result
 
     def plot(self) -> "Figure":
@@ -123,11 +164,8 @@ def checks(
     """
     alpha = check_alpha(alpha)
     self._fit.dataset.require_rows("checks()")
-    inquiry = Inquiry(self._fit, with_covariates(self, covariates, caller_scope(2)), alpha)
-    findings = []
-    for check in with_progress(registry.CHECKS, "Checks", check_flag("progress", progress)):
-        try:
-            findings.append(check.run(inquiry))
-        except RDError as error:
-            findings.append(Finding(check.name, None, note=str(error)))
+    sets = covariate_sets(self._fit.dataset, self._source, covariates, caller_scope(2))
+    inquiry = Inquiry(self._fit, sets, alpha)
+    steps = with_progress(registry.CHECKS, "Checks", check_flag("progress", progress))
+    findings = [_finding(check, inquiry) for check in steps]
     return DesignChecks(f"{self._fit.design.title}: checks of the design", findings)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,16 +13,19 @@ from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Numbers, Point
 from rdwald._checks.base import Check, Finding, Inquiry
-from rdwald._checks.refit_frame import RefitFrame
-from rdwald._checks.refitting import Refits, as_list, not_estimated, refit_frame, with_progress
+from rdwald._checks.refit_frame import RefitFrame, panel_count
+from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame, with_progress
+from rdwald._checks.sensitivity import not_estimated
 from rdwald._core.kernels import EDGE
 from rdwald._core.sample import SIGNS, Sample
 from rdwald._exceptions import RDError
 from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
+from rdwald._fitting.refits import Refit
 from rdwald._inference.base import Test
-from rdwald._inference.draws import Reference
+from rdwald._inference.draws import Reference, standard_errors
 from rdwald._inference.hypothesis import HypothesisTest, reported
+from rdwald._inference.index import OUTCOME
 from rdwald._inputs.design import Design, check_signed_distance
 from rdwald._inputs.rounding import snapped
 from rdwald._methods.base import Method
@@ -85,24 +88,55 @@ def _near_shifts(samples: Sequence[Sample], bandwidths: Array) -> list[float]:
     return sorted(set(shifts) - {0})
 
 
+def _is_near(cutoffs: object) -> bool:
+    return isinstance(cutoffs, str) and cutoffs == "near"
+
+
 def _shifts(fit: Fit, cutoffs: object) -> list[float]:
     """Return each false cutoff's distance from the true one."""
     if cutoffs is None:
         return _quartiles_of_sides(fit.dataset.samples)
-    if isinstance(cutoffs, str) and cutoffs == "near":
+    if _is_near(cutoffs):
         return _near_shifts(fit.dataset.samples, np.mean(fit.settings.h, axis=0))
     return [_distance_of_cutoff(fit.design, value) for value in as_list(cutoffs, "cutoffs")]
 
 
-def _refits(fit: Fit, cutoffs: object, progress: bool) -> Refits:
+def _margins(fit: Fit) -> Array:
+    """Return each outcome's typical margin of error for the effect of crossing the cutoff."""
+    joint = fit.fitted
+    errors = standard_errors(joint.effect_cov) * np.abs(joint.first_stage[joint.index.cells])
+    typical = [np.median(errors[rows]) for _, rows in joint.index.split(OUTCOME)]
+    return np.asarray(fit.draws.critical_t(0.05) * np.array(typical))
+
+
+def _unless_too_noisy(fit: Fit, placebo: Refit) -> Refit:
+    """Refuse a placebo that could not show an effect many times the fit's own margin of error."""
+    if isinstance(placebo, RDError):
+        return placebo
+    own = _margins(fit)
+    if np.any((_margins(placebo) > tuning.WIDEST_PLACEBO * own) & (own > 0)):
+        return RDError(
+            "Too few rows or clusters lie near this cutoff to say anything: its limits would be "
+            f"over {tuning.WIDEST_PLACEBO:g} times as wide as those at the true one."
+        )
+    return placebo
+
+
+def _refits(fit: Fit, cutoffs: object, same_bandwidth: bool, progress: bool) -> Refits:
     design, dataset = refits.as_sharp(fit)
     request = refits.same_request(fit.settings)
     decided = refits.decisions_for_other_rows(fit)
+    if same_bandwidth:
+        decided = replace(decided, bandwidths=fit.settings.bandwidths)
     for shift in with_progress(_shifts(fit, cutoffs), "Placebo cutoffs", progress):
         samples = [_one_side(sample, shift, design) for sample in dataset.samples]
         one_side = replace(dataset.with_samples(samples), everyone=())
         moved = design if design.dated else replace(design, cutoff=design.origin + shift)
         yield design.position(shift), refits.attempt(fit, moved, one_side, request, decided)
+
+
+def _telling(fit: Fit, placebos: Refits) -> list[tuple[Any, Refit]]:
+    return [(cutoff, _unless_too_noisy(fit, placebo)) for cutoff, placebo in placebos]
 
 
 def _test_of_all_placebos(frame: RefitFrame) -> HypothesisTest:
@@ -114,22 +148,20 @@ def _test_of_all_placebos(frame: RefitFrame) -> HypothesisTest:
     )
 
 
-def _frame(
-    fit: Fit, cutoffs: object, method: Method | None, alpha: float, progress: bool
-) -> RefitFrame:
+def _frame(fit: Fit, placebos: Refits, method: Method | None, alpha: float) -> RefitFrame:
     design = fit.design
 
     def ylabel(outcome: str) -> str:
         change = "Kink" if design.kink else "Jump"
         return f"{change} in {fit.description.captions.variable(outcome)}, {design.contrast}"
 
-    frame = refit_frame(fit, _refits(fit, cutoffs, progress), "cutoff", method, alpha, ylabel)
+    frame = refit_frame(fit, placebos, "cutoff", Methods(method), alpha, ylabel, are_tests=True)
     frame.test = _test_of_all_placebos(frame)
     actual = design.position(0.0)
     frame.attrs |= {
         "actual": actual.isoformat() if design.dated else actual,  # Parquet needs JSON
         "actual_name": "True cutoff",
-        "xlabel": f"Placebo cutoff of {names.running_label(fit)}",
+        "xlabel": f"Placebo cutoff of {names.running_label(fit.design, fit.description)}",
     }
     return frame
 
@@ -138,13 +170,17 @@ class Placebos(Check):
     name = "Placebo cutoffs"
 
     def run(self, inquiry: Inquiry) -> Finding:
-        frame = _frame(inquiry.fit, "near", None, inquiry.alpha, progress=False)
+        fit = inquiry.fit
+        placebos = _refits(fit, "near", same_bandwidth=True, progress=False)
+        frame = _frame(fit, _telling(fit, placebos), None, inquiry.alpha)
         assert frame.test is not None
         least = format_pvalue(frame["pvalue"].min())
-        note = f"Of {frame['cutoff'].nunique()} cutoffs, the least p-value is {least}."
-        panels = len(inquiry.fit.description.outcome_names)
+        count = frame.dropna(subset="estimate")["cutoff"].nunique()
+        in_brief = f"{count} false cutoff{'s' if count > 1 else ''}"
+        note = f"At {in_brief}, with the fit's own bandwidths, the least p-value is {least}."
         note += not_estimated(frame)
-        return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, panels)
+        panels = panel_count(frame)
+        return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, panels, in_brief)
 
 
 @known_keywords
@@ -152,20 +188,25 @@ def placebo_cutoffs(
     self: Results,
     cutoffs: Point | Sequence[Point] | Numbers | Literal["near"] | None = None,
     *,
+    same_bandwidth: bool = False,
     alpha: float = 0.05,
     progress: bool = True,
     method: MethodName = "auto",
 ) -> RefitFrame:
     """Estimate the reduced form at false cutoffs.
 
-    Each uses only the rows on its own side of the true cutoff. Where the fit selected its
-    bandwidth, each selects its own by the same rule.
+    Each uses only the rows on its own side of the true cutoff.
 
     Parameters
     ----------
     cutoffs : array_like or "near", optional
         By default, each side's quartiles. ``"near"`` takes one, two and three bandwidths to
         each side, or less where a side is short. With a cutoff for each row, distances from it.
+        A cutoff that you did not name is not estimated where its rows are too few to say anything,
+        unless that holds for them all.
+    same_bandwidth : bool
+        Use the fit's own bandwidths, so that a placebo has about the fit's power. Otherwise, where
+        the fit selected its bandwidth, each placebo selects its own, which is usually far narrower.
     alpha : float
         One minus the confidence level: 0.05 gives 95%.
     progress : bool
@@ -179,5 +220,14 @@ def placebo_cutoffs(
         Jumps are above less below, or the reverse with ``treated="below"``. Its ``test`` is one
         test over all the cutoffs.
     """
-    shows_bar = check_flag("progress", progress)
-    return _frame(self._fit, cutoffs, find_method(method), check_alpha(alpha), shows_bar)
+    fit = self._fit
+    named = find_method(method)
+    alpha = check_alpha(alpha)
+    same = check_flag("same_bandwidth", same_bandwidth)
+    placebos = _refits(fit, cutoffs, same, check_flag("progress", progress))
+    if cutoffs is None or _is_near(cutoffs):
+        placebos = list(placebos)
+        telling = _telling(fit, placebos)
+        if not all(isinstance(placebo, RDError) for _, placebo in telling):
+            placebos = telling
+    return _frame(fit, placebos, named, alpha)

@@ -1,7 +1,7 @@
 """The frame that a check by refits returns, which knows how to plot itself."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+TURNED = "turned_to_bound"  # the column that marks refits which allow for bias unasked
 _SHOWN = 3  # points of a curve that are plotted unless the user chooses
 _MOST_PVALUES = 12  # that fit above a panel
 
@@ -85,11 +86,18 @@ def _draw_refits(ax: "Axes", panel: Panel, view: View, group_name: Callable[[obj
         view.mark_each_open(ax, x, lower, upper, look["color"])
 
 
+def panel_count(frame: pd.DataFrame) -> int:
+    """Count the panels of a figure in which the groups share theirs."""
+    return len(panels_of(frame, by_group=False))
+
+
 class RefitFrame(CheckFrame):
     """A DataFrame with a row for each refit and each effect.
 
     ``lower`` and ``upper`` are each refit's uniform band, and ``pvalue`` is its test of no effect.
     ``method`` names the band's method, and ``test_method`` the test's, where any differs from it.
+    Where a curve or groups were refitted, ``homogeneity_pvalue`` tests that the effect is constant.
+    ``turned_to_bound`` marks any refit that allows for bias unasked, beside a gap and a bend.
     ``note`` holds its warnings, or the reason that it could not be estimated.
 
     Attributes
@@ -123,17 +131,22 @@ class RefitFrame(CheckFrame):
             It is not shown or saved.
         """
         if terms is None:
-            terms = _default_terms(self, with_rejecting=self.test is not None)
+            terms = _default_terms(self, with_rejecting=self._are_tests)
         shown = self[self["term"].isin(_check_terms(self, terms))]
         if ax is None:
             by_group = any(p.rows["term"].nunique() > 1 for p in panels_of(shown, by_group=True))
         else:
-            by_group = np.size(np.asarray(ax)) > len(parts(shown, OUTCOME))
+            by_group = np.size(np.asarray(ax)) > panel_count(shown)
         panels = panels_of(shown, by_group=by_group)
         sheet = Canvas(ax, [panel.scale for panel in panels])
         for number, panel in enumerate(panels):
             self._draw_panel(sheet, number, panel)
         return sheet.finish(plain(f"{level_text(self.attrs['alpha'])} uniform limits"))
+
+    @property
+    def _are_tests(self) -> bool:
+        """Whether each refit should show no effect. Frames of earlier releases do not say."""
+        return bool(self.attrs.get("are_tests", "cutoff" in self))
 
     def _draw_panel(self, sheet: Canvas, number: int, panel: Panel) -> None:
         ax = sheet.axes[number]
@@ -157,14 +170,18 @@ class RefitFrame(CheckFrame):
             ax.set_ylabel(plain(label))
 
     def _label_refits(self, ax: "Axes") -> None:
-        """Mark any refit that failed. Where the refits are tests, write their p-values above."""
+        """Mark the refits that failed or turned to a bound, and give the p-values of tests."""
         varied = self.columns[0]
         refits = pd.DataFrame(self).drop_duplicates(varied)
         failed = refits["estimate"].isna()
         if failed.any():
             zeros = np.zeros(failed.sum())
             ax.plot(refits[varied][failed], zeros, "x", color="grey", label="Not estimated")
-        if self.test is not None and len(refits) <= _MOST_PVALUES:
+        if TURNED in refits:
+            turned = refits[varied][refits[TURNED]]
+            look: dict[str, Any] = {"color": "grey", "transform": ax.get_xaxis_transform()}
+            ax.plot(turned, np.full(len(turned), 0.03), "*", label="Allows for bias", **look)
+        if self._are_tests and len(refits) <= _MOST_PVALUES:
             above = ax.secondary_xaxis("top")
             positions = ax.xaxis.convert_units(refits[varied][~failed].tolist())  # type: ignore[no-untyped-call]
             labels = [plain(format_pvalue(pvalue)) for pvalue in refits["pvalue"][~failed]]
@@ -184,7 +201,9 @@ class RefitFrame(CheckFrame):
         actual = self.attrs["actual"]
         if actual is None:  # each panel's fit has several
             return
-        name = self.attrs.get("actual_name", f"Actual {self.columns[0]}")
+        name = self.attrs.get(
+            "actual_name", "True cutoff" if self._are_tests else "Fitted bandwidth"
+        )
         if isinstance(actual, str):
             actual = pd.Timestamp(actual)
         ax.axvline(actual, color="grey", linestyle=":", label=name)

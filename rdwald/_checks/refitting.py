@@ -1,33 +1,33 @@
 """What the checks by refits share: their progress bar, their frame and their row of the table."""
 
 import importlib.util
-from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
-from rdwald._base.numbers import format_pvalue, format_short
-from rdwald._checks.base import Check, Finding, Inquiry
 from rdwald._checks.frame import attributes_of
-from rdwald._checks.refit_frame import RefitFrame
+from rdwald._checks.refit_frame import TURNED, RefitFrame
+from rdwald._estimands.grids import QUANTILES
 from rdwald._exceptions import RDError
 from rdwald._fitting.findings import rows_by_outcome
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.hypotheses import nullity
+from rdwald._fitting.hypotheses import dimensions, homogeneity, nullity
 from rdwald._fitting.refits import Refit
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._methods.base import Method
-from rdwald._methods.registry import band_of
+from rdwald._methods.registry import band_of, find_method
 from rdwald._report import names
 from rdwald._report.frames import band_frame
 
 # Each bandwidth, cutoff, donut or bound, with its refit.
-Refits: TypeAlias = Iterator[tuple[Any, Refit]]
+Refits: TypeAlias = Iterable[tuple[Any, Refit]]
 T = TypeVar("T")
+SAME = "same"  # the value of method= that keeps the fit's own
 
 
 def with_progress(items: Sequence[T], label: str, show: bool) -> Iterable[T]:
@@ -57,33 +57,71 @@ def _bandwidths(fit: Fit) -> Array:
     return np.asarray(widths[fit.effect.index.cells, 0])
 
 
-def _rows(refit: Refit, method: Method | None, alpha: float) -> pd.DataFrame:
+class Methods(NamedTuple):
+    """How each refit's band and tests are made."""
+
+    named: Method | None = None  # None for those that suit the refit's own rows
+    like: Fit | None = None  # the fit whose default methods the refits keep
+
+    @classmethod
+    def checked(cls, method: object, fit: Fit) -> "Methods":
+        if isinstance(method, str) and method.lower() == SAME:
+            return cls(like=fit)
+        return cls(find_method(method))
+
+    def _keeps(self, refit: Fit) -> bool:
+        """Say whether the fit's methods are valid for a refit, whose first stage may be weaker."""
+        assert self.like is not None
+        band = self.like.automatic.effect
+        if band.inverts_tests or band is refit.automatic.effect:
+            return True
+        least = refit.rules.weak_f if band.uses_standard_errors else refit.rules.very_weak_f
+        return bool(refit.effect.fvalues.min() >= least)
+
+    def applied_to(self, refit: Fit) -> Fit:
+        if self.like is None or not self._keeps(refit):
+            return refit
+        own = self.like.automatic
+        if refit.effect.bias is not None:  # which the rank tests cannot allow for
+            nullity = own.nullity if own.nullity.allows_for_bias else own.effect
+            homogeneity = own.homogeneity if own.homogeneity.allows_for_bias else own.effect
+            own = replace(own, nullity=nullity, homogeneity=homogeneity)
+        return replace(refit, automatic=own)
+
+
+def _tests(refit: Fit, method: Method | None, *, with_homogeneity: bool) -> dict[str, Any]:
+    test = nullity(refit, method=method)
+    columns: dict[str, Any] = {"pvalue": test.pvalue}
+    if with_homogeneity and dimensions(refit):
+        across_quantiles = list(dimensions(refit)) == [QUANTILES.option]
+        own = method if across_quantiles else band_of(method)
+        columns["homogeneity_pvalue"] = homogeneity(refit, None, own).pvalue
+    band = band_of(method) or refit.automatic.effect
+    return columns | {"method": band.name, "test_method": test.method}
+
+
+def _rows(refit: Refit, methods: Methods, alpha: float, with_homogeneity: bool) -> pd.DataFrame:
     if isinstance(refit, RDError):
         return pd.DataFrame({"note": [f"Not estimated. {refit}"]})
-    frame = band_frame(refit, band_of(method), alpha)
+    refit = methods.applied_to(refit)
+    frame = band_frame(refit, band_of(methods.named), alpha)
     if (bias := refit.effect.effect_bias) is not None:
         frame.insert(1, "max_bias", bias)
-    test = nullity(refit, method=method)
     counts = rows_by_outcome(refit.findings.cells, refit.description)
     left, right = counts[refit.effect.index.codes(OUTCOME)].T
-    return (
-        frame.rename_axis("term")
-        .reset_index()
-        .assign(
-            pvalue=test.pvalue,
-            method=frame.attrs["method"],
-            test_method=test.method,
-            nobs_left=left,
-            nobs_right=right,
-            note=" ".join(message for _, message in refit.findings.warnings),
-            bandwidth=_bandwidths(refit),
-        )
-    )
+    columns = _tests(refit, methods.named, with_homogeneity=with_homogeneity) | {
+        "nobs_left": left,
+        "nobs_right": right,
+        "note": " ".join(message for _, message in refit.findings.warnings),
+        "bandwidth": _bandwidths(refit),
+    }
+    if refit.allowance.is_unasked:
+        columns[TURNED] = True
+    return frame.rename_axis("term").reset_index().assign(**columns)
 
 
-def _stack(refits: Refits, varied: str, method: Method | None, alpha: float) -> RefitFrame:
+def _stack(frames: Sequence[pd.DataFrame], varied: str) -> RefitFrame:
     """Stack the refits, with the column ``varied`` first and their notes last."""
-    frames = [_rows(refit, method, alpha).assign(**{varied: value}) for value, refit in refits]
     estimated = [frame for frame in frames if "estimate" in frame]
     if not estimated:
         raise RDError(f"No {varied} gave a fit. {frames[0]['note'][0]}")
@@ -91,50 +129,37 @@ def _stack(refits: Refits, varied: str, method: Method | None, alpha: float) -> 
     columns = [varied, *fullest.columns.drop([varied, "note"]), "note"]
     if all(frame["test_method"].equals(frame["method"]) for frame in estimated):
         columns.remove("test_method")
-    return RefitFrame(pd.concat(frames, ignore_index=True)[columns])
+    stacked = pd.concat(frames, ignore_index=True)[columns]
+    if TURNED in stacked:
+        stacked[TURNED] = stacked[TURNED].notna()
+    return RefitFrame(stacked)
 
 
 def refit_frame(
     fit: Fit,
     refits: Refits,
     varied: str,
-    method: Method | None,
+    methods: Methods,
     alpha: float,
     ylabel: Callable[[str], str] | None = None,
+    *,
+    are_tests: bool = False,
 ) -> RefitFrame:
-    """Return the refits as users get them. ``ylabel`` names the effect on an outcome."""
+    """Return the refits as users get them. ``ylabel`` names the effect on an outcome.
+
+    The ``varied`` values are numbers or dates. Refits that ``are_tests`` should show no effect.
+    """
     ylabel = ylabel or partial(names.effect_label, fit)
-    frame = _stack(refits, varied, method, alpha)
+    frames = []
+    for value, refit in refits:
+        rows = _rows(refit, methods, alpha, not are_tests)
+        frames.append(rows.assign(**{varied: [value] * len(rows)}))
+    frame = _stack(frames, varied)
     frame.attrs = attributes_of(fit, alpha) | {
+        "are_tests": are_tests,
+        "actual": None,  # where to mark the fit itself, under the label "actual_name"
+        "xlabel": varied.capitalize(),
         "ylabel": ylabel(fit.description.outcome),
         "ylabels": {name: ylabel(name) for name in fit.description.outcomes},
     }
     return frame
-
-
-def not_estimated(frame: RefitFrame) -> str:
-    count = frame["estimate"].isna().sum()
-    return f" {count} could not be estimated." if count else ""
-
-
-def _note_on_sensitivity(frame: RefitFrame) -> str:
-    varied = frame.iloc[:, 0]
-    span = f"{format_short(varied.min())} to {format_short(varied.max())}"
-    pvalues = dict.fromkeys(map(format_pvalue, [frame["pvalue"].min(), frame["pvalue"].max()]))
-    text = f"With a {varied.name} of {span}, the p-value of no effect is {' to '.join(pvalues)}."
-    if frame.breakdown is not None:
-        text += f" The band holds zero from {format_short(frame.breakdown)}."
-    return text + not_estimated(frame)
-
-
-class Sensitivity(Check):
-    """A check of how the result moves with one of the analyst's choices."""
-
-    @abstractmethod
-    def refits(self, fit: Fit, alpha: float) -> RefitFrame:
-        """Refit at the default values."""
-
-    def run(self, inquiry: Inquiry) -> Finding:
-        frame = self.refits(inquiry.fit, inquiry.alpha)
-        panels = len(inquiry.fit.description.outcome_names)
-        return Finding(self.name, frame, np.nan, _note_on_sensitivity(frame), frame.plot, panels)

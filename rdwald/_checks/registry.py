@@ -1,10 +1,20 @@
 """The one list of checks, in the order of their table."""
 
-from rdwald._checks import balance, bandwidths, curvature, donuts, placebos, sorting, validity
+from rdwald._checks import (
+    attrition,
+    balance,
+    bandwidths,
+    curvature,
+    donuts,
+    placebos,
+    sorting,
+    validity,
+)
 from rdwald._checks.base import Check
 
 CHECKS: list[Check] = [
     sorting.Sorting(),
+    attrition.Attrition(),
     balance.BalanceOfMeans(),
     balance.BalanceOfDistributions(),
     validity.Validity(),

@@ -141,9 +141,18 @@ def _test(fit: Fit) -> HypothesisTest:
 class Validity(Check):
     name = "Validity"
 
+    def why_not(self, inquiry: Inquiry) -> str | None:
+        fit = inquiry.fit
+        if fit.design.kink or fit.dataset.samples[0].binary_treatment is None:
+            return "it is for a fuzzy jump with a binary treatment"
+        return None
+
     def run(self, inquiry: Inquiry) -> Finding:
         test = _test(inquiry.fit)
-        note = f"The share is most clearly negative for {test.driver}." if test.driver else ""
+        note = "No share of the compliers is estimated to be negative."
+        if test.driver:
+            note = f"The share of compliers is most clearly negative among {test.driver}."
+        note += " The test is that of Arai, Hsu, Kitagawa, Mourifié and Wan (2022)."
         return Finding(self.name, test, test.pvalue, note)
 
 

@@ -72,8 +72,8 @@ def _evaluate(coefficients: Array, fit: LocalPolynomial) -> Array:
     return values
 
 
-def remove_trend(local: LocalWald) -> Detrended:
-    """Subtract each side's trend from the outcome.
+def remove_trend(local: LocalWald, outcome: Array) -> Detrended:
+    """Subtract each side's trend from an outcome.
 
     The trend has the degree that the weights reproduce, so its estimation error cancels from
     every contrast to first order.
@@ -83,11 +83,11 @@ def remove_trend(local: LocalWald) -> Detrended:
     detrended = np.empty(len(sample))
     kink = 0.0
     for index, (side, fit) in enumerate(local.side_fits):
-        y = winsorize(sample.y[side], pick(sample.weights, side))
+        y = winsorize(outcome[side], pick(sample.weights, side))
         y -= y.min()
         wider_kernel = local.kernel[side] if local.h[index] > local.b[index] else fit.kernel
         coefficients = _huber(fit, wider_kernel, y, pick(treatment, side))
         coefficients[0] -= fit.taylor(0) @ coefficients
-        np.subtract(sample.y[side], _evaluate(coefficients, fit), out=detrended[side])
+        np.subtract(outcome[side], _evaluate(coefficients, fit), out=detrended[side])
         kink += SIGNS[index] * float(fit.taylor(1) @ coefficients)
     return Detrended(detrended, kink)

@@ -16,7 +16,7 @@ from rdwald._inputs.design import Design
 
 def _has_gap(design: Design, dataset: Dataset, window: Window) -> bool:
     least = tuning.GAP_FOR_BIAS * max(window.local.h)
-    if dataset.description.dropped.get("donut") and design.donut > least:
+    if dataset.description.dropped.get("donut") and max(design.donuts) > least:
         return True
     return gap_at_cutoff(window.local.sample, least) > 0
 

@@ -24,9 +24,9 @@ from rdwald._estimands.pushing import (
 )
 from rdwald._estimands.statistics import Cells, OfRows, Statistics
 from rdwald._estimands.window import Window
-from rdwald._exceptions import CodingWarning, RDError, SortingWarning, TailWarning
+from rdwald._exceptions import RDError, TailWarning
 from rdwald._fitting.conclusions import conclude
-from rdwald._fitting.diagnostics import of_data
+from rdwald._fitting.diagnostics import inherited_warnings
 from rdwald._fitting.findings import CellFindings, Warnings
 from rdwald._fitting.fit import DerivedQuantity, Fit
 from rdwald._inference.index import GROUP, Index
@@ -81,7 +81,8 @@ class Functional(DerivedQuantity):
         return None
 
     def why_undefined(self, point: Any) -> str:
-        return "the outcome's mean cannot be told from zero"
+        """Complete "in an arm, ..." for a point whose estimate or draws are not finite."""
+        return "it divides by something that cannot be told from zero"
 
     def worst_biases(self, fit: Fit, windows: Sequence[Window], grid: Array) -> Array | None:
         """Return the worst bias of each effect and first stage, where the fit allows for bias."""
@@ -258,7 +259,6 @@ def derived_fit(
         if not fit.design.kink:  # the fit's own points no longer matter
             kept = tuple(each for each in kept if each[0] != TailWarning.__name__)
         cells.append(replace(cell, warnings=kept + added))
-    inherited = [SortingWarning] if fit.rules.edition >= 3 else [CodingWarning, SortingWarning]
     rules = replace(fit.rules, edition=EDITION)
     findings, automatic = conclude(
         design=fit.design,
@@ -267,7 +267,7 @@ def derived_fit(
         effects=fitted,
         cells=cells,
         clusters=fit.findings.clusters,
-        of_data=of_data(fit.findings, *inherited),
+        of_data=inherited_warnings(fit.findings, fit.rules),
         combined=fit.combination is not None,
         rules=rules,
     )

@@ -129,7 +129,7 @@ class Inequality(Functional):
             return "the function gives no finite number"
         if pair := self._quantile_pair(point):
             return f"the quantile at {pair[2]:g} is not clearly above zero"
-        return super().why_undefined(point)
+        return "the outcome's mean cannot be told from zero"
 
     def subject(self, outcome: str) -> str:
         return f"the inequality of {outcome}"

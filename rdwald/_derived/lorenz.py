@@ -54,6 +54,9 @@ class Lorenz(Functional):
     def not_for_negative_values(self) -> str | None:
         return "The Lorenz curve"
 
+    def why_undefined(self, point: Any) -> str:
+        return "the outcome's mean cannot be told from zero"
+
     def subject(self, outcome: str) -> str:
         return f"the Lorenz curve of {outcome}"
 

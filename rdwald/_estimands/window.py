@@ -109,7 +109,7 @@ class Window:
 
     def detrended(self) -> "Window":
         """Return the same window, with the outcome less its trend."""
-        y, kink = remove_trend(self.local)
+        y, kink = remove_trend(self.local, self.local.sample.y)
         return replace(self, y=y, trend_kink=kink)
 
     def conventional(self) -> "Window":

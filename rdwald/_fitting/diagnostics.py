@@ -1,6 +1,5 @@
 """What a reader of the results should be warned about, in a cell or in the data as a whole."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,17 +7,20 @@ import numpy as np
 from rdwald import _exceptions as kinds
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
+from rdwald._base.rules import Rules
 from rdwald._core.distribution import arm_steps
-from rdwald._core.sample import SIDES, Sample
+from rdwald._core.sample import SIDES
 from rdwald._core.serial import Times
 from rdwald._core.sharing import consecutive_slices
 from rdwald._core.weights import count_distinct
+from rdwald._density.alarm import sorting_alarms
 from rdwald._estimands.grids import Grid
 from rdwald._estimands.window import Window
+from rdwald._fitting.attrition import attrition_alarms
 from rdwald._fitting.covariate_checks import covariate_notices
 from rdwald._fitting.findings import Findings, Warnings
 from rdwald._fitting.notices import Notice, Notices, recorded
-from rdwald._fitting.sorting import count_ratio
+from rdwald._fitting.settings import Settings
 from rdwald._inference.index import ARMS
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
@@ -208,46 +210,17 @@ def cell_warnings(
     return recorded(notices)
 
 
-def _sorting(samples: Sequence[Sample], running: str, place: str) -> Notices:
-    ratio = count_ratio(samples)
-    if ratio is not None:
-        more, fewer = SIDES[::-1] if ratio > 1 else SIDES
-        yield (
-            kinds.SortingWarning,
-            f"{place}Rows are about {max(ratio, 1 / ratio):.1f} times as dense just {more} the "
-            f"cutoff as just {fewer} it, far beyond chance. If units sort along {running!r}, "
-            "the design fails. See test_sorting() and plot_density().",
-        )
-
-
-def _sorting_in_outcome(dataset: Dataset, outcome: int, *, named: bool) -> Notices:
-    """Look at all the groups together, and only if that shows nothing, at each one."""
-    description = dataset.description
-    place = f"For {description.outcome_names[outcome]!r}: " if named else ""
-    pooled = list(_sorting(dataset.samples_of(outcome), description.running, place))
-    yield from pooled
-    if pooled or description.group_count == 1:
-        return
-    for cell in description.cells_of(outcome):
-        place = description.in_cell(cell, outcome=named)
-        yield from _sorting([dataset.samples[cell]], description.running, place)
-
-
-def sorting_warnings(dataset: Dataset) -> Warnings:
-    """Look for sorting once in the outcomes that have every row, and then in each of the others."""
-    description = dataset.description
-    outcomes = range(len(description.outcome_names))
-    complete = [
-        each for each in outcomes if sum(map(len, dataset.samples_of(each))) == description.nobs
-    ]
-    notices: list[Notice] = []
-    for outcome in outcomes:
-        if outcome not in complete[1:]:
-            notices += _sorting_in_outcome(dataset, outcome, named=outcome not in complete)
+def data_warnings(design: Design, dataset: Dataset, settings: Settings) -> Warnings:
+    """Return the warnings about the rows that a fit left out, as well as those that it used."""
+    notices: list[Notice] = [(kinds.SortingWarning, m) for m in sorting_alarms(design, dataset)]
+    notices += [(kinds.AttritionWarning, m) for m in attrition_alarms(design, dataset, settings)]
     return recorded(notices)
 
 
-def of_data(findings: Findings, *classes: type[kinds.RDWarning]) -> Warnings:
-    """Return a fit's warnings of some classes, which another that is made from it inherits."""
+def inherited_warnings(findings: Findings, rules: Rules) -> Warnings:
+    """Return those of a fit's warnings that are about its data, and so hold for what it derives."""
+    classes: list[type] = [kinds.SortingWarning, kinds.AttritionWarning]
+    if rules.edition < 3:  # its cells do not say how their columns were read
+        classes.append(kinds.CodingWarning)
     names = [each.__name__ for each in classes]
     return tuple(each for each in findings.warnings if each[0] in names)

@@ -22,7 +22,7 @@ from rdwald._estimands.statistics import Cells, OfRows, Statistic
 from rdwald._estimands.window import Window, estimate_all, with_bias
 from rdwald._fitting.conclusions import conclude
 from rdwald._fitting.covariate_checks import check_levels_repeat
-from rdwald._fitting.diagnostics import cell_warnings, sorting_warnings
+from rdwald._fitting.diagnostics import cell_warnings, data_warnings
 from rdwald._fitting.findings import CellFindings
 from rdwald._fitting.fit import Combination, Fit
 from rdwald._fitting.request import Decisions, Request
@@ -233,7 +233,8 @@ def estimate(
             design, dataset, cells, effects, number, outcome, points[number]
         )
     clusters = _cluster_counts(windows) if len(windows) > 1 else ()
-    rules = Rules.current()
+    settings = _settings(request, decided, outcomes, bounds)
+    rules = decided.rules or Rules.current()
     findings, automatic = conclude(
         design=design,
         quantity=estimand,
@@ -241,12 +242,11 @@ def estimate(
         effects=effects,
         cells=cell_findings,
         clusters=clusters,
-        of_data=sorting_warnings(dataset),
+        of_data=data_warnings(design, dataset, settings),
         combined=combination is not None,
         rules=rules,
     )
 
-    settings = _settings(request, decided, outcomes, bounds)
     statistics = OfRows(
         build=partial(build_cells, design, dataset, settings, effects.index, cells.levels),
         known=_statistics_now(estimand, cells, automatic),

@@ -88,7 +88,7 @@ def dimensions(fit: Fit, method: Method | None = None) -> dict[str, str]:
     axes = {"groups": GROUP}
     points = fit.estimand.points
     if points is not None and fit.estimand.why_not_homogeneous is None:
-        axes[points.option] = points.axis
+        axes[QUANTILES.option] = points.axis
     axes = {name: axis for name, axis in axes.items() if len(fit.effect.index.levels(axis)) > 1}
     if method is not None and method.tests_across_quantiles and fit.estimand.of_indicators:
         axes[QUANTILES.option] = QUANTILES.axis

@@ -11,12 +11,13 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_numbers
 from rdwald._base.limits import MAX_GROUPS
 from rdwald._estimands.statistics import OfPart
-from rdwald._exceptions import CodingWarning, RDError, SortingWarning, StandardErrorWarning
+from rdwald._exceptions import RDError, StandardErrorWarning
 from rdwald._fitting import refits
 from rdwald._fitting.conclusions import conclude
-from rdwald._fitting.diagnostics import of_data, sorting_warnings
+from rdwald._fitting.diagnostics import data_warnings, inherited_warnings
 from rdwald._fitting.findings import Warnings
 from rdwald._fitting.fit import Combination, Fit
+from rdwald._fitting.settings import Settings
 from rdwald._inference.index import GROUP, OUTCOME, Selection
 from rdwald._inputs.dataset import Dataset, group_sizes
 from rdwald._inputs.description import Description
@@ -67,13 +68,11 @@ def _part_dataset(
     return Dataset(tuple(samples), _part_description(whole, outcomes, groups, sizes), everyone)
 
 
-def _data_warnings(fit: Fit, part: Dataset) -> Warnings:
-    """Look for sorting in a part's own rows. Without them, it keeps what the whole fit found."""
-    if fit.rules.edition < 3:  # its cells do not say how their columns were read
-        return of_data(fit.findings, CodingWarning, SortingWarning)
-    if not part.samples:
-        return of_data(fit.findings, SortingWarning)
-    return sorting_warnings(part)
+def _data_warnings(fit: Fit, part: Dataset, settings: Settings) -> Warnings:
+    """Look at a part's own rows. Without them, it keeps what the whole fit found."""
+    if fit.rules.edition < 3 or not part.samples:
+        return inherited_warnings(fit.findings, fit.rules)
+    return data_warnings(fit.design, part, settings)
 
 
 def _with_own_repair(part: Fit) -> Fit:
@@ -86,12 +85,12 @@ def _with_own_repair(part: Fit) -> Fit:
     if description.ways == 1 or variance.repaired_together is None or description.cell_count == 1:
         return part
     if part.combination is None:
-        return refits.repeated(part, part.settings) if part.dataset.samples else part
+        return refits.repeated(part, part.settings, part.rules) if part.dataset.samples else part
     if variance.repaired_together == description.group_count:
         return part
     if part.dataset.samples:
         variance = replace(variance, repaired_together=description.group_count)
-        return refits.repeated(part, part.settings.with_request(variance=variance))
+        return refits.repeated(part, part.settings.with_request(variance=variance), part.rules)
     message = (
         "With two-way clusters, the error of a sum over groups needs the rows, which were removed. "
         "This one may be too small. Combine the groups before removing the data."
@@ -109,6 +108,7 @@ def _take(
     kept = {OUTCOME: outcomes, GROUP: groups}
     selection = Selection(cells, without=[axis for axis in kept if len(kept[axis]) == 1])
     dataset = _part_dataset(fit, outcomes, groups, cells)
+    settings = fit.settings.take(outcomes, selection)
     fitted = fit.fitted.take(selection)
     if combination is not None:
         combination = replace(combination, weights=combination.weights[cells])
@@ -119,14 +119,14 @@ def _take(
         effects=fitted,
         cells=[fit.findings.cells[cell] for cell in cells],
         clusters=fit.findings.clusters if len(cells) == len(fit.findings.cells) else (),
-        of_data=_data_warnings(fit, dataset),
+        of_data=_data_warnings(fit, dataset, settings),
         combined=combination is not None,
         rules=fit.rules,
     )
     part = Fit(
         design=fit.design,
         dataset=dataset,
-        settings=fit.settings.take(outcomes, selection),
+        settings=settings,
         rules=fit.rules,
         findings=findings,
         automatic=automatic,

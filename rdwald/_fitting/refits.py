@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._base.rules import Rules
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES
 from rdwald._estimands.registry import MEAN
 from rdwald._exceptions import RDError
@@ -87,9 +88,10 @@ def attempt(
         return error
 
 
-def repeated(fit: Fit, settings: Settings) -> Fit:
-    """Fit the same rows again, under other settings."""
-    return refit(fit, fit.design, fit.dataset, same_request(settings), decisions(fit, settings))
+def repeated(fit: Fit, settings: Settings, rules: Rules | None = None) -> Fit:
+    """Fit the same rows again, under other settings. The ``rules`` are by default today's."""
+    decided = replace(decisions(fit, settings), rules=rules)
+    return refit(fit, fit.design, fit.dataset, same_request(settings), decided)
 
 
 def conventional(fit: Fit) -> Fit:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rdwald._base.aliases import Array
+from rdwald._base.rules import Rules
 from rdwald._core.variance import Variance
 from rdwald._core.weights import Smoother
 from rdwald._curvature.bounds import Curvature, check_fit_under_bound
@@ -84,6 +85,7 @@ class Decisions:
     outcomes: tuple[OutcomeOptions, ...] | None = None
     curvature: Curvature | None = None
     drops_correction: bool = False  # whether an unasked bound has replaced the bias correction
+    rules: Rules | None = None  # where the refit is to be a part of the earlier result
 
     def applied_to(self, request: Request) -> Request:
         """Return what is left to do, in the form of a request."""

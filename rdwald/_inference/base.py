@@ -1,10 +1,12 @@
 """What the bands and tests of every method offer."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from rdwald._base.aliases import Array
 from rdwald._inference.index import Partition
+
+Details: TypeAlias = tuple[dict[str, Any], ...]
 
 
 class NullDistribution(Protocol):
@@ -27,7 +29,7 @@ class Test(NamedTuple):
     components: tuple[Component, ...] = ()
     driver: str | None = None  # the name of the component that holds the most evidence
     null: str | None = None  # in words, where it is not the usual one
-    details: tuple[dict[str, Any], ...] = ()  # the rows of a table of what a check found
+    details: Details = ()  # the rows of a table of what a check found
 
 
 class Tests(ABC):

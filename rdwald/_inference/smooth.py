@@ -63,17 +63,18 @@ def smooth_test(
     values: Array,
     cov: Array,
     blocks: Partition,
-    df: float,
+    df: float | Array,
     weights: Mapping[str, float],
 ) -> Test:
     """Test that some scores are zero. Those of a block are made independent, lowest score first."""
+    dfs = np.broadcast_to(df, index.size)  # it may be given for each score
     z = np.zeros(index.size)
     whitening = np.zeros(cov.shape)
     for block in range(len(blocks.sizes)):
         rows = np.flatnonzero(blocks.codes == block)
         rows = rows[index.codes(SCORE)[rows].argsort(kind="stable")]
         square = np.ix_(rows, rows)
-        z[rows], whitening[square] = step_down(values[rows], cov[square], df)
+        z[rows], whitening[square] = step_down(values[rows], cov[square], float(dfs[rows].min()))
     test = weighted_sum(index, z, whitening @ cov @ whitening.T, weights)
     if values[cov.diagonal() == 0].any():  # a score that has no error is not zero
         return test._replace(statistic=np.inf)

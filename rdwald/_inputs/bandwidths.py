@@ -54,11 +54,12 @@ def check_bandwidth(name: str, value: Any, design: Design) -> Pair:
 
 def _beyond_donut(name: str, value: Any, design: Design) -> Pair:
     pair = check_bandwidth(name, value, design)
-    if min(pair) <= design.donut:
-        raise RDError(
-            f"The donut ({design.donut:g}) is wider than the {name} ({min(pair):g}), so no rows "
-            "are left. Both are measured from the cutoff."
-        )
+    for width, donut in sorted(zip(pair, design.donuts, strict=True)):
+        if width <= donut:
+            raise RDError(
+                f"The donut ({donut:g}) is wider than the {name} ({width:g}), so no rows "
+                "are left. Both are measured from the cutoff."
+            )
     return pair
 
 

@@ -17,6 +17,7 @@ from rdwald._inputs import columns, labels, midpoints, pooling, roles
 from rdwald._inputs.captions import check_labels
 from rdwald._inputs.description import Description  # old pickles look for it here
 from rdwald._inputs.design import Design
+from rdwald._inputs.dummies import CovariateMatrix
 from rdwald._inputs.reading import other_covariates
 from rdwald._inputs.rounding import with_ties_joined
 from rdwald._inputs.source import Source
@@ -120,15 +121,20 @@ def _describe(
     )
 
 
-def _for_each_outcome(
-    groups: Sequence[Sample], group_rows: Sequence[Array], outcomes: Sequence[Array]
-) -> list[Sample]:
-    """Repeat the groups' samples for each outcome, less the rows where it is missing (NaN)."""
+def _numbered(groups: Sequence[Sample]) -> list[Sample]:
     numbered = []
     start = 0
     for sample in groups:
         numbered.append(replace(sample, units=np.arange(start, start + len(sample))))
         start += len(sample)
+    return numbered
+
+
+def _for_each_outcome(
+    groups: Sequence[Sample], group_rows: Sequence[Array], outcomes: Sequence[Array]
+) -> list[Sample]:
+    """Repeat the groups' samples for each outcome, less the rows where it is missing (NaN)."""
+    numbered = _numbered(groups)
     samples = []
     for y in outcomes:
         for group, rows in zip(numbered, group_rows, strict=True):
@@ -142,7 +148,7 @@ def _for_each_outcome(
 
 def _rows_in_use(design: Design, x: Array, weights: Array | None) -> tuple[Array, dict[str, int]]:
     """Mark the rows that are kept, and count the others by their reason."""
-    keep = design.outside_donut(x) if design.donut else np.ones(len(x), dtype=bool)
+    keep = design.outside_donut(x) if design.has_donut else np.ones(len(x), dtype=bool)
     dropped = {"donut": len(x) - int(np.count_nonzero(keep))}
     if design.rounded is not None:
         is_mixed = keep & midpoints.holds_cutoff(x, design.step)
@@ -286,25 +292,44 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
     return check_sides(clustered, f"The cluster {name!r} is missing in all of them. Fill it in.")
 
 
-def swap_covariates(
-    dataset: Dataset, source: Source | None, covariates: object, scope: patsy.EvalEnvironment
-) -> Dataset:
-    """Return the same rows with other covariates, less the rows that lack one."""
-    if source is None:
-        raise RDError("New covariates cannot be matched to the rows of a loaded result. Fit again.")
-    in_use = np.zeros(source.length, dtype=bool)
-    for sample in dataset.require_rows("A balance check"):
-        in_use[sample.rows] = True
-    variables = other_covariates(covariates, source, scope, in_use)
-    matrix = variables.covariates
-    if matrix is None or not matrix.names:
-        raise RDError(f"covariates names no variable that varies: {covariates!r}.")
-    kept = np.arange(source.length) if variables.rows is None else variables.rows
-    position = np.full(source.length, -1)
+def _with_units(dataset: Dataset) -> Dataset:
+    """Number the rows, by which the covariates of one row are known to covary."""
+    if dataset.samples[0].units is not None:
+        return dataset
+    return replace(dataset, samples=tuple(_numbered(dataset.samples)))
+
+
+def _with_covariates(dataset: Dataset, variables: Variables, matrix: CovariateMatrix) -> Dataset:
+    """Return the rows that have some covariates, with those in place of the model's."""
+    length = variables.source.length
+    kept = np.arange(length) if variables.rows is None else variables.rows
+    position = np.full(length, -1)
     position[kept] = np.arange(len(kept))
     samples = []
     for sample in dataset.samples:
         complete = sample.take(np.flatnonzero(position[sample.rows] >= 0))
         samples.append(replace(complete, z=matrix.take(position[complete.rows]), factors=None))
     swapped = dataset.with_samples(samples, covariates=matrix.names, absorbed=())
-    return check_sides(swapped, "One of the covariates is missing in each of them.")
+    return check_sides(swapped, f"The covariate {matrix.names[0]} is missing in each of them.")
+
+
+def covariate_sets(
+    dataset: Dataset, source: Source | None, covariates: object, scope: patsy.EvalEnvironment
+) -> list[Dataset]:
+    """Return the rows with the model's covariates or others, once for each pattern of gaps."""
+    samples = dataset.require_rows("A balance check")
+    dataset = _with_units(dataset)
+    if covariates is None:
+        return [dataset]
+    if source is None:
+        raise RDError("New covariates cannot be matched to the rows of a loaded result. Fit again.")
+    in_use = np.zeros(source.length, dtype=bool)
+    for sample in samples:
+        in_use[sample.rows] = True
+    sets = []
+    for variables in other_covariates(covariates, source, scope, in_use):
+        if variables.covariates is not None and variables.covariates.names:
+            sets.append(_with_covariates(dataset, variables, variables.covariates))
+    if not sets:
+        raise RDError(f"covariates names no variable that varies: {covariates!r}.")
+    return sets

@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from rdwald._base.aliases import Array
+from rdwald._base.aliases import Array, Pair
 from rdwald._base.arguments import check_choice, check_flag, check_number
 from rdwald._base.choices import Rounding, Side
 from rdwald._core.kernels import EDGE
@@ -29,7 +29,7 @@ class Design:
     slope_change: float | None
     treated: str
     at_cutoff: str
-    donut: float
+    donut: float | Pair  # a pair only where the sides differ
     clock: Clock = Clock()  # noqa: RUF009 (it is frozen)
     cutoff_column: str | None = None  # where each row has its own; ``cutoff`` is then zero
     rounded: str | None = None  # how the running variable was; distances are then midpoints
@@ -76,16 +76,29 @@ class Design:
         return self.slope_change or (1.0 if self.treated == "above" else -1.0)
 
     @property
+    def donuts(self) -> Pair:
+        """The donut's reach below the cutoff and above it."""
+        return self.donut if isinstance(self.donut, tuple) else (self.donut, self.donut)
+
+    @property
+    def has_donut(self) -> bool:
+        return any(self.donuts)
+
+    @property
     def edges(self) -> set[float]:
         """The distances at which a row changes its side, or enters the donut."""
-        return {0.0, self.donut, -self.donut}
+        left, right = self.donuts
+        return {0.0, right, -left}
 
     def is_below(self, distance: Any) -> Any:
         """Say whether a signed distance, or each of an array, counts as below the cutoff."""
         return distance < 0 if self.at_cutoff == "above" else distance <= 0
 
     def outside_donut(self, distances: Array) -> Array:
-        return np.asarray(np.abs(distances) >= self.donut * (1 - EDGE))
+        radius: Any = self.donut
+        if isinstance(radius, tuple):
+            radius = np.where(self.is_below(distances), *radius)
+        return np.asarray(np.abs(distances) >= radius * (1 - EDGE))
 
     def settled(self, distances: Array, cutoff: float) -> Array:
         """Return the distances as they are, unless rounding alone put rows on the wrong side."""
@@ -128,6 +141,16 @@ def check_distance(name: str, value: Any, unit: str) -> float:
     return distance
 
 
+def check_donut(name: str, value: Any, unit: str) -> float | Pair:
+    """Return one radius, or a pair where the sides differ."""
+    if not (isinstance(value, list | tuple) or np.ndim(value) == 1):
+        return check_distance(name, value, unit)
+    if len(value) != 2:
+        raise RDError(f"{name} must be a distance or a pair (left, right), not {value!r}.")
+    left, right = (check_distance(name, side, unit) for side in value)
+    return left if left == right else (left, right)
+
+
 def check_design(
     *,
     fuzzy: bool,
@@ -162,7 +185,7 @@ def check_design(
             f"With rounded={design.rounded!r}, the rounding says on which side each row lies, so "
             "drop at_cutoff. Give as cutoff the threshold of the value before it was rounded."
         )
-    design = replace(design, donut=check_distance("donut", donut, design.unit))
+    design = replace(design, donut=check_donut("donut", donut, design.unit))
     if slope_change is not None and (fuzzy or not design.kink):
         raise RDError(
             "slope_change is the policy's known change in slope in a sharp kink. It needs "

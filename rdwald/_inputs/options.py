@@ -9,7 +9,7 @@ import pandas as pd
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
-from rdwald._base.arguments import check_choice, check_flag, check_integer
+from rdwald._base.arguments import check_choice, check_flag, check_flag_or_auto, check_integer
 from rdwald._base.choices import CovType, Kernel
 from rdwald._base.limits import MAX_DEGREE, MAX_DRAWS, MAX_EFFECTS, MAX_LAGS, MAX_SEED, MIN_DRAWS
 from rdwald._core.variance import CR0, CR3, HAC, HC3, VARIANCES, Variance
@@ -179,12 +179,10 @@ def check_detrend(value: object, design: Design, smoother: Smoother) -> bool | N
     reason = design.target.why_not_detrended
     if reason is None and smoother.order == 0:
         reason = "a fit of degree 0 without bias correction has no trend"
-    if isinstance(value, str):
-        check_choice("detrend", value, ("auto",))
-        return False if reason else None
-    if check_flag("detrend", value) and reason:
+    wanted = check_flag_or_auto("detrend", value)
+    if wanted and reason:
         raise RDError(f"detrend=True does not apply here: {reason}. Leave it out.")
-    return bool(value)
+    return False if reason else wanted
 
 
 def check_seed(seed: object) -> int:

@@ -1,7 +1,8 @@
 """From a formula or from loose arrays to a model's variables."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, get_args
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from rdwald._inputs.formula import (
 )
 from rdwald._inputs.source import Source, is_labelled, table_columns
 from rdwald._inputs.terms import Term
-from rdwald._inputs.variables import RowOptions, Variables
+from rdwald._inputs.variables import Column, RowOptions, Variables
 
 _FEW_NAMES = 12  # a list of more words could be a column of them
 _DEFAULT_NAMES = {"running variable": "x", "treatment": "d"}
@@ -76,28 +77,55 @@ def from_formula(
     return variables
 
 
-def other_covariates(
-    covariates: Any, source: Source, scope: patsy.EvalEnvironment, in_use: Array
-) -> Variables:
-    """Read covariates that are given later: a formula part, column names or a table."""
-    variables = Variables(source, "drop")
-    given = RowOptions(subset=in_use)
+class _Given(NamedTuple):
+    """Covariates that are given after the model was built."""
+
+    products: list[list[str]]  # each term's factors
+    columns: Callable[[Iterable[str]], dict[str, Column]]  # reads some factors afresh
+
+
+def _given_covariates(covariates: Any, source: Source, scope: patsy.EvalEnvironment) -> _Given:
     if isinstance(covariates, str):
         products = [[covariates]] if covariates in source.names else covariate_terms(covariates)
         factors = {code: Factor(code, source, scope) for product in products for code in product}
-        terms = _terms(factors, _aligned_inputs(factors.values(), source), source)
-        variables.select(list(terms.items()), given, {})
-        values = {code: variables.value(term) for code, term in terms.items()}
-    else:
-        if isinstance(covariates, list | tuple) and all(isinstance(c, str) for c in covariates):
-            covariates = {name: source.raw(name) for name in covariates}
-        loose = _covariate_columns(covariates)
-        used = {name: source.align(column, repr(name)) for name, column in loose.items()}
-        variables.select(list(used.items()), given, {})
-        products = [[name] for name in used]
-        values = {name: variables.cut(series) for name, series in used.items()}
-    variables.set_covariates(products, values, absorb=False)
+        used = _aligned_inputs(factors.values(), source)
+        return _Given(
+            products, lambda codes: {c: Term(factors[c], used, source.labels) for c in codes}
+        )
+    if isinstance(covariates, list | tuple) and all(isinstance(c, str) for c in covariates):
+        covariates = {name: source.raw(name) for name in covariates}
+    loose = _covariate_columns(covariates)
+    used = {name: source.align(column, repr(name)) for name, column in loose.items()}
+    return _Given([[name] for name in used], lambda names: {name: used[name] for name in names})
+
+
+def _complete_rows(columns: Mapping[str, Column], source: Source, in_use: Array) -> Variables:
+    variables = Variables(source, "drop")
+    variables.select(list(columns.items()), RowOptions(subset=in_use), {})
     return variables
+
+
+def other_covariates(
+    covariates: Any, source: Source, scope: patsy.EvalEnvironment, in_use: Array
+) -> list[Variables]:
+    """Read a formula part, column names or a table. Terms that have the same rows come together."""
+    given = _given_covariates(covariates, source, scope)
+    by_rows: dict[bytes, list[list[str]]] = {}
+    for product in given.products:
+        rows = _complete_rows(given.columns(product), source, in_use).rows
+        key = b"" if rows is None else hashlib.sha256(rows.tobytes()).digest()
+        by_rows.setdefault(key, []).append(product)
+    sets = []
+    for products in by_rows.values():
+        columns = given.columns(dict.fromkeys(code for product in products for code in product))
+        variables = _complete_rows(columns, source, in_use)
+        values = {
+            code: variables.value(own) if isinstance(own, Term) else variables.cut(own)
+            for code, own in columns.items()
+        }
+        variables.set_covariates(products, values, absorb=False)
+        sets.append(variables)
+    return sets
 
 
 def _named_series(covariates: Sequence[pd.Series]) -> dict[str, Any]:

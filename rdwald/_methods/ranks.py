@@ -8,12 +8,13 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.rules import Rules
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Estimate, combine
 from rdwald._exceptions import RDError
 from rdwald._inference.base import Component, Test, Tests
-from rdwald._inference.draws import Draws, correlation_root, standard_errors, studentize
+from rdwald._inference.draws import correlation_root, standard_errors, studentize
 from rdwald._inference.index import SCORE, Partition
 from rdwald._inference.joint import Joint
 from rdwald._inference.quadratic import normal_scores
@@ -63,12 +64,14 @@ def _rows_of(jumps: Joint, names: tuple[str, ...]) -> Array:
     return np.flatnonzero(np.isin(jumps.index.codes(SCORE), [SCORES.index(n) for n in names]))
 
 
-def two_sided_test(jumps: Joint, draws: Draws) -> Test:
+def two_sided_test(jumps: Joint, df: float | Array, rules: Rules) -> Test:
+    """``df`` are the degrees of freedom of all the jumps, or of each."""
     rows = _rows_of(jumps, COMPONENTS)
     index = jumps.index.take(rows)
     cov = jumps.cov[np.ix_(rows, rows)]
-    weights = dict(zip(COMPONENTS, draws.rules.nullity_weights, strict=True))
-    return smooth_test(index, jumps.values[rows], cov, index.along([SCORE]), draws.df, weights)
+    weights = dict(zip(COMPONENTS, rules.nullity_weights, strict=True))
+    dfs = np.broadcast_to(df, jumps.index.size)[rows]
+    return smooth_test(index, jumps.values[rows], cov, index.along([SCORE]), dfs, weights)
 
 
 class _RankTests(Tests):
@@ -131,7 +134,11 @@ class _RankTests(Tests):
 
     def nullity(self, value: Array, sign: int) -> Test:
         jumps = self._jumps(value)
-        test = self._one_sided(jumps, sign) if sign else two_sided_test(jumps, self._draws)
+        test = (
+            self._one_sided(jumps, sign)
+            if sign
+            else two_sided_test(jumps, self._draws.df, self._draws.rules)
+        )
         return test._replace(null=self._null_in_words(value, sign))
 
     def homogeneity(self, parts: Partition) -> Test:

@@ -1,6 +1,7 @@
 """One side's rows in bins of the running variable, with pointwise intervals."""
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.special import ndtri, stdtrit
 
 from rdwald._base import tuning
@@ -15,6 +16,9 @@ _MOST_BINS = 20  # of equal width
 _FEWEST_BINS = 4
 _MOST_VALUES = 30  # of a running variable that gets a bin for each
 _USUAL_ROWS = 25  # in a bin of equal width, on average
+_COMPARED_VALUES = 100  # with which those beside the cutoff are compared
+_NORMAL_MAD = 0.6745
+_ROUNDING = 1e-9
 _FEWEST_ROWS = 10  # in any bin, unless the side is too small for that
 
 
@@ -49,6 +53,28 @@ def bin_numbers(x: Array, bins: int | None) -> Array:
         count = int(np.clip(len(x) // _USUAL_ROWS, _FEWEST_BINS, _MOST_BINS))
     fewest = int(np.clip(len(x) // _FEWEST_BINS, 1, _FEWEST_ROWS))
     return _merged(_of_equal_width(np.abs(x), count), fewest)
+
+
+def spike_numbers(x: Array, y: Array, w: Array) -> Array:
+    """Number from 1 the running values beside the cutoff whose means stand far from all the rest.
+
+    The other rows get 0. Each value's mean is compared with a line through its side's other values.
+    """
+    distances, codes = np.unique(np.abs(x), return_inverse=True)
+    nearest = tuning.SPIKE_VALUES
+    numbers = np.zeros(len(distances), dtype=int)
+    if len(distances) > _MOST_VALUES:
+        sizes = np.bincount(codes, w)
+        means = np.bincount(codes, w * y) / sizes
+        others = slice(nearest, nearest + _COMPARED_VALUES)
+        line = Polynomial.fit(distances[others], means[others], 1, w=np.sqrt(sizes[others]))
+        gaps = np.abs(means - line(distances)) * np.sqrt(sizes)
+        limit = max(
+            tuning.SPIKE_ERRORS * np.median(gaps[others]) / _NORMAL_MAD, 2 * gaps[others].max()
+        )
+        is_spike = gaps[:nearest] > max(limit, _ROUNDING * np.abs(means).max())
+        numbers[:nearest] = is_spike * is_spike.cumsum()
+    return np.asarray(numbers[codes])
 
 
 def _margin(y: Array, w: Array, ways: list[Array], alpha: float) -> float:

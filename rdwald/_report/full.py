@@ -12,7 +12,14 @@ from rdwald._inference.index import OUTCOME
 from rdwald._inputs.description import Description
 from rdwald._report import footer
 from rdwald._report.contents import Contents
-from rdwald._report.names import bandwidth_text, cutoff_text, fvalue_text, level_text, row_names
+from rdwald._report.names import (
+    bandwidth_text,
+    cutoff_text,
+    donut_text,
+    fvalue_text,
+    level_text,
+    row_names,
+)
 from rdwald._report.tables import Table
 
 _LISTED = 8
@@ -100,7 +107,7 @@ def _facts(fit: Fit) -> Table:
         "Treatment": description.treatment and name(description.treatment),
         "Treated side": _treated_side(fit),
         "Slope change": design.slope_change and f"{design.slope_change:g}",
-        "Donut": design.donut and f"{design.donut:g}",
+        "Donut": design.has_donut and donut_text(design.donuts),
         "Groups": description.by and f"{description.by_caption} ({len(description.groups)})",
         "Group": description.selected,
         "Weights": description.weights and description.captions.column(description.weights),

@@ -8,6 +8,7 @@ from rdwald._fitting.fit import Fit
 from rdwald._inference.index import Index
 from rdwald._inputs.captions import without_categories
 from rdwald._inputs.description import Description
+from rdwald._inputs.design import Design
 from rdwald._inputs.labels import crossed_label
 
 
@@ -74,10 +75,9 @@ def part_title(fit: Fit) -> str:
     return joined(part, "reduced form" if fit.description.reduced else None)
 
 
-def running_label(fit: Fit) -> str:
-    captions = fit.description.captions
-    name = captions.variable(fit.description.running)
-    design = fit.design
+def running_label(design: Design, description: Description) -> str:
+    captions = description.captions
+    name = captions.variable(description.running)
     if design.cutoff_column is None:
         return name
     distance = f"{name} less {captions.column(design.cutoff_column)}"
@@ -95,3 +95,7 @@ def level_text(alpha: float) -> str:
 
 def fvalue_text(fvalue: float) -> str:
     return f"{fvalue:.1f}" if fvalue < 1e7 else f"{fvalue:.2e}"
+
+
+def donut_text(donuts: Pair) -> str:
+    return " / ".join(f"{side:g}" for side in dict.fromkeys(donuts))

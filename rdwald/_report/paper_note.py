@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from rdwald import _exceptions as kinds
 from rdwald._fitting.fit import Fit
+from rdwald._inputs.design import Design
 from rdwald._inputs.dummies import ADVICE_ON_CODES
 from rdwald._methods.registry import band_of
 from rdwald._report import names, notes
@@ -29,6 +30,7 @@ _CAUTIONS = {
     kinds.CovariateJumpWarning: "Covariates change at the cutoff.",
     kinds.StandardErrorWarning: "The standard errors may be too small.",
     kinds.SortingWarning: "The density of the running variable jumps at the cutoff.",
+    kinds.AttritionWarning: "The share of observations with missing values changes at the cutoff.",
 }
 
 
@@ -74,12 +76,19 @@ def _estimator(fit: Fit) -> str:
     return f"Estimation uses {choices}."
 
 
+def _inside_donut(design: Design) -> str:
+    left, right = (f"{side:g} {design.unit}".strip() for side in design.donuts)
+    if left == right:
+        return f"within {left} of the cutoff"
+    sides = zip(design.donuts, (f"{left} below", f"{right} above"), strict=True)
+    return f"within {' and '.join(text for donut, text in sides if donut)} the cutoff"
+
+
 def _data(fit: Fit) -> Iterator[str]:
     description = fit.description
     design = fit.design
-    if design.donut:
-        distance = f"{design.donut:g} {design.unit}".strip()
-        yield f"Observations within {distance} of the cutoff are left out."
+    if design.has_donut:
+        yield f"Observations {_inside_donut(design)} are left out."
     if design.rounded:
         yield "The running variable is rounded, and stands at the middle of each step (Dong 2015)."
     if terms := names.covariate_terms(description):

@@ -22,7 +22,7 @@ from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inputs.bandwidths import check_bandwidth
 from rdwald._report import canvas, names
-from rdwald._report.binning import AdjustedOutcome, bin_height, bin_numbers
+from rdwald._report.binning import AdjustedOutcome, bin_height, bin_numbers, spike_numbers
 from rdwald._report.canvas import Canvas, plain
 from rdwald._report.limits import View
 
@@ -124,6 +124,9 @@ def _binned(rows: _Rows, near: Array, bins: int | None, level: float | None, alp
     assert sample.weights is not None
     ways = sample.ways[:2]
     numbers = bin_numbers(sample.x[near], bins)
+    if bins is None:
+        spikes = spike_numbers(sample.x[near], sample.y[near], sample.weights[near])
+        numbers = np.where(spikes > 0, -spikes, numbers)
     points = []
     for positions in pd.Series(numbers).groupby(numbers).indices.values():
         members = near[positions]
@@ -308,7 +311,7 @@ def _label_panel(
     )
     if title:
         ax.set_title(plain(title))
-    ax.set_xlabel(plain(names.running_label(fit)))
+    ax.set_xlabel(plain(names.running_label(fit.design, fit.description)))
     if sheet.starts_scale(number):
         label = (
             description.captions.variable(description.treatment) if wanted.treatment else outcome

@@ -651,7 +651,8 @@ class Results:
             Show these quantiles of each bin, in place of its mean.
         bins : int or (left, right), optional
             The count of bins on each side. By default up to 20, or one for each value of a
-            discrete running variable, and bins with under 10 rows are merged.
+            discrete running variable. Bins with under 10 rows are merged, and a spike beside the
+            cutoff stands alone.
         window : float or (left, right), optional
             How far from the cutoff to show. By default, 2.5 bandwidths.
         group : label, optional

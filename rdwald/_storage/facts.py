@@ -67,7 +67,7 @@ _DESIGN = record(
     slope_change=optional(NUMBER),
     treated=TEXT,
     at_cutoff=TEXT,
-    donut=NUMBER,
+    donut=of_type(int, float, list, tuple),
     clock=record(Clock, period=_NAME, step=integer(1, MAX_ROWS), spans=FLAG, zone=_NAME, wall=FLAG),
     cutoff_column=_NAME,
     rounded=_NAME,
@@ -240,10 +240,17 @@ _AUTOMATIC = record(
     tabulates_delta_method=FLAG,
     reason=_NAME,
 )
+
+
+def _read_derivation(key: str, entry: Header) -> DerivedQuantity:
+    call = check_choice("the call that derived them", entry["call"], list(DerivedQuantity.by_call))
+    return DerivedQuantity.by_call[call].from_record(entry)
+
+
 _COMBINATION = optional(record(Combination, name=TEXT, weights=numbers(MAX_GROUPS)))
 _DERIVATION = optional(
     Kind(
-        read=lambda key, entry: DerivedQuantity.by_call[entry["call"]].from_record(entry),
+        read=_read_derivation,
         write=lambda derived: {"call": derived.call} | derived.record(),
     )
 )

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
@@ -26,6 +27,7 @@ class Density(NamedTuple):
     value: float
     rows: Array  # the positions of those within the bandwidth
     influence: Array  # of each of them
+    curve: Polynomial  # the density, as a function of the distance from the cutoff
 
 
 def side_density(sample: Sample, index: int, bandwidth: float, degree: int, kernel: str) -> Density:
@@ -40,9 +42,8 @@ def side_density(sample: Sample, index: int, bandwidth: float, degree: int, kern
             f"and a bandwidth of {bandwidth:.4g} holds {len(values)}."
         )
     mass = np.bincount(codes, weights)
-    slope = LocalPolynomial(
-        values, kernel_weights(kernel, values, bandwidth, mass), degree
-    ).weights(1)
+    fit = LocalPolynomial(values, kernel_weights(kernel, values, bandwidth, mass), degree)
+    slope = fit.weights(1)
     total = all_weights.sum() - all_weights.mean()
     at_or_above = slope[::-1].cumsum()[::-1]
     own = (slope / mass)[codes] * weights  # the jackknife leaves a row's own term out
@@ -50,6 +51,9 @@ def side_density(sample: Sample, index: int, bandwidth: float, degree: int, kern
         value=float(slope @ mass.cumsum() / total),
         rows=rows,
         influence=weights * (at_or_above[codes] - own) / total,
+        curve=Polynomial(
+            fit.coefficients(mass.cumsum() / total), fit.center + fit.spread * np.array([-1, 1])
+        ).deriv(),
     )
 
 

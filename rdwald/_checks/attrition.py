@@ -1,0 +1,117 @@
+"""Whether the share of rows with a missing value jumps at the cutoff."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.aliases import Pair
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._checks.base import Check, Finding, Inquiry, where_clearest
+from rdwald._exceptions import RDError
+from rdwald._fitting import attrition
+from rdwald._fitting.fit import Fit
+from rdwald._inference.base import Details
+from rdwald._inference.hypothesis import HypothesisTest, reported
+from rdwald._inference.wald import Wald
+from rdwald._report.frames import axis_columns
+from rdwald._results.results import Results
+
+_METHOD = "local polynomial share"
+
+
+def _null(fit: Fit) -> str:
+    change = "kink" if fit.design.kink else "jump"
+    return f"the share of rows with a missing value does not {change} at the cutoff"
+
+
+def _entries(fit: Fit, wald: Wald, shares: Sequence[Pair], rows: Sequence[int]) -> Details:
+    places = pd.DataFrame(axis_columns(fit.description.cell_index), range(len(shares)))
+    table = places.assign(
+        share_below=[below for below, _ in shares],
+        share_above=[above for _, above in shares],
+        estimate=wald.values,
+        std_err=wald.se,
+        tvalue=wald.tvalues,
+        pvalue=wald.pvalues,
+        missing=rows,
+    )
+    return tuple(table.to_dict("records"))
+
+
+def _lost_rows(fit: Fit) -> bool:
+    """Say whether rows were dropped for missing values and are not known, as in an old file."""
+    description = fit.description
+    sizes = {len(sample) for sample in fit.dataset.samples[:: description.group_count]}
+    was_incomplete = bool(description.dropped.get("missing")) or len(sizes) > 1
+    return was_incomplete and not fit.dataset.everyone and fit.rules.edition < 4
+
+
+@sound_arithmetic()
+def _test(fit: Fit) -> HypothesisTest:
+    fit.dataset.require_rows("The test of attrition")
+    if _lost_rows(fit):
+        raise RDError(
+            f"A file of rdwald {fit.release} does not hold the rows that lack a value. Fit again."
+        )
+    cells = fit.description.cell_count
+    wald = Wald(np.zeros(cells), np.zeros((cells, cells)), fit.draws)
+    shares = [(0.0, 0.0)] * cells
+    rows = [0] * cells
+    if attrition.has_lacking_rows(fit.dataset):
+        found = attrition.Attrition(fit.design, fit.dataset, fit.settings)
+        wald = Wald(found.changes, found.cov, replace(fit.draws, df=found.df))
+        shares = [found.shares(cell) for cell in range(cells)]
+        rows = [int(each.y @ (each.local.kernel > 0)) for each in found.windows]
+    test = wald.nullity(np.zeros(1), 0)._replace(details=_entries(fit, wald, shares, rows))
+    return reported(test, _null(fit), _METHOD)
+
+
+class Attrition(Check):
+    name = "Attrition"
+
+    def why_not(self, inquiry: Inquiry) -> str | None:
+        fit = inquiry.fit
+        if attrition.has_lacking_rows(fit.dataset) or _lost_rows(fit):
+            return None
+        return "no observation lacks a value"
+
+    def run(self, inquiry: Inquiry) -> Finding:
+        test = _test(inquiry.fit)
+        details = test.details
+        worst = details.loc[details["tvalue"].abs().idxmax()]
+        shares = f"{worst['share_below']:.1%} below, {worst['share_above']:.1%} above"
+        note = (
+            f"Values are missing for {worst['share_below']:.1%} of the observations just below the "
+            f"cutoff, and for {worst['share_above']:.1%} just above it"
+            f"{where_clearest(details, worst, inquiry.fit.description)}."
+        )
+        return Finding(self.name, test, test.pvalue, note, in_brief=shares)
+
+
+def test_attrition(self: Results) -> HypothesisTest:
+    """Test that the share of rows with a missing value does not jump at the cutoff.
+
+    A row counts as missing where it lacks the outcome, the treatment or a covariate. The fit's
+    bandwidths, weights, clusters and donut apply. At a kink, the share's slope is tested.
+
+    Returns
+    -------
+    HypothesisTest
+        One test over all the outcomes and groups. For each, its ``details`` have the two shares,
+        the ``estimate`` of the change above less below, and the rows ``missing`` in the bandwidth.
+
+    References
+    ----------
+    Dong (2019). :doc:`Full references </references>`.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare | | lagdemocrat", datasets.load_house(),
+    ...                              cutoff=0.5, estimand="mean")
+    >>> model.fit(cluster="seat").test_attrition().pvalue > 0.05
+    True
+    """
+    return _test(self._fit)

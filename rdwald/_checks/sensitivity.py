@@ -1,0 +1,107 @@
+"""How far a result moves with one of the analyst's choices, in the words of a table of checks."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.numbers import format_pvalue, format_short
+from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._checks.refit_frame import TURNED, RefitFrame, panel_count
+from rdwald._fitting.fit import Fit
+from rdwald._inference.draws import studentize
+from rdwald._inference.index import GROUP, MEASURE, OUTCOME
+from rdwald._report import names
+from rdwald._report.frames import band_frame
+
+
+def _span(values: pd.Series, text: Callable[[float], str] = format_short) -> str:
+    return " to ".join(dict.fromkeys([text(values.min()), text(values.max())]))
+
+
+def not_estimated(frame: RefitFrame) -> str:
+    count = frame["estimate"].isna().sum()
+    return f" {count} could not be estimated." if count else ""
+
+
+class _Move(NamedTuple):
+    """The effect that the refits move furthest, beside the fit's own uncertainty."""
+
+    position: int  # among the fit's effects
+    estimates: pd.Series  # of the refits
+    leaves_limits: bool  # whether any refit's estimate lies outside the fit's band
+
+
+def _largest_move(fit: Fit, frame: RefitFrame, alpha: float) -> _Move:
+    own = band_frame(fit, None, alpha)
+    refits = frame.dropna(subset="estimate")
+    positions = refits.groupby(refits.columns[0], sort=False).cumcount().to_numpy() % len(own)
+    estimates = refits["estimate"].to_numpy()
+    moves = np.abs(
+        studentize(estimates - fit.effect.effects[positions], fit.analysis.delta.se[positions])
+    )
+    position = int(positions[moves.argmax()])
+    lower, upper = own[["lower", "upper"]].to_numpy()[positions].T
+    leaves_limits = bool(np.any((estimates < lower) | (estimates > upper)))
+    return _Move(position, refits["estimate"][positions == position], leaves_limits)
+
+
+def _effect_in_words(fit: Fit, position: int) -> str:
+    """Name one of several effects: its point, its outcome and its group."""
+    index = fit.effect.index
+    place = {name: axis.levels[axis.codes[position]] for name, axis in index.axes.items()}
+    point = ""
+    if (points := fit.estimand.points) is not None:
+        (label,) = points.plain_labels([place[points.axis]])
+        point = label if points.axis == MEASURE else f"{points.heading.lower()} {label}"
+    outcome = fit.description.captions.variable(place.get(OUTCOME, ""))
+    return names.joined(point, outcome, fit.description.group_caption(place.get(GROUP)))
+
+
+def _on_methods(fit: Fit, frame: RefitFrame) -> Iterator[str]:
+    refits = frame.dropna(subset="estimate").drop_duplicates(frame.columns[0])
+    if TURNED in refits and not fit.allowance.is_unasked:
+        count = refits[TURNED].sum()
+        yield f"In {count} the trend bends beside the gap, so the limits allow for bias."
+    if count := (refits["method"] != fit.automatic.effect.name).sum():
+        yield f"In {count} the first stage is too weak for the fit's own kind of band."
+
+
+class Sensitivity(Check):
+    """A check of how the result moves with one of the analyst's choices."""
+
+    varied: str  # that choice, in the plural
+
+    @abstractmethod
+    def refits(self, fit: Fit, alpha: float) -> RefitFrame:
+        """Refit at the default values, with the fit's own methods."""
+
+    def _sentences(self, fit: Fit, frame: RefitFrame, move: _Move, alpha: float) -> Iterator[str]:
+        values = _span(frame.iloc[:, 0])
+        if frame.attrs.get("is_multiple"):
+            values += " times the fit's"
+        own = format_short(fit.effect.effects[move.position])
+        subject = "the estimate"
+        if fit.effect.index.size > 1:
+            subject += f" that moves most ({_effect_in_words(fit, move.position)})"
+        moved = _span(move.estimates)
+        yield f"With {self.varied} of {values}, {subject} is {moved}, against {own}."
+        if move.leaves_limits:
+            yield f"Some estimates lie outside the fit's own {names.level_text(alpha)} limits."
+        yield f"The p-value of no effect is {_span(frame['pvalue'], format_pvalue)}."
+        if "homogeneity_pvalue" in frame:
+            yield f"That of homogeneity is {_span(frame['homogeneity_pvalue'], format_pvalue)}."
+        if frame.breakdown is not None and frame.breakdown < np.inf:
+            yield f"The band holds zero from {format_short(frame.breakdown)}."
+        yield from _on_methods(fit, frame)
+
+    def run(self, inquiry: Inquiry) -> Finding:
+        fit = inquiry.fit
+        frame = self.refits(fit, inquiry.alpha)
+        move = _largest_move(fit, frame, inquiry.alpha)
+        note = " ".join(self._sentences(fit, frame, move, inquiry.alpha)) + not_estimated(frame)
+        own = format_short(fit.effect.effects[move.position])
+        in_brief = f"{_span(move.estimates)}, against {own}"
+        return Finding(self.name, frame, np.nan, note, frame.plot, panel_count(frame), in_brief)

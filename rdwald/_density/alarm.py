@@ -1,0 +1,183 @@
+"""Whether a fit should warn of sorting.
+
+The density test decides. It would add much to the time of a fit, so it runs only where a quick look
+suggests a jump. That look compares lines through the roots of binned counts, and takes their noise
+from the bins themselves.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._core.sample import SIDES, Sample
+from rdwald._density.group import DensityOptions, group_densities, jump_covariance
+from rdwald._density.jumps import all_rows
+from rdwald._exceptions import RDError
+from rdwald._inference.draws import standard_errors, studentize, upper_tail
+from rdwald._inputs.dataset import Dataset
+from rdwald._inputs.design import Design
+
+_MOST_ROWS = 2**16  # that are looked at
+_BINS = 24  # on a side, from which the noise is taken
+_FITTED_BINS = 8  # the nearest ones, through which the line goes
+_FEWEST_BINS = 5
+_LATTICE_VALUES = 20 * _BINS  # with fewer values, a bin holds a whole number of steps
+_ANSCOMBE = 3 / 8  # the root of a count plus this has a variance of about a quarter
+_POISSON_VARIANCE = 0.25
+_NEAREST_WEIGHTS = np.array([3.0, -1.0])
+_LEAST_NOISE = 1e-12
+_LARGEST_RATIO = 100.0  # that is reported, where one density is about zero
+_SUSPECT_T = 2.2  # of the quick look
+
+
+class _Side(NamedTuple):
+    distances: Array  # from the cutoff
+    weights: Array
+
+
+class _Line(NamedTuple):
+    """A line through the roots of one side's counts."""
+
+    height: float  # at the cutoff
+    variance: float  # of that height, over that of one bin
+    roots: Array  # from the cutoff outwards
+    wiggles: Array  # squared second differences, each of which estimates a bin's variance
+
+
+def _side(samples: Sequence[Sample], index: int, stride: int) -> _Side:
+    distances = []
+    weights = []
+    for sample in samples:
+        side = sample.sides[index]
+        distances.append(np.abs(sample.x[side][::stride]))
+        if sample.weights is None:
+            weights.append(np.ones(len(distances[-1])))
+        else:
+            weights.append(sample.weights[side][::stride])
+    return _Side(np.concatenate(distances), np.concatenate(weights))
+
+
+def _median(ordered: Array) -> float:
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
+def _bin_width(sides: Sequence[_Side]) -> tuple[float, float]:
+    """Return the bins' width and the lattice's step. Either is zero where there is none."""
+    ordered = [np.sort(side.distances) for side in sides]
+    reach = min(min(2 * _median(own - own[0]), own[-1] - own[0]) for own in ordered)
+    steps = []
+    for own in ordered:
+        near = own[: own.searchsorted(own[0] + reach, side="right")]
+        differences = near[1:] - near[:-1]
+        steps.append(differences[differences > 0])
+    if reach == 0 or min(map(len, steps)) == 0:
+        return 0.0, 0.0
+    if max(map(len, steps)) >= _LATTICE_VALUES:
+        return reach / _BINS, 0.0
+    step = _median(np.sort(np.concatenate(steps)))
+    return step * max(round(reach / _BINS / step), 1), step
+
+
+def _line(side: _Side, width: float, step: float, unit_weight: float) -> _Line | None:
+    start = side.distances.min() - step / 2
+    count = int(min((side.distances.max() + step / 2 - start) / width + 0.01, _BINS))
+    if count < _FEWEST_BINS or start > _FITTED_BINS * width / 2:
+        return None
+    bins = np.minimum((side.distances - start) / width, count).astype(int)
+    counts = np.bincount(bins, side.weights / unit_weight, count + 1)[:count]
+    roots = np.sqrt(counts + _ANSCOMBE)
+    fitted = min(count, _FITTED_BINS)
+    centred = np.arange(fitted) - (fitted - 1) / 2
+    middle = start / width + fitted / 2
+    intercept_weights = 1 / fitted - middle * centred / (centred @ centred)
+    return _Line(
+        height=max(intercept_weights @ roots[:fitted], np.sqrt(_ANSCOMBE)),
+        variance=intercept_weights @ intercept_weights,
+        roots=roots,
+        wiggles=(roots[2:] - 2 * roots[1:-1] + roots[:-2]) ** 2 / 6,
+    )
+
+
+def _quick_t(samples: Sequence[Sample]) -> float | None:
+    """Return a rough t ratio of the jump, or None where the bins are too few or too far for one."""
+    stride = sum(map(len, samples)) // _MOST_ROWS + 1
+    sides = [_side(samples, 0, stride), _side(samples, 1, stride)]
+    width, step = _bin_width(sides)
+    if width == 0 or (step and samples[0].weights is not None):  # the rows may be cells
+        return None
+    unit_weight = np.concatenate([side.weights for side in sides]).mean()
+    below = _line(sides[0], width, step, unit_weight)
+    above = _line(sides[1], width, step, unit_weight)
+    if below is None or above is None:
+        return None
+    # Sorting itself makes the first wiggle large, and on a lattice heaps make all of them so.
+    noise = np.concatenate([below.wiggles[1:], above.wiggles[1:]]).mean()
+    if step:
+        noise = min(noise, _POISSON_VARIANCE)
+    noise = max(noise, _LEAST_NOISE)
+    of_lines = abs(above.height - below.height) / np.sqrt(noise * (below.variance + above.variance))
+    # A short score bends too much for lines. The third difference across the cutoff does not mind.
+    third = _NEAREST_WEIGHTS @ (above.roots[:2] - below.roots[:2])
+    of_nearest = abs(third) / np.sqrt(2 * noise * (_NEAREST_WEIGHTS @ _NEAREST_WEIGHTS))
+    return float(max(of_lines, of_nearest))
+
+
+def _pooled(samples: Sequence[Sample]) -> Sample:
+    """Join the groups' running values, weights and clusters."""
+    if len(samples) == 1:
+        return samples[0]
+    pieces = [(each, each.sides[index]) for index in (0, 1) for each in samples]
+    columns = {}
+    for name in ("x", "weights", "clusters"):
+        if getattr(samples[0], name) is not None:
+            columns[name] = np.concatenate([getattr(each, name)[side] for each, side in pieces])
+    return Sample(y=columns["x"], n_left=sum(each.n_left for each in samples), **columns)
+
+
+def _gross_ratio(samples: Sequence[Sample], design: Design, level: float) -> float | None:
+    """Return the density above the cutoff over that below, if some groups' rows jump grossly."""
+    outside = samples
+    if design.has_donut:  # sorting that stays inside the donut has been dealt with
+        outside = [each.take(np.flatnonzero(design.clears_donut(each.x))) for each in samples]
+    t = _quick_t(outside)
+    is_suspect = not design.has_donut if t is None else t > _SUSPECT_T
+    if not is_suspect:
+        return None
+    try:
+        with sound_arithmetic():
+            found = group_densities(_pooled(samples), DensityOptions(), design)
+            t = abs(studentize(np.array([found.jump]), standard_errors(jump_covariance([found]))))[
+                0
+            ]
+    except RDError:  # there is no test to follow
+        return None
+    below, above = np.maximum(found.densities, max(found.densities) / _LARGEST_RATIO)
+    is_gross = max(below, above) > tuning.GROSS_SORTING * min(below, above) > 0
+    return float(above / below) if is_gross and 2 * upper_tail(t, found.df) < level else None
+
+
+def _message(ratio: float, running: str) -> str:
+    more, fewer = SIDES[::-1] if ratio > 1 else SIDES
+    return (
+        f"Rows are about {max(ratio, 1 / ratio):.1f} times as dense just {more} the cutoff as just "
+        f"{fewer} it, far beyond chance. If units sort along {running!r}, the design fails. See "
+        "test_sorting() and plot_density()."
+    )
+
+
+def sorting_alarms(design: Design, dataset: Dataset) -> Iterator[str]:
+    """Look at all the groups together, and only if that shows nothing, at each one."""
+    description = dataset.description
+    samples = all_rows(dataset)
+    if ratio := _gross_ratio(samples, design, tuning.SORTING_LEVEL):
+        yield _message(ratio, description.running)
+    elif len(samples) > 1:
+        for cell, sample in zip(description.cells_of(0), samples, strict=True):
+            if ratio := _gross_ratio([sample], design, tuning.SORTING_LEVEL / len(samples)):
+                yield description.in_cell(cell, outcome=False) + _message(
+                    ratio, description.running
+                )

@@ -1,0 +1,206 @@
+"""One group's densities just below the cutoff and just above it, by the method that suits it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.aliases import Array, Pair
+from rdwald._core.bins import side_bins
+from rdwald._core.clusters import Clusters, two_way_covariance
+from rdwald._core.sample import Sample
+from rdwald._core.sharing import consecutive_slices
+from rdwald._core.weights import effective_rows
+from rdwald._density import counts, tally
+from rdwald._density.local_polynomial import density_bandwidth, side_density
+from rdwald._density.values import Values, nearest_values
+from rdwald._exceptions import RDError
+from rdwald._inputs.design import Design
+
+BY_POLYNOMIALS = "local polynomial density"
+BY_COUNTS = "Poisson regression of counts"
+_SAME = 1e-9  # a score this small beside its error is zero
+
+
+@dataclass(frozen=True)
+class DensityOptions:
+    bandwidth: Pair | None = None  # None to select one for each group
+    degree: int = 2  # the test corrects the bias with the next one
+    kernel: str = "triangular"
+    method: str = "auto"
+
+
+@dataclass(frozen=True)
+class GroupDensities:
+    """Pairs are (below, above). The test divides ``jump`` by its error."""
+
+    method: str  # in words
+    densities: Pair
+    bandwidth: Pair
+    centre: float  # where the two sides meet: on a lattice, halfway between their first values
+    jump: float
+    df: float
+    variance: float  # of the jump, where units are independent; clusters can only raise it
+    rows: Sample  # those that bear on the jump, with the clusters that were sampled
+    influence: Array  # of each of them
+    curve: Callable[[Array, int], Array]  # one side's fitted density at distances from the cutoff
+
+    def mirrored(self) -> "GroupDensities":
+        return replace(
+            self,
+            densities=self.densities[::-1],
+            bandwidth=self.bandwidth[::-1],
+            centre=-self.centre,
+            jump=-self.jump,
+            influence=-self.influence,
+            curve=lambda x, side: self.curve(-x, 1 - side),
+        )
+
+
+def _clusters_df(rows: Sample, influence: Array) -> float:
+    """Return Satterthwaite's effective number of clusters less one, in the way that has fewest."""
+    sizes = [Clusters(codes).sums(influence**2) for codes in rows.ways[:2]]
+    counted = [effective_rows(np.sqrt(each)) - 1 for each in sizes if each.any()]
+    return max(min(counted, default=np.inf), 1.0)
+
+
+def _by_polynomials(sample: Sample, bandwidth: Pair, options: DensityOptions) -> GroupDensities:
+    below, above = sides = [
+        side_density(sample, index, width, options.degree + 1, options.kernel)
+        for index, width in enumerate(bandwidth)
+    ]
+    rows = sample.take(np.concatenate([below.rows, above.rows]))
+    influence = np.concatenate([-below.influence, above.influence])
+    return GroupDensities(
+        method=BY_POLYNOMIALS,
+        densities=(below.value, above.value),
+        bandwidth=bandwidth,
+        centre=0.0,
+        jump=above.value - below.value,
+        df=_clusters_df(rows, influence),
+        variance=0.0 if rows.ways else float(influence @ influence),
+        rows=rows,
+        influence=influence,
+        curve=lambda x, side: np.asarray(sides[side].curve(x)),
+    )
+
+
+def _tally(sample: Sample, near: Values, bandwidth: Pair) -> tally.Tally:
+    """Count at each value where few lie within the bandwidth, and otherwise in bins."""
+    is_coarse = max(near.n_left, len(near.x) - near.n_left) <= tuning.COUNTED_BINS
+    if not (is_coarse and (near.are_tied or near.are_cells)):
+        return tally.in_equal_bins(Values(sample, (2 * bandwidth[0], 2 * bandwidth[1])))
+    return tally.at_each_value(nearest_values(sample))
+
+
+def _by_counts(
+    sample: Sample, near: Values, bandwidth: Pair, options: DensityOptions
+) -> GroupDensities:
+    counted = _tally(sample, near, bandwidth)
+    period = counts.heaping_period(counted)
+    noise = counts.dispersion(counted, period)
+    fit, bandwidth = counts.fit_counts(
+        counted, options.bandwidth, options.degree, options.kernel, period, noise
+    )
+    weights, score, variance = fit.score_of_jump()
+    of_bins = np.zeros(len(counted.counts))
+    of_bins[fit.inside] = weights
+    used = np.flatnonzero(fit.inside[counted.bins])
+    rows = counted.rows.take(used)
+    if len(near.free_ways) < len(rows.ways[:2]):
+        kept = rows.ways[near.free_ways[0]] if near.free_ways else None
+        rows = replace(rows, clusters=kept)
+    sizes = rows.weights_or_ones() / counted.unit
+    influence = sizes * (of_bins[counted.bins[used]] - score / sizes.sum())
+    scale = 1 / (counted.total * counted.width)
+
+    def curve(x: Array, side: int) -> Array:
+        return np.asarray(scale * fit.expected(x, above=bool(side)))
+
+    below, above = (float(curve(np.array([counted.centre]), side)[0]) for side in (0, 1))
+    return GroupDensities(
+        method=BY_COUNTS,
+        densities=(below, above),
+        bandwidth=bandwidth,
+        centre=counted.centre,
+        jump=0.0 if abs(score) < _SAME * np.sqrt(variance) else score,
+        df=min(noise.df, _clusters_df(rows, influence)),
+        variance=variance * noise.factor,
+        rows=rows,
+        influence=influence,
+        curve=curve,
+    )
+
+
+def _needs_counts(near: Values) -> bool:
+    """Say whether the running values near the cutoff are too few or uneven for a smooth density."""
+    if near.are_cells:
+        return near.have_counts
+    is_coarse = max(near.n_left, len(near.x) - near.n_left) <= tuning.COARSE_VALUES
+    clusters_follow_x = len(near.free_ways) < len(near.sample.ways[:2])
+    return (
+        (is_coarse and near.are_tied) or clusters_follow_x or len(near.heaps) > 0 or near.are_uneven
+    )
+
+
+def _densities(sample: Sample, options: DensityOptions, bandwidth: Pair) -> GroupDensities:
+    if options.method != "density":
+        near = Values(sample, bandwidth)
+        has_both_sides = 0 < near.n_left < len(near.x)
+        if has_both_sides and (options.method == "counts" or _needs_counts(near)):
+            return _by_counts(sample, near, bandwidth, options)
+    return _by_polynomials(sample, bandwidth, options)
+
+
+def _mirror_image(sample: Sample) -> Sample:
+    below, above = (np.arange(side.start, side.stop) for side in sample.sides)
+    swapped = sample.take(np.concatenate([above, below]))
+    return replace(swapped, x=-swapped.x, n_left=len(above))
+
+
+def group_densities(sample: Sample, options: DensityOptions, design: Design) -> GroupDensities:
+    """Estimate one group's densities.
+
+    Ties make the local polynomial test differ slightly between a running variable and its mirror
+    image. So it runs in the direction in which rows at the cutoff lie above it.
+    """
+    bandwidth = options.bandwidth
+    if bandwidth is None:
+        selected = density_bandwidth(sample, side_bins(sample), options.degree, options.kernel)
+        bandwidth = selected, selected
+    runs_downward = design.at_cutoff == "below" or design.rounded == "up"
+    if options.method == "density" or not runs_downward:
+        return _densities(sample, options, bandwidth)
+    options = replace(options, bandwidth=options.bandwidth and options.bandwidth[::-1])
+    try:
+        return _densities(_mirror_image(sample), options, bandwidth[::-1]).mirrored()
+    except RDError:  # its message would name the wrong side
+        return _densities(
+            sample, replace(options, bandwidth=options.bandwidth and bandwidth), bandwidth
+        )
+
+
+def jump_covariance(groups: Sequence[GroupDensities]) -> Array:
+    """Return the covariance of the groups' jumps, which their clusters tie together."""
+    least = np.array([each.variance for each in groups])
+    by_way = []
+    for way in range(max(len(each.rows.ways) for each in groups)):
+        codes = [
+            each.rows.ways[min(way, len(each.rows.ways) - 1)] for each in groups if each.rows.ways
+        ]
+        count = 1 + max(int(own.max()) for own in codes)
+        sums = np.zeros((len(groups), count))
+        clustered = [number for number, each in enumerate(groups) if each.rows.ways]
+        for number, own in zip(clustered, codes, strict=True):
+            sums[number] = np.bincount(own, groups[number].influence, count)
+        by_way.append(sums @ sums.T)
+    if not by_way:
+        return np.diag(least)
+    cov = by_way[0]
+    if len(by_way) > 1:
+        first, second, crossed = by_way
+        cov = two_way_covariance(
+            first + second, crossed, True, consecutive_slices([1] * len(groups))
+        )
+    return np.asarray(cov + np.diag(np.maximum(least - cov.diagonal(), 0)))
