@@ -57,5 +57,9 @@ class AttritionWarning(RDWarning):
     """The share of rows that lack a value changes at the cutoff, so the rows used may differ."""
 
 
+class CurvatureWarning(RDWarning):
+    """The fit turned to a bound on curvature by itself, or the data contradict a given one."""
+
+
 class CodingWarning(RDWarning):
     """A column could be read in more than one way. The message says which was taken."""

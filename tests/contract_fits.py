@@ -93,6 +93,7 @@ def _simulated(n=3000):
         "mark": mark,
         "score": mark + 10 * x,
         "due": due,
+        "scheme": np.where(due == 60, "early", "late"),
         "age": np.floor(due + 15 * x),
         "y": y,
         "patchy": np.where(rng.uniform(size=n) < 0.15, np.nan, y / 2 + d + rng.normal(size=n)),
@@ -259,7 +260,7 @@ FITS = {
     "whole scores": Fit("y ~ years | d", MEAN | {"at_cutoff": "above"}, reach=15),
     "rounded": Fit("y ~ years", MEAN | {"rounded": "down"}, reach=15),
     "rounded at two cutoffs": Fit(
-        "y ~ age", MEAN | {"rounded": "down", "cutoff": "due", "by": "due"}, GIVEN, reach=15
+        "y ~ age", MEAN | {"rounded": "down", "cutoff": "due", "by": "scheme"}, GIVEN, reach=15
     ),
     "dates": Fit("y ~ day | d", DATED, THREE, reach=200),
     "columns": Fit("y ~ zoned", MEAN | DATED, reach=200, from_columns=True),

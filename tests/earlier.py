@@ -1,8 +1,10 @@
 """The changelog's ways to the numbers that a release gave before they were corrected."""
 
 
-class Earlier:
-    """Answers as the results do, but takes the way to the earlier number where there is one."""
+class ThirdRelease:
+    """Answers as the results do, but takes the way to the number of 0.3.0 where there is one."""
+
+    later_methods = ("pushed",)  # of tests, where that release read them off the band
 
     def __init__(self, results):
         self._results = results
@@ -10,20 +12,19 @@ class Earlier:
     def __getattr__(self, name):
         return getattr(self._results, name)
 
-    @property
-    def pvalues(self):
-        return self._results.summary_frame(method="studentized")["pvalue"]
-
-    def conf_int(self):
-        return self._results.conf_int(method="studentized")
-
     def select(self, *arguments, **options):
-        return Earlier(self._results.select(*arguments, **options))
+        return type(self)(self._results.select(*arguments, **options))
+
+    def difference(self, *arguments):
+        return type(self)(self._results.difference(*arguments))
+
+    def average(self, *arguments):
+        return type(self)(self._results.average(*arguments))
 
     def _test(self, name, arguments, options):
         ask = getattr(self._results, name)
         test = ask(*arguments, **options)
-        if test.method != "ranks":
+        if test.method not in self.later_methods or options.get("method", "auto") != "auto":
             return test
         band = self._results.conf_band().attrs["method"]
         return ask(*arguments, **options | {"method": band})
@@ -33,6 +34,19 @@ class Earlier:
 
     def test_homogeneity(self, *arguments, **options):
         return self._test("test_homogeneity", arguments, options)
+
+
+class Earlier(ThirdRelease):
+    """The same for 0.1.0 and 0.2.0."""
+
+    later_methods = ("pushed", "ranks")
+
+    @property
+    def pvalues(self):
+        return self._results.summary_frame(method="studentized")["pvalue"]
+
+    def conf_int(self):
+        return self._results.conf_int(method="studentized")
 
     def _refits(self, name, points):
         ask = getattr(self._results, name)
@@ -46,3 +60,10 @@ class Earlier:
 
     def placebo_cutoffs(self, cutoffs):
         return self._refits("placebo_cutoffs", cutoffs)
+
+
+def with_joint_repair(formula, model, options, *rest):
+    """Return a call of two-way curves with the way to their earlier errors."""
+    if isinstance(options.get("cluster"), list) and model.get("estimand") != "mean":
+        options = options | {"cov_kwds": {"joint_repair": True}}
+    return formula, model, options, *rest

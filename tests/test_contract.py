@@ -47,19 +47,7 @@ EXCEPTIONS = {
     r"groups / potential CDFs / part": "Groups share default thresholds, so that they compare.",
 }
 # Known faults, each of which must fail until it is mended and taken from this list.
-FAULTS = {
-    "Arrow's string views": r".* / .* / Arrow from Polars",
-    "Arrow's ordered categories": r"ordered groups / .* / (Arrow|pandas on Arrow)",
-    "Arrow's zoned arrays": r"columns / .* / Arrow",
-    "a Series of bounds": r"bounds (by outcome|of two origins) / .* / Series",
-    "one bend changes other outcomes": r"one outcome bends / .* / part",
-    "the rounded step is halved": r"rounded at two cutoffs / .* / (part|mirror)",
-    "HAC between groups": r"serial groups / .* / mirror",
-    "the two-way repair follows rounding": r"two ways / .* / (shuffle|pandas on Arrow)",
-    "a difference's intervals follow rounding": r"difference / .* / (shuffle|mirror)",
-    "the default measures of a z-score": r"z-scores / inequality / works",
-    "text in Stargazer": r".* / to_stargazer / shown",
-}
+FAULTS = {"text in Stargazer": r".* / to_stargazer / shown"}
 
 
 def matches(pattern, *names):
@@ -373,15 +361,10 @@ def test_a_known_fault(fault):
 # One effect does not depend on which others are estimated
 
 
-def marked(names, faults):
-    fails = pytest.mark.xfail(strict=True)
-    return [pytest.param(name, marks=fails if name in faults else ()) for name in names]
-
-
 CURVES = [name for name, fit in FITS.items() if fit.traits.quantile and not fit.traits.derived]
 
 
-@pytest.mark.parametrize("name", marked(CURVES, {"two ways"}))
+@pytest.mark.parametrize("name", CURVES)
 def test_a_quantile_s_effect_and_error_do_not_depend_on_the_others(name):
     fit = FITS[name]
     given = {"bandwidth": 0.9 * fit.reach, "common_bandwidth": None, "detrend": False}

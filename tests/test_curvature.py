@@ -9,7 +9,7 @@ import pytest
 from helpers import MEAN, REFERENCE, assert_same, fit, limits, make_data, quiet_fit, reloaded
 from scipy import stats
 
-from rdwald import DiscreteRunningWarning, RDError, StandardErrorWarning
+from rdwald import CurvatureWarning, DiscreteRunningWarning, RDError, StandardErrorWarning
 
 AS_RDHONEST = {"kernel": "triangular", "cov_type": "HC0"}
 CDF = {"estimand": "cdf"}
@@ -157,13 +157,14 @@ def test_homogeneity_allows_for_opposite_biases():
     data = make_data(20_000)
     data["y"] += np.where(data["g"] == "M", 4, -4) * data["x"] * data["x"].abs()
     model = MEAN | {"by": "g"}
-    assert fit("y ~ x", data, model, curvature=0, bandwidth=1).test_homogeneity().pvalue < 1e-3
+    with pytest.warns(CurvatureWarning, match="contradict the bound on curvature of 0"):
+        assert fit("y ~ x", data, model, curvature=0, bandwidth=1).test_homogeneity().pvalue < 1e-3
     assert fit("y ~ x", data, model, curvature=8.5, bandwidth=1).test_homogeneity().pvalue > 0.05
 
 
 def test_a_cdf_of_two_values_is_a_mean_and_its_rule_of_thumb_follows_the_density():
     data = honest_data("plain", 20_000).assign(low=lambda rows: 1 * (rows["y"] < 0.3))
-    for bound in (2.0, "auto"):
+    for bound in (20.0, "auto"):
         cdf = fit("I(1 - low) ~ x", data, CDF, curvature=bound, bandwidth=0.3)
         mean = fit("low ~ x", data, MEAN, curvature=bound, bandwidth=0.3)
         assert cdf.params.item() == pytest.approx(mean.params.item())
@@ -176,10 +177,10 @@ def test_a_cdf_of_two_values_is_a_mean_and_its_rule_of_thumb_follows_the_density
 
 def test_outcomes_have_their_own_bounds_in_parts_files_and_tables(tmp_path):
     data = honest_data("plain").eval("v = 10 * y")
-    results = fit("y + v ~ x", data, curvature={"v": "auto", "y": 4}, quantiles=[0.3, 0.6])
+    results = fit("y + v ~ x", data, curvature={"v": "auto", "y": 14}, quantiles=[0.3, 0.6])
     loaded = reloaded(results, tmp_path, remove_data=True)
-    assert_same(loaded.select(outcome="y"), fit("y ~ x", data, curvature=4, quantiles=[0.3, 0.6]))
-    assert loaded.curvature == {"y": 4, "v": pytest.approx(10 * rdhonest()["plain"]["bound"])}
+    assert_same(loaded.select(outcome="y"), fit("y ~ x", data, curvature=14, quantiles=[0.3, 0.6]))
+    assert loaded.curvature == {"y": 14, "v": pytest.approx(10 * rdhonest()["plain"]["bound"])}
     for slim in (False, True):
         text = str(loaded.summary(slim=slim))
         assert text == str(results.summary(slim=slim))
@@ -227,16 +228,19 @@ def test_few_running_values_get_advice_and_no_rule_of_thumb(data):
 def test_a_gap_and_a_bend_make_the_default_allow_for_bias(model):
     data = honest_data("plain")
     holed = model | {"donut": 0.1}
-    results = fit("y ~ x", data, holed)
+    with pytest.warns(CurvatureWarning, match="There is a gap at the cutoff and the trend bends"):
+        results = fit("y ~ x", data, holed)
     assert_same(results, fit("y ~ x", data, holed, curvature="auto"))
-    assert_same(results, fit("y ~ x", data, holed, bandwidth=results))
-    assert_same(results, fit("y ~ x", data[data["x"].abs() >= 0.1], model))
+    assert_same(results, quiet_fit("y ~ x", data, holed, bandwidth=results))
+    assert_same(results, quiet_fit("y ~ x", data[data["x"].abs() >= 0.1], model))
     assert "gap at the cutoff, and the trend bends" in " ".join(str(results.summary()).split())
     plain = fit("y ~ x", data, holed, curvature=False)
     columns = ["estimate", "lower", "upper"]
     placebos = [each.placebo_cutoffs([0.5])[columns].to_numpy() for each in (results, plain)]
     np.testing.assert_allclose(*placebos)
-    given, unaware = (fit("y ~ x", data, holed, bandwidth=0.5, curvature=c) for c in (None, False))
+    given, unaware = (
+        quiet_fit("y ~ x", data, holed, bandwidth=0.5, curvature=c) for c in (None, False)
+    )
     np.testing.assert_array_equal(given.params, unaware.params)
     assert given.max_bias.min() > 0
     assert fit("y ~ x", data, model).curvature is None

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import released2
 import released3
+from helpers import fit, make_data
 from released import FOLDER
 
 from rdwald import RDError, RDResults
@@ -125,3 +126,21 @@ def test_the_manual_names_every_key_and_array(tmp_path):
         header, members = json.loads(arrays["header"].tobytes()), list(arrays)
     keys = {key for part in header.values() if isinstance(part, dict) for key in part}
     assert {*header, *keys, *(name.split(".")[-1] for name in members)} <= named
+
+
+MISMATCHES = {
+    "negative lags": lambda h: h["settings"]["cov_parameters"].update(maxlags=-1),
+    "vast lags": lambda h: h["settings"]["cov_parameters"].update(maxlags=10**9),
+    "no derivation": lambda h: h.update(derivation=None),
+    "another axis": lambda h: h["estimates"]["effect"]["axes"][0].update(name="group"),
+    "no clusters": lambda h: h["settings"].update(cov_type="CR3", cov_parameters={}),
+    "no cells": lambda h: h["findings"].update(cells=[]),
+}
+
+
+@pytest.mark.parametrize("name", MISMATCHES)
+def test_a_header_that_contradicts_itself_is_refused(name, tmp_path):
+    path = tmp_path / "sound"
+    fit("y ~ x", make_data(1500), cov_type="HAC", n_boot=99).ranges().save(path)
+    with pytest.raises(RDError, match="is damaged"):
+        RDResults.load(rewritten(path, tmp_path / "bad", header_with(path, MISMATCHES[name])))

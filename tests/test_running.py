@@ -179,7 +179,7 @@ def test_a_narrow_gap_keeps_the_numbers_of_the_first_release(hole, bandwidth, ef
 def test_the_house_effect_survives_a_donut():
     house, model = datasets.load_house(), MEAN | {"cutoff": 0.5}
     for hole in (0.01, 0.03, 0.05):
-        results = fit("score ~ demvoteshare", house, model | {"donut": hole}, cluster="seat")
+        results = quiet_fit("score ~ demvoteshare", house, model | {"donut": hole}, cluster="seat")
         assert results.conf_int().iloc[0, 0] < 46 < results.conf_int().iloc[0, 1]
         results = results.model.fit(cluster="seat", curvature=False)
         assert abs(results.params.item() - 46) < 2 * results.bse.item() < 30

@@ -228,7 +228,11 @@ def test_a_measure_that_rests_on_a_few_rows_warns():
 @pytest.mark.parametrize(
     ("outcome", "ask", "message"),
     [
-        ("z", lambda r: r.inequality(), "Gini coefficient is not defined .* 'z' goes down to"),
+        (
+            "z",
+            lambda r: r.inequality("gini"),
+            "Gini coefficient is not defined .* 'z' goes down to",
+        ),
         ("z", lambda r: r.lorenz(), "Lorenz curve is not defined"),
         ("z", lambda r: r.inequality("q0.9/q0.1"), "quantile at 0.1 is not clearly above zero"),
         ("y", lambda r: r.inequality("ginny"), "no measure 'ginny'.*'gini'"),
@@ -335,3 +339,24 @@ def test_a_thin_tail_is_drawn_with_the_error_of_theory():
     variance = _level_covariance([window], np.array([level]))[1, 1]
     theory = level * (1 - level) * (weights @ weights) / stats.norm.pdf(stats.norm.ppf(level)) ** 2
     assert variance >= theory * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("level", [90, 0, 1, np.nan])
+def test_an_own_measure_takes_only_levels_inside_the_unit_interval(level):
+    with pytest.raises(RDError, match="a level must lie strictly between 0 and 1"):
+        quiet_fit("y ~ x", pay()).inequality({"gap": lambda q: q(level) - q(0.5)})
+
+
+def test_the_default_measures_of_an_outcome_with_negative_values_are_those_that_apply():
+    assert quiet_fit("z ~ x | d", pay()).inequality().params.index.tolist() == ["sd", "q0.90-q0.10"]
+
+
+def test_a_positive_outcome_is_not_refused_for_its_detrended_values():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 5000)
+    data = {"x": x, "y": np.exp(0.5 * x + rng.normal(size=len(x)))}
+    measure = {"log": lambda q: np.log(q(np.linspace(0.001, 0.999, 200))).std()}
+    results = quiet_fit("y ~ x", data, n_boot=299)
+    raw = quiet_fit("y ~ x", data, n_boot=299, detrend=False, bandwidth=results)
+    assert not np.allclose(results.params, raw.params)
+    assert results.inequality(measure).params.item() == raw.inequality(measure).params.item()

@@ -137,7 +137,9 @@ def test_selected_lags_cover_where_the_default_warns():
     with pytest.warns(StandardErrorWarning, match="correlation of 0.[56].*cov_type='HAC'"):
         fit("y ~ x", series(), MEAN)
     assert not any(warned("y ~ x", series(seed, 0.0), MEAN)[1] for seed in range(20))
-    assert not warned("y ~ x", series(), MEAN, cluster=series()["x"] // 5, bandwidth=400)[1]
+    for days, expected in ((3, [StandardErrorWarning]), (25, [])):
+        blocks = series()["x"] // days
+        assert warned("y ~ x", series(), MEAN, cluster=blocks, bandwidth=400)[1] == expected
 
 
 @pytest.mark.parametrize("model", [{}, {"estimand": "cdf"}, {"kink": True}])
@@ -164,3 +166,78 @@ def test_hac_serves_every_estimand_and_its_checks(model):
 def test_options_that_do_not_go_with_hac_are_refused(data, options, message):
     with pytest.raises(RDError, match=message):
         fit("y ~ x", data, **options)
+
+
+def shocked(seed, whole_days):
+    """Simulated: ten rows a day share a lasting shock, which lies under their own noise."""
+    rng = np.random.default_rng(seed)
+    shock = lfilter([np.sqrt(1 - 0.7**2)], [1, -0.7], rng.normal(size=1200))[200:]
+    stamp = rng.uniform(-500, 500, 10_000)
+    day = np.floor(stamp)
+    y = 0.5 * shock[day.astype(int) + 500] + rng.normal(size=len(day))
+    return pd.DataFrame({"x": day if whole_days else stamp, "y": y, "day": day})
+
+
+def test_lags_reach_a_lasting_shock_under_noise():
+    """The shock raises the variance from 1 to 1 + 10 / 4 * 1.7 / 0.3 in a long run."""
+    ratios = []
+    for seed in range(12):
+        data = shocked(seed, whole_days=False)
+        serial, plain = (
+            quiet_fit("y ~ x", data, MEAN, bandwidth=400, cov_type=kind) for kind in ("HAC", "HC0")
+        )
+        ratios.append(1.25 * (serial.bse.item() / plain.bse.item()) ** 2)
+    assert np.mean(ratios) == pytest.approx(1 + 2.5 * 1.7 / 0.3, rel=0.25)
+
+
+@pytest.mark.parametrize("whole_days", [False, True])
+@pytest.mark.parametrize("cluster", [None, "day"])
+def test_a_lasting_shock_under_noise_warns(whole_days, cluster):
+    with pytest.warns(StandardErrorWarning, match="cov_type='HAC'"):
+        fit("y ~ x", shocked(0, whole_days), MEAN, cluster=cluster, bandwidth=300)
+
+
+def test_a_bend_that_the_fit_leaves_is_not_serial_correlation():
+    data = make_data(20_000).eval("y = y + 5 * x * abs(x)")
+    assert not warned("y ~ x", data, MEAN, bandwidth=1, bias_correction=False)[1]
+
+
+@pytest.mark.parametrize("maxlags", [None, 3])
+def test_groups_that_take_turns_covary(maxlags):
+    """Their average is nearly the pooled estimate, so it needs nearly that error."""
+    data = series(1, 0.8).assign(turn=lambda rows: rows["x"] % 3)
+    options = {"cov_type": "HAC", "bandwidth": 400}
+    own, pooled = ({"cov_kwds": {"maxlags": lags}} if maxlags else {} for lags in (3, 11))
+    grouped = quiet_fit("y ~ x", data, MEAN | {"by": "turn"}, **options | own)
+    expected = quiet_fit("y ~ x", data, MEAN, **options | pooled).bse.item()
+    assert grouped.average().bse.item() == pytest.approx(expected, rel=0.15)
+    alone = quiet_fit("y ~ x", data[data["turn"] == 1], MEAN, **options | own)
+    assert grouped.bse.iloc[1] == pytest.approx(alone.bse.item())
+
+
+def test_many_lags_warn_and_more_than_the_times_are_refused():
+    def with_lags(count):
+        return fit(
+            "y ~ x", series(), MEAN, cov_type="HAC", cov_kwds={"maxlags": count}, bandwidth=100
+        )
+
+    with_lags(40)
+    with pytest.warns(StandardErrorWarning, match="maxlags=60 is large beside the 199 values"):
+        with_lags(60)
+    with pytest.raises(RDError, match="maxlags=199 is no less than the 199 distinct"):
+        with_lags(199)
+
+
+def test_cutoffs_need_not_lie_whole_steps_apart():
+    rng = np.random.default_rng(0)
+    due = rng.choice([60, 62.5], 20_000)
+    exact = rng.uniform(45, 75, len(due))
+    y = (exact >= due) + 0.4 * np.maximum(exact - due, 0) + 0.1 * rng.normal(size=len(due))
+    data = pd.DataFrame({"age": np.floor(exact), "due": due, "y": y})
+    model = MEAN | {"rounded": "down"}
+    both = quiet_fit("y ~ age", data, model | {"cutoff": "due", "by": "due"}, bandwidth=8)
+    np.testing.assert_allclose(both.params, 1, atol=0.04)
+    one = data[due == 60].copy()
+    one.iloc[0, 0] = 74.5
+    with pytest.raises(RDError, match="are 1 apart, but 1 of the rows lie between"):
+        fit("y ~ age", one, model | {"cutoff": 60})

@@ -63,7 +63,7 @@ Curvatures = GivenBound | tuple[GivenBound, GivenBound]
 
 def _dropped_correction(bandwidth: object) -> bool:
     """Say whether this is a result whose bandwidth was selected for an unasked bound."""
-    return isinstance(bandwidth, RDResults) and bandwidth._fit.settings.drops_correction
+    return isinstance(bandwidth, RDResults) and any(bandwidth._fit.settings.drops_correction)
 
 
 class RDModel:
@@ -348,9 +348,10 @@ class RDModel:
             ``curvature``. False gives the conventional estimator.
         curvature : float, "auto", (outcome, treatment), dict or False, optional
             A bound on the second derivative of the outcome's mean, quantiles or CDF, or a dict of
-            them by outcome. Bands and tests then allow for the worst bias. ``"auto"`` is a rule of
-            thumb, which also serves for a treatment that is given no bound. By default it is used
-            only where there is a gap at the cutoff and the trend bends; False turns that off.
+            them by outcome. With covariates, it is on the outcome net of them. Bands and tests
+            allow for the worst bias. ``"auto"`` is a rule of thumb, which also serves for a
+            treatment that is given no bound. By default it is used, with a warning, only where
+            there is a gap at the cutoff and the trend bends; False turns that off.
         kernel : {"epanechnikov", "triangular", "uniform", "biweight", "triweight"}
             How rows are weighted by their distance from the cutoff.
         detrend : "auto" or bool
@@ -359,6 +360,7 @@ class RDModel:
         small_sample : bool
             Guard quantile effects at a jump against having few rows on a side: by a wider selected
             bandwidth, a floor on variances, and infinite limits where the rows cannot give one.
+            Guard a mean's default errors against having few events, where those are rare.
         cov_type : str, optional
             Without clusters, ``"HC0"`` to ``"HC3"``, or for means ``"NN"`` (three nearest
             neighbours). With them, ``"CR0"`` to ``"CR3"``; ``"CR2"`` and ``"CR3"`` use t critical
@@ -410,7 +412,9 @@ class RDModel:
             bandwidth, bias_bandwidth, common_bandwidth, design, description, smoother, variance
         )
         points = options.check_points(design, description, quantiles, thresholds)
-        smoother = options.guarding_small_samples(smoother, small_sample, design, points[0])
+        smoother = options.guarding_small_samples(
+            smoother, small_sample, design, points[0], variance
+        )
         removes_trend = options.check_detrend(detrend, design, smoother)
         has_default_fit = all(each is None for each in (bias_bandwidth, degree, bias_correction))
         request = Request(

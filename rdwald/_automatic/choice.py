@@ -36,6 +36,7 @@ class Automatic:
     pointwise: BandMethod  # pvalues and conf_int()
     nullity: Method  # the test of no effect
     homogeneity: Method  # across quantiles alone
+    across_groups: Method  # homogeneity across groups, alone or with the quantiles
     tabulates_delta_method: bool  # whether summary_frame() has bse and pvalues
     reason: str | None  # what speaks against the studentized band for the effects
 
@@ -168,6 +169,13 @@ def choose(
         if evidence.has_atoms and quantity.needs_density:
             nullity = RANKS
 
+    # Woodruff's band takes the worst case of every curve's steps at once, so tests that compare or
+    # combine curves by it never reject. The pushed tests keep their level.
+    across_groups: Method = band
+    if band is WOODRUFF and rules.edition >= 4 and evidence.has_atoms and effect.bias is None:
+        across_groups = PUSHED
+        if evidence.combined:
+            nullity = homogeneity = PUSHED
     return Automatic(
         effect=band,
         arm_quantiles=arm_quantiles,
@@ -175,6 +183,7 @@ def choose(
         pointwise=pointwise,
         nullity=nullity,
         homogeneity=homogeneity,
+        across_groups=across_groups,
         tabulates_delta_method=band.uses_standard_errors,
         reason=" and ".join(reasons) or None,
     )

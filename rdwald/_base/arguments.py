@@ -12,6 +12,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._base.limits import MAX_ENTRIES
 from rdwald._exceptions import RDError
 
 P = ParamSpec("P")
@@ -155,3 +156,12 @@ def check_numbers(name: str, values: Any, limit: int) -> Array:
     if array.ndim != 1 or not len(array) or not (np.abs(array) < 1e100).all():
         raise RDError(f"{name} must be a finite number or a flat list of them, not {values!r}.")
     return array
+
+
+def check_entries(count: int, what: str) -> None:
+    """Refuse sizes that are each within their limit, but together would take gigabytes."""
+    if count > MAX_ENTRIES:
+        raise RDError(
+            f"The {what} make {count:,} numbers to hold at once; the limit is {MAX_ENTRIES:,}. Ask "
+            "for fewer of either."
+        )

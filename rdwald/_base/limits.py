@@ -9,3 +9,4 @@ MIN_DRAWS = 99
 MAX_DRAWS = 1_000_000
 MAX_SEED = 2**64 - 1
 MAX_LAGS = 100_000
+MAX_ENTRIES = 40_000_000  # of one array, of which a computation may hold several copies

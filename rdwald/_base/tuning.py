@@ -210,6 +210,14 @@ GAP_FOR_BIAS = 0.05
 """A gap at the cutoff that exceeds this share of the bandwidth lets a bend in the trend cost
 coverage."""
 
+CLEARLY_LARGER_BEND = 1.25
+"""The rule of thumb nets covariates out by their coefficients near the cutoff where that gives this
+many times the bound from their coefficients over all the rows."""
+
+CONTRADICTED_BOUND = 3.0
+"""The data contradict a given bound where a side's curvature exceeds it by this many standard
+errors."""
+
 BEND_LEVEL = 0.01
 """The trend bends where its cubic and quartic terms are significant at this level, which leaves the
 band of a straight trend alone in 99 samples of 100."""
@@ -338,6 +346,28 @@ to the variance, or number more than this share of the rows or clusters."""
 
 MAX_AUTOCORRELATION = 0.97
 """The rule for HAC's lags takes the autocorrelation to be at most this, as Andrews (1991) does."""
+
+FEWEST_BLOCKS = 16
+"""HAC's lags are judged on sums over blocks of times for as long as there are this many blocks."""
+
+EVIDENT_CORRELATION = 2.5
+"""The correlation of neighbouring blocks counts where it exceeds this many standard errors."""
+
+FAR_MORE_LAGS = 2.5
+"""The blocks set HAC's lags where they need this many times as many as the first lag suggests."""
+
+RARE_SHARE = 0.25
+"""Events are rare where at most this share of the rows differ from the outcome's usual value."""
+
+RARE_EVENTS = 5.0
+"""With fewer effective rows that have a rare event, a mean's estimated variance is often far too
+small."""
+
+PSEUDO_EVENTS = 0.5
+"""The variance of the effect then counts this many more events on each side."""
+
+ARM_PSEUDO_EVENTS = 2.0
+"""The variance of one arm's mean counts this many more, as in Agresti and Coull (1998)."""
 
 MAX_SPARSITY_STEP = 0.9
 """A spacing for a sparsity reaches at most this share of the way from its level to 0 or 1."""

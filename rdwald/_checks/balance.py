@@ -74,7 +74,7 @@ def _window(
 ) -> Window:
     """Put the covariates in the place of the outcome, so that they are cut to the window."""
     bare = replace(sample, y=_columns(sample, description), z=None, d=None, factors=None)
-    local = LocalWald(bare, settings.smoother, settings.h[cell], settings.b[cell])
+    local = LocalWald(bare, settings.smoothers[cell], settings.h[cell], settings.b[cell])
     direction = -1.0 if fit.design.treated == "below" else 1.0
     return Window.of(local, settings.variance, direction)
 
@@ -102,6 +102,8 @@ def _worst_biases(fit: Fit, pieces: Sequence[_Piece]) -> Array:
         quartics = Quartics(replace(sample, z=None, factors=None))
         factor = bias_per_curvature(window.local.sample, window.local.weights, fit.design.step)
         columns = _columns(sample, dataset.description).T
+        if fit.allowance.bounds[cell] is None:
+            factor = 0.0
         biases += [factor * quartics.rule_of_thumb(column) for column in columns]
     return np.append(biases, np.zeros(len(pieces)))
 

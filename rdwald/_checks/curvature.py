@@ -35,7 +35,8 @@ class _CurvatureRefits:
     def __init__(self, fit: Fit, bounds: object) -> None:
         fit.dataset.require_rows("A refit")
         self._fit = fit
-        settings = fit.settings if fit.settings.curvature else fit.settings.conventional()
+        bounded = bool(fit.allowance.bounds) and all(fit.allowance.bounds)
+        settings = fit.settings if bounded else fit.settings.conventional()
         self._request = replace(refits.same_request(settings), smoother=settings.smoother)
         self._decided = replace(refits.decisions(fit, settings), curvature=None)
         if settings.rule is not None:
@@ -43,7 +44,7 @@ class _CurvatureRefits:
             self._request = replace(self._request, bandwidths=selected)
             self._decided = replace(self._decided, bandwidths=None)
         self._own = settings.curvature or self._rule_of_thumb()
-        self._own_bounds = np.array([limits.outcome for limits in self._own.limits], dtype=float)
+        self._own_bounds = np.array([own and own.outcome for own in self._own.limits], dtype=float)
         self.by_multiples = bounds is None and bool(np.ptp(self._own_bounds))
         self.own_value = 1.0 if self.by_multiples else float(self._own_bounds.max())
         if bounds is None and not self.own_value:
@@ -112,7 +113,7 @@ def _frame(fit: Fit, bounds: object, methods: Methods, alpha: float, progress: b
     frame.attrs |= {
         "is_multiple": others.by_multiples,
         "actual": others.own_value,
-        "actual_name": "Rule of thumb" if fit.settings.curvature is None else "Fitted bound",
+        "actual_name": "Fitted bound" if fit.allowance.bounds else "Rule of thumb",
         "xlabel": f"{'Multiple of the bound' if others.by_multiples else 'Bound'} on curvature",
     }
     return frame

@@ -85,7 +85,7 @@ class Methods(NamedTuple):
         if refit.effect.bias is not None:  # which the rank tests cannot allow for
             nullity = own.nullity if own.nullity.allows_for_bias else own.effect
             homogeneity = own.homogeneity if own.homogeneity.allows_for_bias else own.effect
-            own = replace(own, nullity=nullity, homogeneity=homogeneity)
+            own = replace(own, nullity=nullity, homogeneity=homogeneity, across_groups=own.effect)
         return replace(refit, automatic=own)
 
 

@@ -16,7 +16,7 @@ from rdwald._base.numbers import format_short
 from rdwald._checks.base import Check, Finding, Inquiry
 from rdwald._core.distribution import arm_steps
 from rdwald._core.sharing import consecutive_slices
-from rdwald._estimands.window import Window
+from rdwald._estimands.window import Window, dependent_sets
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.settings import corrected_windows
@@ -27,7 +27,8 @@ from rdwald._inference.index import ARM, ARMS
 from rdwald._results.results import Results
 
 _NULL = "neither arm's compliers have a negative share in any interval of the outcome"
-_MOST_CELLS = 50
+_MOST_CELLS = 130  # whose pieces are about as many as a fit's effects can be
+_LEAST_DRAWS = 500  # in a block
 
 
 class _Inequalities:
@@ -74,6 +75,42 @@ def _moment_selection(t: Array, rows: Array) -> Array:
     return np.where(has_slack, np.sqrt(tuning.SLACK_SIZE * logs / np.log(logs)), 0.0)
 
 
+class _Dependent:
+    """The inequalities of some cells that share rows or clusters, and so are drawn together."""
+
+    def __init__(self, all_cells: Sequence[_Inequalities], numbers: Array) -> None:
+        if len(numbers) > _MOST_CELLS:
+            raise RDError(
+                f"The test of validity takes {_MOST_CELLS} groups and outcomes that share rows or "
+                f"clusters, and here {len(numbers)} do. Use select()."
+            )
+        self.numbers = numbers.tolist()
+        cells = [all_cells[number] for number in numbers]
+        columns = consecutive_slices([each.runs.shape[1] for each in all_cells])
+        self._columns = np.r_[tuple(columns[number] for number in numbers)]
+        influences = [each.window.influence(each.pieces) for each in cells]
+        cov = cells[0].window.variance.covariance(influences)
+        self._root = standard_errors(cov)[:, None] * correlation_root(cov)
+        self._pieces = consecutive_slices([each.runs.shape[1] for each in cells])
+        self.t = []
+        self._runs = []  # which turn the pieces' errors into t ratios
+        self._slack = []
+        for cell, own in zip(cells, self._pieces, strict=True):
+            se = np.maximum(
+                np.linalg.norm(cell.runs @ self._root[own], axis=1), cell.least_errors()
+            )
+            self.t.append(studentize(cell.jumps, se))
+            self._runs.append(cell.runs / np.where(se > 0, se, np.inf)[:, None])
+            self._slack.append(_moment_selection(self.t[-1], np.array(sum(cell.window.rows))))
+
+    def maxima(self, normals: Array) -> Array:
+        """Return each draw's largest violation. ``normals`` covers every cell's pieces."""
+        errors = self._root @ normals[:, self._columns].T
+        parts = zip(self._runs, self._pieces, self._slack, strict=True)
+        largest = [(runs @ errors[own] - slack[:, None]).max(axis=0) for runs, own, slack in parts]
+        return np.asarray(np.max(largest, axis=0))
+
+
 def _worst_in_each_arm(fit: Fit, cells: Sequence[_Inequalities], t: Array) -> list[dict[str, Any]]:
     index = fit.description.cell_index
     entries = []
@@ -102,10 +139,6 @@ def _check_design(fit: Fit) -> None:
     samples = fit.dataset.require_rows("The test of validity")
     if fit.design.kink or samples[0].binary_treatment is None:
         raise RDError("The test of validity is for a fuzzy jump with a binary treatment.")
-    if len(samples) > _MOST_CELLS:
-        raise RDError(
-            f"The test of validity takes {_MOST_CELLS} groups and outcomes. Use select()."
-        )
 
 
 @sound_arithmetic()
@@ -113,18 +146,12 @@ def _test(fit: Fit) -> HypothesisTest:
     _check_design(fit)
     windows = corrected_windows(fit.design, fit.dataset, fit.settings)
     cells = [_Inequalities(window) for window in windows]
-    cov = fit.settings.variance.covariance([each.window.influence(each.pieces) for each in cells])
-    of_pieces = standard_errors(cov)[:, None] * correlation_root(cov)
-    blocks = consecutive_slices([each.runs.shape[1] for each in cells])
-    root = np.vstack(
-        [each.runs @ of_pieces[rows] for each, rows in zip(cells, blocks, strict=True)]
-    )
-    se = np.maximum(np.linalg.norm(root, axis=1), np.concatenate([c.least_errors() for c in cells]))
-    t = studentize(np.concatenate([each.jumps for each in cells]), se)
-    rows = np.concatenate([np.full(len(c.jumps), sum(c.window.rows)) for c in cells])
-    slack = _moment_selection(t, rows)[:, None]
-    root /= np.where(se > 0, se, np.inf)[:, None]
-    maxima = fit.draws.maxima(root, lambda draws: draws - slack)
+    sets = [_Dependent(cells, numbers) for numbers in dependent_sets(windows)]
+    by_cell = {cell: t for own in sets for cell, t in zip(own.numbers, own.t, strict=True)}
+    t = np.concatenate([by_cell[cell] for cell in range(len(cells))])
+    width = sum(each.runs.shape[1] for each in cells)
+    blocks = fit.draws.normals(width, _LEAST_DRAWS)
+    maxima = np.sort(np.concatenate([np.max([s.maxima(b) for s in sets], axis=0) for b in blocks]))
     df = min(min(window.df, window.local.effective_rows) for window in windows)
 
     entries = _worst_in_each_arm(fit, cells, t)

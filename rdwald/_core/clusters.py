@@ -1,5 +1,7 @@
 """Small-sample corrections for cluster-robust covariances."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rdwald._base.aliases import Array
@@ -121,23 +123,40 @@ def _power(cov: Array, power: float) -> Array:
     return np.asarray((vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T)
 
 
-def two_way_covariance(both: Array, crossed: Array, guarded: bool, blocks: list[slice]) -> Array:
-    """Return the two-way covariance, in which each of ``blocks`` is what it would be alone.
+def with_own_blocks(
+    cov: Array,
+    blocks: Sequence[Array | slice],
+    wanted: Sequence[Array],
+    errors: Array | None = None,
+) -> Array:
+    """Transform each block of estimates to the covariance that is wanted of it.
 
-    The repair of a negative direction raises every variance that has a part in it, and the more so
-    the more estimates there are. So the whole is repaired, and then each block is transformed to
-    its own repair. That keeps the whole positive semidefinite.
+    The whole stays positive semidefinite, and keeps the dependence between the blocks. ``errors``
+    give the estimates' units, and are by default those of ``cov``.
     """
-    cov = _semidefinite_difference(both, crossed, guarded)
-    if len(blocks) == 1:
-        return cov
-    for block in blocks:
-        own = _semidefinite_difference(both[block, block], crossed[block, block], guarded)
-        errors = np.sqrt(np.diag(both)[block])
-        errors[errors == 0] = 1.0
-        units = np.outer(errors, errors)
-        standardized = _power(own / units, 0.5) @ _power(cov[block, block] / units, -0.5)
-        transform = errors[:, None] * standardized / errors
+    errors = np.sqrt(cov.diagonal()) if errors is None else errors
+    errors = np.where(errors > 0, errors, 1.0)
+    for block, own in zip(blocks, wanted, strict=True):
+        units = np.outer(errors[block], errors[block])
+        standardized = _power(own / units, 0.5) @ _power(cov[block][:, block] / units, -0.5)
+        transform = errors[block, None] * standardized / errors[block]
         cov[block] = transform @ cov[block]
         cov[:, block] = cov[:, block] @ transform.T
+    return cov
+
+
+def two_way_covariance(
+    both: Array, crossed: Array, guarded: bool, partitions: Sequence[Sequence[Array]]
+) -> Array:
+    """Return the two-way covariance, in which each block of the partitions is what it is alone.
+
+    The repair of a negative direction raises every variance that has a part in it, and the more so
+    the more estimates there are. So the whole is repaired, and then each block gets its own repair.
+    """
+    cov = _semidefinite_difference(both, crossed, guarded)
+    for blocks in partitions:
+        if len(blocks) > 1:
+            squares = [np.ix_(block, block) for block in blocks]
+            own = [_semidefinite_difference(both[s], crossed[s], guarded) for s in squares]
+            cov = with_own_blocks(cov, blocks, own, np.sqrt(both.diagonal()))
     return cov

@@ -18,7 +18,7 @@ from rdwald._core.clusters import Clusters
 from rdwald._core.covariates import adjustment_for
 from rdwald._core.neighbours import neighbour_residuals
 from rdwald._core.polynomial import LocalPolynomial
-from rdwald._core.serial import Times
+from rdwald._core.serial import Times, select_lags
 from rdwald._core.weights import LocalWald
 
 _EXACT_FIT = 1e-12  # residuals this small beside the outcome's range are rounding
@@ -74,10 +74,14 @@ class ResidualFit:
         return Times.of(self.sample.x)
 
     @cached_property
-    def autocorrelation(self) -> float:
-        """That of the outcome's residuals along the running variable; of several, the largest."""
+    def sums_by_time(self) -> list[Array]:
+        """The residuals of the outcome, or of each of several, summed at each running value."""
         columns = self.sample.y.reshape(len(self.sample), -1).T
-        return max(map(self.times.autocorrelation, map(self.weighted_residuals, columns)), key=abs)
+        return [self.times.rows.sums(self.weighted_residuals(column)) for column in columns]
+
+    @cached_property
+    def selected_lags(self) -> int:
+        return max(map(select_lags, self.sums_by_time))
 
     def weighted_residuals(self, g: Array) -> Array:
         """Return residuals times any sampling weights, without which their mean is not zero."""

@@ -20,23 +20,52 @@ class Times(NamedTuple):
         values, codes = np.unique(x, return_inverse=True)
         return cls(values, Clusters(codes))
 
-    def autocorrelation(self, residuals: Array) -> float:
-        """Return the correlation between the summed residuals of neighbouring times."""
-        sums = self.rows.sums(residuals)
-        return float(sums[1:] @ sums[:-1] / (sums @ sums)) if sums.any() else 0.0
 
-    def robust_t(self, residuals: Array) -> float:
-        """Return the t ratio of that correlation, which allows for unequal variances."""
-        sums = self.rows.sums(residuals)
-        products = sums[1:] * sums[:-1]
-        return float(products.sum() / np.linalg.norm(products))
+class Correlation(NamedTuple):
+    """That between the summed residuals of neighbouring times, or blocks of times."""
+
+    size: float
+    t: float  # its t ratio, which allows for unequal variances
+
+    @classmethod
+    def of(cls, sums: Array, known: Array | float = 0.0) -> "Correlation":
+        """``known`` is the part of each neighbours' product that the errors already allow for."""
+        products = sums[1:] * sums[:-1] - known
+        if not products.any():
+            return cls(0.0, 0.0)
+        total = products.sum()
+        return cls(float(total / (sums @ sums)), float(total / np.linalg.norm(products)))
 
 
-def andrews_lags(autocorrelation: float, times: int) -> int:
+def _andrews_lags(autocorrelation: float, times: int) -> int:
     """Return Andrews' (1991) number of lags for Bartlett's kernel, if the errors are AR(1)."""
     rho = min(abs(autocorrelation), tuning.MAX_AUTOCORRELATION)
     curvature = (2 * rho / (1 - rho**2)) ** 2
     return min(int(_ANDREWS * (curvature * times) ** (1 / 3)), times - 1)
+
+
+def select_lags(sums: Array) -> int:
+    """Return the lags for residuals that were summed at each time.
+
+    Where noise lies over a lasting shock, the first autocorrelation is small, and Andrews' lags far
+    too few. In sums over blocks of times the noise averages out. So his rule is applied to longer
+    and longer blocks too, and counts where their correlation is evident and needs far more lags.
+    """
+    by_first_lag = _andrews_lags(Correlation.of(sums).size, len(sums))
+    by_blocks = 0
+    totals = np.append(0.0, sums.cumsum())
+    length = 2
+    while len(sums) >= tuning.FEWEST_BLOCKS * length:
+        blocks = totals[length:] - totals[:-length]  # one starts at every time
+        products = blocks[length:] * blocks[:-length]
+        correlation = products.mean() / max(np.mean(blocks**2), np.finfo(float).tiny)
+        count = len(sums) // length
+        if correlation * np.sqrt(count) > tuning.EVIDENT_CORRELATION:
+            by_blocks = max(by_blocks, length * _andrews_lags(correlation, count))
+        length *= 2
+    if by_blocks > tuning.FAR_MORE_LAGS * (by_first_lag + 1):
+        return min(by_blocks, len(sums) - 1)
+    return by_first_lag
 
 
 def moving_sums(by_time: Array, lags: int) -> Array:

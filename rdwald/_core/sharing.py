@@ -165,3 +165,22 @@ def row_covariance(influences: Sequence[Influence]) -> Array:
         else:
             total[np.ix_(where, where)] = _covariance_of_shared_rows(tied)
     return total
+
+
+def sets_sharing_codes(codes: Sequence[Sequence[Array]]) -> list[Array]:
+    """Part the windows into sets that share no code. Each has one array of codes for each kind."""
+    from scipy.sparse import coo_array  # it is slow to import
+    from scipy.sparse.csgraph import connected_components
+
+    count = len(codes)
+    links = [np.tile(np.arange(count), (2, 1))]
+    for of_kind in zip(*codes, strict=True):
+        last_window = np.full(max(int(own.max()) for own in of_kind) + 1, -1)
+        for window, own in enumerate(of_kind):
+            earlier = np.unique(last_window[own])
+            links.append(np.array([earlier, np.full(len(earlier), window)])[:, earlier >= 0])
+            last_window[own] = window
+    first, second = np.hstack(links)
+    graph = coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    parts, labels = connected_components(graph, directed=False)
+    return [np.flatnonzero(labels == part) for part in range(parts)]

@@ -13,13 +13,21 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_entries
 from rdwald._core import bell_mccaffrey, serial
-from rdwald._core.clusters import Clusters, jackknife_weights, satterthwaite_df, two_way_covariance
+from rdwald._core.clusters import (
+    Clusters,
+    jackknife_weights,
+    satterthwaite_df,
+    two_way_covariance,
+    with_own_blocks,
+)
 from rdwald._core.influence import Influence
 from rdwald._core.residuals import ResidualFit, covariates_may_matter, understatement
 from rdwald._core.sharing import consecutive_slices, outer_products, row_covariance
 from rdwald._core.sums import sums_by_code
 from rdwald._core.weights import LocalWald, effective_rows
+from rdwald._exceptions import RDError
 
 _LEAST_SPARE = 1e-6  # of one less the leverage, for a row that alone determines a coefficient
 
@@ -101,9 +109,13 @@ class Variance(ABC):
         """Return how many lags of serial correlation it allows for, if it allows for any."""
         return None
 
-    def covariance(self, influences: Sequence[Influence]) -> Array:
-        """Return the joint covariance of the contrasts of several windows."""
-        total = self._total(influences)
+    def covariance(self, influences: Sequence[Influence], *, pointwise: bool = False) -> Array:
+        """Return the joint covariance of the contrasts of several windows.
+
+        ``pointwise`` says that the contrasts lie along curves, where each point's variance must not
+        depend on which other points there are.
+        """
+        total = self._total(influences, pointwise)
         rounding = np.concatenate([each.rounding() for each in influences])
         varies = total.diagonal() > rounding
         return np.asarray((total + total.T) * (varies[:, None] * (varies / 2)))
@@ -113,7 +125,7 @@ class Variance(ABC):
         """Return the scores before any allowance for the covariates."""
 
     @abstractmethod
-    def _total(self, influences: Sequence[Influence]) -> Array:
+    def _total(self, influences: Sequence[Influence], pointwise: bool) -> Array:
         """Add the influences up to a covariance."""
 
 
@@ -125,7 +137,7 @@ class HC0(Variance):
     def _scores(self, errors: ResidualFit) -> Array:
         return errors.weights
 
-    def _total(self, influences: Sequence[Influence]) -> Array:
+    def _total(self, influences: Sequence[Influence], pointwise: bool) -> Array:
         return row_covariance(influences)
 
 
@@ -220,16 +232,31 @@ class CR0(Variance):
             scorers.append(influence.by_cluster(clusters, scores))
         return outer_products(codes, scorers, [each.size for each in influences])
 
-    def _total(self, influences: Sequence[Influence]) -> Array:
+    def _total(self, influences: Sequence[Influence], pointwise: bool) -> Array:
         first = self._one_way(influences, 0)
         if len(influences[0].errors.clusterings) == 1:
             return first
         second = self._one_way(influences, 1)
         crossed = self._one_way(influences, 2)
         sizes = [each.size for each in influences]
-        starts = np.arange(0, len(sizes), self.repaired_together or len(sizes))
-        blocks = consecutive_slices(np.add.reduceat(sizes, starts).tolist())
-        return two_way_covariance(first + second, crossed, self.guarded, blocks)
+        return two_way_covariance(
+            first + second, crossed, self.guarded, self._partitions(sizes, pointwise)
+        )
+
+    def _partitions(self, sizes: Sequence[int], pointwise: bool) -> list[list[Array]]:
+        """Return the sets of contrasts whose two-way covariance is what it would be alone.
+
+        Those are the cells that are repaired together, and then each point of their curves.
+        """
+        if self.repaired_together is None:
+            return []
+        positions = [np.arange(each.start, each.stop) for each in consecutive_slices(sizes)]
+        starts = range(0, len(sizes), self.repaired_together)
+        sets = [positions[start : start + self.repaired_together] for start in starts]
+        partitions = [[np.concatenate(cells) for cells in sets]]
+        if pointwise and all(len(set(map(len, cells))) == 1 for cells in sets):
+            partitions.append([point for cells in sets for point in np.transpose(cells)])
+        return partitions
 
 
 def _coefficient_count(errors: ResidualFit) -> int:
@@ -289,7 +316,7 @@ class CR3(CR0):
 class HAC(Variance):
     """Newey and West's (1987) estimator, over the sums at each distinct running value.
 
-    With ``maxlags`` it is statsmodels'. Without, the lags are Andrews' (1991), the residuals are
+    With ``maxlags`` it is statsmodels'. Without, the lags follow Andrews (1991), the residuals are
     corrected for their leverage, and critical values are t.
     """
 
@@ -304,9 +331,16 @@ class HAC(Variance):
         return True
 
     def lags(self, errors: ResidualFit) -> int:
-        if self.maxlags is not None:
-            return self.maxlags
-        return serial.andrews_lags(errors.autocorrelation, errors.times.rows.count)
+        if self.maxlags is None:
+            return errors.selected_lags
+        times = errors.times.rows.count
+        if self.maxlags >= times:
+            raise RDError(
+                f"maxlags={self.maxlags:,} is no less than the {times:,} distinct running values "
+                "within the bandwidth, where the error would shrink towards zero. Give fewer, or "
+                "leave it out to have them selected."
+            )
+        return self.maxlags
 
     def _leverage(self, errors: ResidualFit) -> float:
         """Return the sum of k(s - t) w_s H_st w_t over w'w, for Bartlett's kernel k."""
@@ -322,6 +356,7 @@ class HAC(Variance):
         return float(total / (errors.weights @ errors.weights))
 
     def _scores(self, errors: ResidualFit) -> Array:
+        self.lags(errors)  # which refuses too many
         factor = 1.0
         if self.maxlags is None:
             factor = 1 / max(1 - self._leverage(errors), _LEAST_SPARE)
@@ -338,18 +373,41 @@ class HAC(Variance):
         times = effective_rows(errors.times.rows.sums(errors.weights))
         return max(times * 3 * span / (2 * span**2 + 1), 1.0)
 
-    def _total(self, influences: Sequence[Influence]) -> Array:
-        """Windows covary through the running values that they share."""
+    def _common_lags(self, influences: Sequence[Influence], places: Sequence[Array]) -> int:
+        """Return lags, counted in all the windows' times, that reach as far as any window's own."""
+        pooled = np.zeros(max(own[-1] for own in places) + 1)
+        reach = 0.0
+        for influence, own in zip(influences, places, strict=True):
+            spacing = (own[-1] - own[0]) / (len(own) - 1)
+            reach = max(reach, spacing * (self.lags(influence.errors) + 1))
+            sums = influence.errors.sums_by_time[0]
+            pooled[own] += sums / (np.linalg.norm(sums) or 1.0)
+        selected = serial.select_lags(pooled) if self.maxlags is None else 0
+        return max(round(reach) - 1, selected)
+
+    def _total(self, influences: Sequence[Influence], pointwise: bool) -> Array:
+        """Windows covary through their running values, whether they share or alternate them."""
         all_times = np.unique(np.concatenate([each.errors.times.values for each in influences]))
+        places = [all_times.searchsorted(each.errors.times.values) for each in influences]
         all_lags = [self.lags(each.errors) for each in influences]
-        codes = []
-        scorers = []
-        for influence, lags in zip(influences, all_lags, strict=True):
-            times = influence.errors.times
-            by_time = influence.by_cluster(times.rows, influence.scores)(slice(None))
-            codes.append(serial.centres(all_times.searchsorted(times.values) + max(all_lags), lags))
-            scorers.append(serial.moving_sums(by_time, lags).__getitem__)
-        return outer_products(codes, scorers, [each.size for each in influences])
+        sizes = [each.size for each in influences]
+        check_entries(len(all_times) * sum(sizes), "running values times the effects under HAC")
+        by_time = []
+        for influence in influences:
+            times = influence.errors.times.rows
+            by_time.append(influence.by_cluster(times, influence.scores)(slice(None)))
+        own_sums = list(map(serial.moving_sums, by_time, all_lags))
+        if all(own[-1] - own[0] == len(own) - 1 for own in places):  # no window skips a time
+            codes = [
+                serial.centres(p + max(all_lags), n) for p, n in zip(places, all_lags, strict=True)
+            ]
+            return outer_products(codes, [each.__getitem__ for each in own_sums], sizes)
+        blocks = consecutive_slices(sizes)
+        spread = np.zeros((len(all_times), sum(sizes)))
+        for own, block, values in zip(places, blocks, by_time, strict=True):
+            spread[own, block] = values
+        joint = serial.moving_sums(spread, self._common_lags(influences, places))
+        return with_own_blocks(joint.T @ joint, blocks, [each.T @ each for each in own_sums])
 
 
 VARIANCES: dict[str, type[HC0 | CR0 | HAC]] = {

@@ -25,6 +25,7 @@ class Smoother:
     bias_correction: bool
     kernel: str
     ample_rows: int = 0  # on each side, below which small samples are guarded against
+    guards_rare_events: bool = False  # whether a mean's variance allows for having few
 
     @property
     def order(self) -> int:

@@ -14,7 +14,7 @@ from rdwald._core.pilots import Pilots
 from rdwald._core.sample import Sample
 from rdwald._core.weights import Smoother
 from rdwald._core.worst_bias import bias_of_side
-from rdwald._curvature.rule_of_thumb import trend_outcome
+from rdwald._curvature.quartics import trend_outcome
 from rdwald._estimands.base import Estimand
 
 _ROUNDING = 1e-10  # errors that differ by this share are equal

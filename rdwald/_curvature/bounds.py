@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_choice, check_number
@@ -14,6 +15,7 @@ from rdwald._estimands.registry import names_where
 from rdwald._exceptions import RDError
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
+from rdwald._inputs.labels import label_position
 
 
 class Limits(NamedTuple):
@@ -25,29 +27,28 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class Curvature:
-    limits: tuple[Limits, ...]  # for each cell
+    limits: tuple[Limits | None, ...]  # for each cell; None for one that allows for no bias
 
-    @classmethod
-    def by_rule_of_thumb(cls, cells: int) -> "Curvature":
-        return cls((Limits(),) * cells)
+    def bound(self, cell: int, design: Design) -> Bound | None:
+        if (limits := self.limits[cell]) is None:
+            return None
+        assert limits.outcome is not None
+        return Bound(
+            limits.outcome, (limits.treatment or 0.0) if design.fuzzy else 0.0, design.step
+        )
 
-    @property
-    def has_numbers(self) -> bool:
-        """Whether any bound is a number, and so not left to the rule of thumb."""
-        return any(own != Limits() for own in self.limits)
-
-    def bound(self, cell: int, design: Design) -> Bound:
-        outcome, treatment = self.limits[cell]
-        assert outcome is not None
-        return Bound(outcome, (treatment or 0.0) if design.fuzzy else 0.0, design.step)
+    def gives_outcome(self, cell: int) -> bool:
+        """Say whether a cell's outcome has a number, and so is not left to the rule of thumb."""
+        return (self.limits[cell] or Limits()).outcome is not None
 
     def with_outcomes(self, bounds: Iterable[float | None]) -> "Curvature":
         """Return other bounds on each cell's outcome, beside the same ones on the treatment."""
         pairs = zip(bounds, self.limits, strict=True)
-        return Curvature(tuple(Limits(outcome, own.treatment) for outcome, own in pairs))
+        return Curvature(tuple(own and own._replace(outcome=bound) for bound, own in pairs))
 
-    def take(self, cells: Array) -> "Curvature":
-        return Curvature(tuple(self.limits[cell] for cell in cells))
+    def take(self, cells: Array) -> "Curvature | None":
+        limits = tuple(self.limits[cell] for cell in cells)
+        return Curvature(limits) if any(limits) else None
 
 
 def check_bound(name: str, value: Any) -> float | None:
@@ -72,8 +73,24 @@ def _limits(value: Any, design: Design) -> Limits:
     return Limits(check_bound("curvature", outcome), check_bound("curvature", treatment))
 
 
+def _from_series(bounds: pd.Series, description: Description) -> Any:
+    """Read a Series by its labels where they name outcomes, and otherwise as a pair."""
+    if bounds.index.isin(description.outcome_names).all():
+        return bounds.to_dict()
+    if description.groups and all(
+        label_position(k, description.groups) is not None for k in bounds.index
+    ):
+        raise RDError(
+            "curvature is a Series by group, but groups share their outcome's bound. Give the "
+            "largest, or a tuple (outcome, treatment)."
+        )
+    return bounds
+
+
 def _by_outcome(value: Any, description: Description) -> list[Any]:
     names = description.outcome_names
+    if isinstance(value, pd.Series):
+        value = _from_series(value, description)
     if not isinstance(value, Mapping):
         return [value] * len(names)
     given = {description.find_outcome(name): own for name, own in value.items()}

@@ -7,13 +7,22 @@ from scipy.special import chdtrc
 from rdwald._base.aliases import Array
 from rdwald._core.bins import Bins
 from rdwald._core.covariates import adjustment_for
+from rdwald._core.distribution import winsorize
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._core.weights import count_distinct
+from rdwald._estimands.base import Estimand
 from rdwald._exceptions import RDError
 
 _QUARTIC = 4
 _ROUNDING = 1e-10  # residuals this small beside the outcome's range are rounding
+
+
+def trend_outcome(estimand: Estimand, sample: Sample) -> Array:
+    """Return the outcome whose mean stands for the trend. Outliers move no distribution's."""
+    if not estimand.distributional:
+        return sample.y
+    return np.concatenate([winsorize(sample.y[side]) for side in sample.sides])
 
 
 def has_values_for_quartic(sample: Sample) -> bool:
@@ -44,11 +53,14 @@ class Quartics:
         self._fits = [LocalPolynomial(sample.x[s], weights[s], _QUARTIC) for s in sample.sides]
         self._adjustment = adjustment_for(sample, weights, _QUARTIC, 0, None)
 
-    def rule_of_thumb(self, g: Array) -> float:
-        """Return the largest absolute second derivative on either side, net of the covariates."""
-        g = self._adjustment.net(g - g.mean())
+    def largest_bend(self, g: Array) -> float:
+        """Return the largest absolute second derivative on either side."""
         sides = zip(self._sample.sides, self._fits, strict=True)
         return max(_largest_second_derivative(fit, g[side]) for side, fit in sides)
+
+    def rule_of_thumb(self, g: Array) -> float:
+        """Return the largest bend net of the covariates, with their coefficients over all rows."""
+        return self.largest_bend(self._adjustment.net(g - g.mean()))
 
     def bend_pvalue(self, g: Array) -> float:
         """Test that the cubic and the quartic terms are zero, with HC3 or clustered errors."""

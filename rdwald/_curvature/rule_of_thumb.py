@@ -1,52 +1,94 @@
 """The bounds on curvature that are left to the data."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from rdwald._base import tuning
-from rdwald._base.aliases import Array
-from rdwald._core.distribution import winsorize
+from rdwald._base.aliases import Array, Pair
+from rdwald._core.adjustment import Adjustment
+from rdwald._core.bins import side_bins
+from rdwald._core.covariates import adjustment_for
+from rdwald._core.kernels import kernel_weights
 from rdwald._core.sample import Sample
+from rdwald._core.weights import Smoother
+from rdwald._curvature.bandwidth import select_under_bound
 from rdwald._curvature.bounds import Curvature, Limits
-from rdwald._curvature.quartics import Quartics, rule_of_thumb_for_indicators
+from rdwald._curvature.quartics import Quartics, rule_of_thumb_for_indicators, trend_outcome
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.window import Window
+from rdwald._exceptions import RDError
+from rdwald._inputs.bandwidths import Bandwidths
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design
 
 _LEVELS = np.array(tuning.PILOT_LEVELS)
 
 
-def trend_outcome(estimand: Estimand, sample: Sample) -> Array:
-    """Return the outcome whose mean stands for the trend. Outliers move no distribution's."""
-    if not estimand.distributional:
-        return sample.y
-    return np.concatenate([winsorize(sample.y[side]) for side in sample.sides])
+def _near_cutoff(
+    estimand: Estimand, sample: Sample, smoother: Smoother, h: Pair | None
+) -> Adjustment:
+    """Fit the covariates at the given bandwidth, or else at that of a fit without them."""
+    if h is None:
+        bare = replace(sample, z=None, factors=None)
+        bound = Quartics(bare).rule_of_thumb(trend_outcome(estimand, bare))
+        pilot = select_under_bound(estimand, bare, side_bins(bare), smoother, bound, is_given=False)
+        h = pilot.main, pilot.main
+    weights = sample.weights_or_ones()
+    sides = zip(sample.sides, h, strict=True)
+    kernels = [kernel_weights(smoother.kernel, sample.x[s], own, weights[s]) for s, own in sides]
+    return adjustment_for(
+        sample, np.concatenate(kernels), smoother.degree, smoother.derivative, weights
+    )
 
 
-def _filled(limits: Limits, estimand: Estimand, sample: Sample) -> Limits:
+def _filled(
+    limits: Limits, estimand: Estimand, sample: Sample, smoother: Smoother, h: Pair | None
+) -> Limits:
+    """Apply the rule to what the estimate takes a contrast of, which is net of the covariates.
+
+    Their coefficients are fitted over all the rows, which is steadier. But the estimate uses those
+    near the cutoff, and where they leave a clearly larger bend, that is the bound.
+    """
     outcome, treatment = limits
     if sample.d is None:
         treatment = 0.0
     if outcome is not None and treatment is not None:
         return Limits(outcome, treatment)
     quartics = Quartics(sample)
+    local = None
+    if sample.has_covariates:
+        with suppress(RDError):  # the covariates are too many for the pilot's rows
+            local = _near_cutoff(estimand, sample, smoother, h)
+
+    def rule(g: Array) -> float:
+        over_all_rows = quartics.rule_of_thumb(g)
+        near = 0.0 if local is None else quartics.largest_bend(local.net(g - g.mean()))
+        return near if near > tuning.CLEARLY_LARGER_BEND * over_all_rows else over_all_rows
+
     if outcome is None:
-        outcome = quartics.rule_of_thumb(trend_outcome(estimand, sample))
+        outcome = rule(trend_outcome(estimand, sample))
     if treatment is None and sample.d is not None:
-        treatment = quartics.rule_of_thumb(sample.d)
+        treatment = rule(sample.d)
     return Limits(outcome, treatment)
 
 
-def with_rule_of_thumb(asked: Curvature, estimand: Estimand, dataset: Dataset) -> Curvature:
+def with_rule_of_thumb(
+    asked: Curvature,
+    estimand: Estimand,
+    dataset: Dataset,
+    smoothers: Sequence[Smoother],
+    bandwidths: Bandwidths,
+) -> Curvature:
     """Fill in the bounds that were left to the data. The outcome's is that of its trend."""
     filled = []
-    for cell, sample in enumerate(dataset.samples):
+    for cell, (limits, sample) in enumerate(zip(asked.limits, dataset.samples, strict=True)):
+        h = None if isinstance(bandwidths.h, str) else bandwidths.h[cell]
         with dataset.description.naming_cell(cell):
-            filled.append(_filled(asked.limits[cell], estimand, sample))
-    return replace(asked, limits=tuple(filled))
+            filled.append(limits and _filled(limits, estimand, sample, smoothers[cell], h))
+    return Curvature(tuple(filled))
 
 
 def _bound_for_indicators(
@@ -72,11 +114,14 @@ def settled_bounds(
     points: Sequence[Array],
 ) -> Curvature:
     """Put a distribution function's rule of thumb in place of the trend's, where one is wanted."""
-    limits = list(trend_bounds.limits)
+    outcomes = []
     for cell, window in enumerate(windows):
-        if design.target.of_indicators and asked.limits[cell].outcome is None:
-            trend_bound = trend_bounds.bound(cell, design).outcome
+        trend = trend_bounds.bound(cell, design)
+        outcome = None if trend is None else trend.outcome
+        if trend is not None and design.target.of_indicators and not asked.gives_outcome(cell):
             thresholds = points[dataset.description.outcome_of(cell)]
-            bound = _bound_for_indicators(trend_bound, dataset.samples[cell], window, thresholds)
-            limits[cell] = limits[cell]._replace(outcome=bound)
-    return replace(trend_bounds, limits=tuple(limits))
+            outcome = _bound_for_indicators(
+                trend.outcome, dataset.samples[cell], window, thresholds
+            )
+        outcomes.append(outcome)
+    return trend_bounds.with_outcomes(outcomes)

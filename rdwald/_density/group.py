@@ -10,7 +10,6 @@ from rdwald._base.aliases import Array, Pair
 from rdwald._core.bins import side_bins
 from rdwald._core.clusters import Clusters, two_way_covariance
 from rdwald._core.sample import Sample
-from rdwald._core.sharing import consecutive_slices
 from rdwald._core.weights import effective_rows
 from rdwald._density import counts, tally
 from rdwald._density.local_polynomial import density_bandwidth, side_density
@@ -201,6 +200,6 @@ def jump_covariance(groups: Sequence[GroupDensities]) -> Array:
     if len(by_way) > 1:
         first, second, crossed = by_way
         cov = two_way_covariance(
-            first + second, crossed, True, consecutive_slices([1] * len(groups))
+            first + second, crossed, True, list(np.arange(len(groups))[:, None])
         )
     return np.asarray(cov + np.diag(np.maximum(least - cov.diagonal(), 0)))

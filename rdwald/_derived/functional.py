@@ -10,12 +10,14 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
-from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.arguments import check_entries, sound_arithmetic
 from rdwald._base.limits import MAX_EFFECTS
 from rdwald._base.rules import EDITION
+from rdwald._core.kernels import reach
 from rdwald._estimands.grids import Points
 from rdwald._estimands.pushing import (
     FUNCTIONAL_DRAWS,
+    PUSHED_DRAWS,
     FunctionalDraws,
     PushedArm,
     grid_for,
@@ -25,11 +27,12 @@ from rdwald._estimands.pushing import (
 from rdwald._estimands.statistics import Cells, OfRows, Statistics
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError, TailWarning
+from rdwald._fitting import refits
 from rdwald._fitting.conclusions import conclude
 from rdwald._fitting.diagnostics import inherited_warnings
 from rdwald._fitting.findings import CellFindings, Warnings
 from rdwald._fitting.fit import DerivedQuantity, Fit
-from rdwald._inference.index import GROUP, Index
+from rdwald._inference.index import GROUP, OUTCOME, Index
 from rdwald._inference.joint import Joint
 
 MAX_POINTS = 100  # of one functional
@@ -125,7 +128,28 @@ class Functional(DerivedQuantity):
         if not fit.identifies_arms:
             return self._without_arms(fit, index)
         fit.dataset.require_rows(f"{self.call}()")
-        return _pushed(fit.divisible(), self, index)
+        check_entries(fit.draws.count * index.size, PUSHED_DRAWS)
+        fit = fit.divisible()
+        try:
+            return _pushed(fit, self, index)
+        except RDError:
+            if (raw := _without_detrending(fit)) is None:
+                raise
+        return _pushed(raw, self, index)
+
+
+def _without_detrending(fit: Fit) -> Fit | None:
+    """Refit, if detrending took an outcome below zero that is never negative itself.
+
+    A measure such as Atkinson's is not defined for those values, which the outcome cannot have.
+    """
+    windows = fit.statistics.cells("This").windows
+    crossed = np.array([each.local.sample.y.min() >= 0 > each.y.min() for each in windows])
+    if not crossed.any():
+        return None
+    outcomes = fit.description.cell_index.codes(OUTCOME)
+    detrend = np.array(fit.settings.detrend) & ~np.isin(outcomes, outcomes[crossed])
+    return refits.repeated(fit, replace(fit.settings, detrend=tuple(detrend.tolist())))
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:
@@ -204,33 +228,34 @@ def _tail_warning(functional: Functional, resting: Array) -> Warnings:
     return ((TailWarning.__name__, message),)
 
 
-def _check_sign(fit: Fit, functional: Functional, windows: Sequence[Window]) -> None:
+def least_negative_value(fit: Fit) -> tuple[str, float] | None:
+    """Return an outcome that has negative values within the bandwidth, with the least of them."""
+    settings = fit.settings
+    for cell, sample in enumerate(fit.dataset.samples):
+        widths = np.maximum(settings.h[cell], settings.b[cell])
+        left, right = (reach(settings.smoother.kernel, width) for width in widths)
+        y = sample.y[(sample.x >= -left) & (sample.x <= right)]
+        if y.min() < -_SINGLE_ROUNDING * np.abs(y).mean():
+            return fit.description.outcome_names[fit.description.outcome_of(cell)], float(y.min())
+    return None
+
+
+def _check_sign(fit: Fit, functional: Functional) -> None:
     what = functional.not_for_negative_values()
-    for cell, window in enumerate(windows):
-        y = window.local.sample.y
-        least = y.min()
-        if what is not None and least < -_SINGLE_ROUNDING * np.abs(y).mean():
-            name = fit.description.outcome_names[fit.description.outcome_of(cell)]
-            raise RDError(
-                f"{what} is not defined for an outcome with negative values, and {name!r} goes "
-                f"down to {least:.4g} within the bandwidth. Use a measure of spread, as in "
-                "inequality(['sd', 'q0.90-q0.10'])."
-            )
-
-
-def _dependent_sets(fit: Fit, grid: Array) -> list[Array]:
-    """Part the cells into sets whose errors are independent, and so can be drawn apart."""
-    index = fit.description.cell_index
-    sets = [cells for _, cells in index.split(GROUP)]
-    if fit.settings.variance.ties_groups:
-        sets = [np.arange(index.size)]
-    most = MAX_EFFECTS // (2 * len(grid))
-    if len(sets[0]) > most:
+    if what is not None and (found := least_negative_value(fit)):
         raise RDError(
-            f"{len(sets[0])} groups and outcomes share rows or clusters, and at most {most} can be "
-            "drawn together. Use select() first."
+            f"{what} is not defined for an outcome with negative values, and {found[0]!r} goes "
+            f"down to {found[1]:.4g} within the bandwidth. Use a measure of spread, as in "
+            "inequality(['sd', 'q0.90-q0.10'])."
         )
-    return sets
+
+
+def _streams(fit: Fit) -> list[Array]:
+    """Return the sets of cells that each have a stream of draws: one for each independent group."""
+    index = fit.description.cell_index
+    if fit.settings.variance.ties_groups:
+        return [np.arange(index.size)]
+    return [cells for _, cells in index.split(GROUP)]
 
 
 def _joint(fit: Fit, index: Index, estimates: Array, sample: Array) -> Joint:
@@ -286,16 +311,16 @@ def derived_fit(
 @sound_arithmetic()
 def _pushed(fit: Fit, functional: Functional, index: Index) -> Fit:
     windows = fit.statistics.cells(f"{functional.call}()").windows
-    _check_sign(fit, functional, windows)
+    _check_sign(fit, functional)
     grid = grid_for(functional.span, functional.needed_levels)
     effects = [_CellEffects(functional, window, grid) for window in windows]
     is_smooth = [each.reason_against_density is None for each in fit.findings.cells]
     margins = np.where(is_smooth, 1.0, tuning.ROUGH_OUTCOME_MARGIN)
-    for number, cells in enumerate(_dependent_sets(fit, grid)):
+    for number, cells in enumerate(_streams(fit)):
         draws = replace(fit.draws, seed=fit.draws.seed + number)
-        for arms in push([windows[cell] for cell in cells], margins[cells], grid, draws):
-            for cell, untreated, treated in zip(cells, arms[::2], arms[1::2], strict=True):
-                effects[cell].add_draws(untreated, treated)
+        own_windows = [windows[cell] for cell in cells]
+        for position, untreated, treated in push(own_windows, margins[cells], grid, draws):
+            effects[cells[position]].add_draws(untreated, treated)
 
     samples = []
     warnings = []

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import known_keywords, suggestion
-from rdwald._derived.functional import MAX_POINTS, Functional, ratio
+from rdwald._derived.functional import MAX_POINTS, Functional, least_negative_value, ratio
 from rdwald._estimands.grids import Points
 from rdwald._estimands.pushing import PushedArm
 from rdwald._exceptions import RDError
@@ -18,6 +19,8 @@ from rdwald._results.results import R
 UserMeasure: TypeAlias = Callable[[Callable[[Any], Any]], float]
 _LEVEL = r"q(0?\.\d*[1-9]\d*)"
 _OF_TWO_QUANTILES = re.compile(rf"{_LEVEL}\s*([-/])\s*{_LEVEL}")
+_LEAST_GRID = 9
+_DEFAULTS = ("gini", "sd", "q0.90-q0.10")
 _WHOLE_MEASURES = {"gini": "Gini coefficient", "sd": "Standard deviation"}
 
 Measure: TypeAlias = str | Mapping[str, UserMeasure]
@@ -39,6 +42,20 @@ def _measure_in_words(name: str) -> str:
         first, operation, second = match.groups()
         return f"Quantile {first} {'over' if operation == '/' else 'less'} {second}"
     return _WHOLE_MEASURES.get(name, name)
+
+
+def _at_checked_levels(quantile: Callable[[Any], Array], levels: Any) -> Array:
+    """The ends 0 and 1 are a sample's extremes. They may only close a grid, as for an integral."""
+    if isinstance(levels, float) and 0 < levels < 1:
+        return quantile(levels)
+    values = np.asarray(levels, dtype=float)
+    is_inner = (values > 0) & (values < 1)
+    closes_grid = (
+        np.count_nonzero(is_inner) >= _LEAST_GRID and np.isin(values[~is_inner], (0, 1)).all()
+    )
+    if not (is_inner.all() or closes_grid):
+        raise ValueError(f"a level must lie strictly between 0 and 1, not {values[~is_inner][0]:g}")
+    return quantile(values)
 
 
 class Inequality(Functional):
@@ -97,7 +114,8 @@ class Inequality(Functional):
             raise RDError(f"A file cannot hold the function of {name!r}. Call inequality() again.")
         try:
             with np.errstate(all="ignore"):
-                return np.array([float(function(quantile)) for quantile in arm.functions()])
+                checked = (partial(_at_checked_levels, each) for each in arm.functions())
+                return np.array([float(function(quantile)) for quantile in checked])
         except Exception as error:  # the user's own code can raise anything
             raise RDError(
                 f"The measure {name!r} failed: {type(error).__name__}: {error}. It must take a "
@@ -164,15 +182,17 @@ def _check_own_measures(measures: Mapping[Any, Any]) -> dict[str, UserMeasure]:
 
 
 @known_keywords
-def inequality(self: R, measures: Measure | Sequence[Measure] = ("gini", "sd", "q0.90-q0.10")) -> R:
+def inequality(self: R, measures: Measure | Sequence[Measure] | None = None) -> R:
     """Estimate the effect on measures of the compliers' inequality, with a joint band.
 
     Parameters
     ----------
-    measures : str, dict or a list of them
+    measures : str, dict or a list of them, optional
         ``"gini"``, ``"sd"``, a gap such as ``"q0.90-q0.10"``, or a ratio such as
         ``"q0.90/q0.10"``. A dict names functions of your own, each of which takes a quantile
         function and returns a number, as in ``{"top gap": lambda q: q(0.9) - q(0.5)}``.
+        By default ``"gini"``, ``"sd"`` and ``"q0.90-q0.10"``, without the Gini coefficient for an
+        outcome that has negative values.
 
     Returns
     -------
@@ -189,4 +209,6 @@ def inequality(self: R, measures: Measure | Sequence[Measure] = ("gini", "sd", "
     >>> model.fit().inequality(["sd", top]).params.index.tolist()
     ['sd', 'top gap']
     """
+    if measures is None:
+        measures = _DEFAULTS[1:] if least_negative_value(self._fit) else _DEFAULTS
     return self._refitted(Inequality.checked(measures).derive(self._fit), 4)

@@ -75,7 +75,7 @@ def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
         own = [_Crossing(arm, cdf, ranks, levels) for arm, cdf, ranks in arms]
         influences.append(_influence(window, own, levels))
         crossings += [(window, crossing) for crossing in own]
-    cov = windows[0].variance.covariance(influences)
+    cov = windows[0].variance.covariance(influences, pointwise=True)
     blocks = consecutive_slices([len(levels)] * len(crossings))
     for (window, crossing), block in zip(crossings, blocks, strict=True):
         if crossing.tied.any():

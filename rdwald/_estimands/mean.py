@@ -15,7 +15,7 @@ class Mean(Estimand):
     why_not_detrended = "the local polynomial already removes the trend from a mean"
 
     def estimate(self, window: Window, points: Array) -> Estimate:
-        return window.mean_effects(window.y)
+        return window.outcome_effect()
 
     def subject(self, outcome: str) -> str:
         return outcome

@@ -1,9 +1,10 @@
 """What a paper reports beside a mean effect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Estimate, Window, combine, with_bias
@@ -31,7 +32,16 @@ def _arm_means(window: Window) -> Estimate:
     """Estimate the compliers' means, -w'[(1 - D) Y] / w'D and w'[D Y] / w'D (Abadie 2002)."""
     untreated = np.where(window.treated, 0.0, -window.y)
     treated = np.where(window.treated, window.y, 0.0)
-    return window.mean_effects(untreated, treated)
+    estimate = window.mean_effects(untreated, treated)
+    events = window.rare_events
+    if events is None or not window.local.smoother.guards_rare_events:
+        return estimate
+    weights = window.local.weights
+    added = np.zeros(2)
+    for arm, rows in enumerate((~window.treated, window.treated)):
+        if weights[rows].any() and events.are_few(weights, rows):
+            added[arm] = tuning.ARM_PSEUDO_EVENTS * events.variance_of_one(weights[rows])
+    return replace(estimate, added_variance=added)
 
 
 def _slopes(window: Window, effect: float) -> Array:
@@ -47,10 +57,8 @@ def _slopes(window: Window, effect: float) -> Array:
 
 def _means(cells: Cells) -> Means:
     local = cells.windows[0].local
-    plain = cells.windows
-    if local.smoother.bias_correction:
-        plain = [window.conventional() for window in cells.windows]
-    conventional = combine(cells.index, plain, [each.mean_effects(each.y) for each in plain])
+    plain = [w.conventional() if w.local.smoother.bias_correction else w for w in cells.windows]
+    conventional = combine(cells.index, plain, [each.outcome_effect() for each in plain])
     arms = None
     if local.sample.has_two_arms and not local.smoother.derivative:
         estimates = [_arm_means(window) for window in cells.windows]
@@ -68,7 +76,7 @@ MEANS = Statistic("The conventional estimate", _means)
 
 def _mean_effects(cells: Cells) -> Joint:
     """Estimate the mean effects in windows that were made for a distribution, and so detrended."""
-    estimates = [window.mean_effects(window.local.sample.y) for window in cells.windows]
+    estimates = [window.outcome_effect() for window in cells.windows]
     biases = (np.array(window.worst_biases[:1]) for window in cells.windows)
     return with_bias(combine(cells.index, cells.windows, estimates), cells.windows, biases)
 

@@ -13,18 +13,21 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
+from rdwald._base.limits import MAX_EFFECTS
 from rdwald._core.distribution import Arm, brownian_bridge, normal_density, quantile_ranks
 from rdwald._core.sharing import consecutive_slices
 from rdwald._estimands.level_errors import LevelErrors, shifted_levels
 from rdwald._estimands.statistics import Statistic
-from rdwald._estimands.window import Window, shortfall
+from rdwald._estimands.window import Window, dependent_sets, shortfall
 from rdwald._exceptions import RDError
 from rdwald._inference.draws import Draws, correlation_root, standard_errors
 from rdwald._inference.index import Selection
 
+PUSHED_DRAWS = "draws (n_boot) times the effects of a pushed band"
 _TAIL_LEVELS = np.array([0.0, *tuning.PUSHED_TAIL_LEVELS])
 _INNER_LEVELS = np.arange(1, tuning.PUSHED_PIECES) / tuning.PUSHED_PIECES
 _GRID = np.concatenate([_TAIL_LEVELS, _INNER_LEVELS, 1 - _TAIL_LEVELS[::-1]])
+_LEAST_DRAWS = 640  # in a block, so that the cost of many windows is not that of their loops
 _SHIFTS = tuning.PUSHED_STEP * np.arange(-tuning.PUSHED_STEPS, tuning.PUSHED_STEPS + 1)
 
 
@@ -172,27 +175,47 @@ def quantile_functions(window: Window) -> list[QuantileFunction]:
     return list(map(QuantileFunction.of, window.arms, window.arm_cdfs))
 
 
+class _Pusher:
+    """Turns standard normal deviates into draws of the arms of some dependent windows."""
+
+    def __init__(self, windows: Sequence[Window], margins: Array, grid: Array) -> None:
+        cov = _level_covariance(windows, grid[(grid > 0) & (grid < 1)])
+        self._root = correlation_root(cov) / tuning.PUSHED_STEP
+        functions = [function for window in windows for function in quantile_functions(window)]
+        se = standard_errors(cov).reshape(len(windows), -1) * margins[:, None]
+        errors = se.reshape(len(functions), -1, 1) * _SHIFTS
+        self._tables = [_Tables(f, grid, own) for f, own in zip(functions, errors, strict=True)]
+
+    def arms(self, normals: Array) -> Iterator[tuple[PushedArm, PushedArm]]:
+        """Yield each window's two arms."""
+        most = tuning.PUSHED_STEPS
+        shifts = (self._root @ normals.T + (most + 0.5)).clip(0, 2 * most).astype(np.intp)
+        arms = map(PushedArm, self._tables, np.split(shifts, len(self._tables)))
+        return zip(arms, arms, strict=True)
+
+
 def push(
     windows: Sequence[Window], margins: Array, grid: Array, draws: Draws
-) -> Iterator[list[PushedArm]]:
-    """Yield blocks of joint draws, each with every window's two arms in turn.
+) -> Iterator[tuple[int, PushedArm, PushedArm]]:
+    """Yield a window's number with a block of draws of its two arms, for all windows and blocks.
 
     Each window's standard errors are multiplied by its margin.
     """
-    levels = grid[(grid > 0) & (grid < 1)]
-    cov = _level_covariance(windows, levels)
-    root = correlation_root(cov) / tuning.PUSHED_STEP
-    functions = [function for window in windows for function in quantile_functions(window)]
-    se = standard_errors(cov).reshape(len(windows), -1) * margins[:, None]
-    errors = se.reshape(len(functions), -1, 1) * _SHIFTS
-    tables = [_Tables(function, grid, se) for function, se in zip(functions, errors, strict=True)]
-    for normals in draws.normals(len(root)):
-        shifts = (
-            (root @ normals.T + (tuning.PUSHED_STEPS + 0.5))
-            .clip(0, 2 * tuning.PUSHED_STEPS)
-            .astype(np.intp)
+    sets = dependent_sets(windows)
+    most = MAX_EFFECTS // (2 * len(grid))
+    if (largest := max(map(len, sets))) > most:
+        raise RDError(
+            f"{largest} groups and outcomes share rows or clusters, and at most {most} can be "
+            "drawn together. Use select() first."
         )
-        yield list(map(PushedArm, tables, np.split(shifts, len(tables))))
+    pushers = [_Pusher([windows[n] for n in own], margins[own], grid) for own in sets]
+    width = 2 * int(np.count_nonzero((grid > 0) & (grid < 1)))
+    for normals in draws.normals(len(windows) * width, _LEAST_DRAWS):
+        by_window = normals.reshape(len(normals), len(windows), width)
+        for own, pusher in zip(sets, pushers, strict=True):
+            pairs = pusher.arms(by_window[:, own].reshape(len(normals), -1))
+            for number, (untreated, treated) in zip(own.tolist(), pairs, strict=True):
+                yield number, untreated, treated
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._core.distribution import Arm, PilotDistribution, arm_steps, quantile_ranks, rearranged
 from rdwald._core.influence import Influence, Steps
+from rdwald._core.rare import RareEvents
 from rdwald._core.residuals import ResidualFit
 from rdwald._core.sample import SIGNS
-from rdwald._core.sharing import consecutive_slices
+from rdwald._core.sharing import consecutive_slices, sets_sharing_codes
 from rdwald._core.trend import remove_trend
 from rdwald._core.variance import Variance
 from rdwald._core.weights import LocalWald, count_distinct
@@ -34,6 +35,7 @@ class Estimate:
     influence: Influence
     ratio: bool  # whether the values are yet to be divided by the first stage
     least_cov: Array | None = None  # what theory gives, where the rows are too few to show less
+    added_variance: Array | None = None  # of each value, for events that are too rare to show it
 
 
 class FittedQuantiles(NamedTuple):
@@ -130,7 +132,8 @@ class Window:
     @cached_property
     def worst_biases(self) -> Pair:
         """The worst bias of the change in the outcome, and that of the change in the treatment."""
-        assert self.bound is not None
+        if self.bound is None:
+            return 0.0, 0.0
         factor = bias_per_curvature(self.local.sample, self.local.weights, self.bound.step)
         return self.bound.outcome * factor, self.bound.treatment * factor
 
@@ -267,6 +270,24 @@ class Window:
         residuals += self._treatment_residuals
         return Estimate(values, Influence(self.errors, self.scores, steps, residuals), ratio)
 
+    @cached_property
+    def rare_events(self) -> RareEvents | None:
+        return RareEvents.of(self.local.sample.y)
+
+    @property
+    def has_few_events(self) -> bool:
+        return self.rare_events is not None and self.rare_events.are_few(self.local.weights)
+
+    def outcome_effect(self) -> Estimate:
+        """Estimate the effect on the outcome's mean."""
+        local = self.local
+        estimate = self.mean_effects(local.sample.y)
+        if not (local.smoother.guards_rare_events and self.has_few_events):
+            return estimate
+        assert self.rare_events is not None
+        of_one = [self.rare_events.variance_of_one(local.weights[s]) for s in local.sample.sides]
+        return replace(estimate, added_variance=np.array([tuning.PSEUDO_EVENTS * sum(of_one)]))
+
     def mean_effects(self, *columns: Array) -> Estimate:
         """Estimate the effect on the mean of each column g, which is w'g / w'D."""
         changes = np.array([self.local.contrast(column) for column in columns])
@@ -281,10 +302,21 @@ def shortfall(cov: Array, least: Array) -> Array:
     return np.asarray(least * np.outer(scale, scale))
 
 
-def combine(index: Index, windows: Sequence[Window], estimates: Sequence[Estimate]) -> Joint:
-    """Put the windows' estimates one after another, with one covariance for them all."""
+def combine(
+    index: Index,
+    windows: Sequence[Window],
+    estimates: Sequence[Estimate],
+    *,
+    pointwise: bool = False,
+) -> Joint:
+    """Put the windows' estimates one after another, with one covariance for them all.
+
+    ``pointwise`` says that they lie along curves, as in ``Variance.covariance``.
+    """
     sizes = [len(each.values) for each in estimates]
-    cov = windows[0].variance.covariance([each.influence for each in estimates])
+    cov = windows[0].variance.covariance(
+        [each.influence for each in estimates], pointwise=pointwise
+    )
     if len(cov) == sum(sizes):  # a sharp design's first stage is known
         cov = np.pad(cov, (0, len(windows)))
     elif len(windows) > 1:  # the first stages go last
@@ -295,6 +327,8 @@ def combine(index: Index, windows: Sequence[Window], estimates: Sequence[Estimat
         if (least := estimate.least_cov) is not None:
             share = window.unexplained_share(cov.diagonal()[block], least.diagonal())
             cov[block, block] += shortfall(cov[block, block], share * least)
+        if estimate.added_variance is not None:
+            cov[block, block] += np.diag(estimate.added_variance)
     first_stage_of = None
     if estimates[0].ratio:
         first_stage_of = np.repeat(np.arange(len(windows)), sizes)
@@ -308,8 +342,8 @@ def combine(index: Index, windows: Sequence[Window], estimates: Sequence[Estimat
 
 
 def with_bias(joint: Joint, windows: Sequence[Window], of_values: Iterable[Array]) -> Joint:
-    """Add the worst biases, if the windows have bounds. ``of_values`` has those of each window."""
-    if windows[0].bound is None:
+    """Add the worst biases, if any window has a bound. ``of_values`` has those of each window."""
+    if all(window.bound is None for window in windows):
         return joint
     of_first_stages = [window.worst_biases[1] for window in windows]
     return replace(joint, bias=np.concatenate([*of_values, of_first_stages]))
@@ -325,4 +359,17 @@ def estimate_all(
     """Estimate each cell at its own points, which go on a new axis if one is named."""
     if axis is not None:
         index = index.at_points(axis, points)
-    return combine(index, windows, list(map(estimate, windows, points)))
+    return combine(index, windows, list(map(estimate, windows, points)), pointwise=axis is not None)
+
+
+def dependent_sets(windows: Sequence[Window]) -> list[Array]:
+    """Part the windows into sets whose errors are independent: they share no row or cluster."""
+    variance = windows[0].variance
+    if len(windows) == 1 or (variance.ties_groups and not variance.clustered):
+        return [np.arange(len(windows))]
+    codes = []
+    for window in windows:
+        units = window.local.sample.units
+        own = [way.codes for way in window.local.clusterings[:2]]
+        codes.append(own or ([] if units is None else [units]))
+    return sets_sharing_codes(codes)

@@ -10,7 +10,6 @@ from rdwald._base.aliases import Array
 from rdwald._base.rules import Rules
 from rdwald._core.distribution import arm_steps
 from rdwald._core.sample import SIDES
-from rdwald._core.serial import Times
 from rdwald._core.sharing import consecutive_slices
 from rdwald._core.weights import count_distinct
 from rdwald._density.alarm import sorting_alarms
@@ -20,6 +19,7 @@ from rdwald._fitting.attrition import attrition_alarms
 from rdwald._fitting.covariate_checks import covariate_notices
 from rdwald._fitting.findings import Findings, Warnings
 from rdwald._fitting.notices import Notice, Notices, recorded
+from rdwald._fitting.serial_checks import serial_notices
 from rdwald._fitting.settings import Settings
 from rdwald._inference.index import ARMS
 from rdwald._inputs.dataset import Dataset
@@ -32,11 +32,6 @@ _TAIL_ROWS = 5
 _LISTED_POINTS = 4
 _HEAP_ROWS = 10
 _HEAP_SHARE = 0.02  # of a side
-_SERIAL_ROWS = 2000  # about so many are looked at
-_FEWEST_TIMES = 20
-_ROWS_PER_TIME = 2
-_SERIAL_T = 4.0
-_SLIGHT_CORRELATION = 0.1  # this makes errors a tenth too small
 _MONOTONE_T = 4.0
 _MONOTONE_KNOTS = 12
 _ROUNDING = 1e-12  # a difference's variance this small beside the largest is zero
@@ -55,30 +50,6 @@ def _few_running_values(window: Window, name: str, design: Design) -> Notices:
             kinds.DiscreteRunningWarning,
             f"{name!r} takes only {fewest} distinct values {where} the cutoff within the "
             f"bandwidth, so the estimate extrapolates. {' '.join(advice)}",
-        )
-
-
-def _serial_correlation(window: Window, name: str) -> Notices:
-    """Look at the rows nearest the cutoff, where each has about a running value of its own."""
-    if window.variance.ties_groups:
-        return
-    errors = window.errors
-    x = errors.sample.x
-    reach = max(window.local.h) * _SERIAL_ROWS / sum(window.rows)
-    near = np.flatnonzero((np.abs(x) <= reach) & (window.local.kernel > 0))
-    if len(near) < _FEWEST_TIMES:
-        return
-    times = Times.of(x[near])
-    if len(near) > _ROWS_PER_TIME * len(times.values):
-        return
-    residuals = errors.weighted_residuals(errors.sample.y)[near]
-    correlation = times.autocorrelation(residuals)
-    if correlation > _SLIGHT_CORRELATION and times.robust_t(residuals) > _SERIAL_T:
-        yield (
-            kinds.StandardErrorWarning,
-            f"The residuals of neighbouring values of {name!r} have a correlation of "
-            f"{correlation:.2f}. If it is a time, the standard errors are too small: use "
-            "cov_type='HAC'. Otherwise the polynomial fits badly: narrow the bandwidth.",
         )
 
 
@@ -174,6 +145,15 @@ def _falling_distributions(window: Window) -> Notices:
             )
 
 
+def _unguarded_events(window: Window, name: str) -> Notices:
+    if not window.local.smoother.guards_rare_events and window.has_few_events:
+        yield (
+            kinds.TailWarning,
+            f"Few rows near the cutoff differ from the usual value of {name!r}, so these errors "
+            "are often too small. The default ones, with small_sample=True, allow for that.",
+        )
+
+
 def _smeared_mass(name: str, mass: float) -> Notices:
     if mass:
         yield (
@@ -199,11 +179,13 @@ def cell_warnings(
     ]
     notices += _smeared_mass(name, detrended_mass)
     notices += _few_running_values(window, description.running, design)
-    notices += _serial_correlation(window, description.running)
+    notices += serial_notices(window, description.running)
     notices += _heaps(window, description.running)
     notices += _few_clusters(window)
     if estimand.grid is not None:
         notices += _thin_tails(estimand.grid, window, points)
+    if estimand.has_means:
+        notices += _unguarded_events(window, name)
     if estimand.has_arms and window.local.sample.binary_treatment is not None:
         notices += _falling_distributions(window)
     notices += covariate_notices(window, description)

@@ -14,12 +14,14 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.rules import Rules
 from rdwald._curvature.bounds import Curvature
+from rdwald._curvature.cautions import curvature_cautions
 from rdwald._curvature.rule_of_thumb import settled_bounds, with_rule_of_thumb
-from rdwald._curvature.unasked import needs_bound
+from rdwald._curvature.unasked import has_gap, unasked_bounds
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.grids import THRESHOLDS, few_values, levels_of
 from rdwald._estimands.statistics import Cells, OfRows, Statistic
 from rdwald._estimands.window import Window, estimate_all, with_bias
+from rdwald._exceptions import CurvatureWarning
 from rdwald._fitting.conclusions import conclude
 from rdwald._fitting.covariate_checks import check_levels_repeat
 from rdwald._fitting.diagnostics import cell_warnings, data_warnings
@@ -28,7 +30,7 @@ from rdwald._fitting.fit import Combination, Fit
 from rdwald._fitting.request import Decisions, Request
 from rdwald._fitting.settings import Settings, build_cells
 from rdwald._fitting.windows import OutcomeWindows, outcome_windows
-from rdwald._inference.index import OUTCOME
+from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inference.joint import Joint
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
@@ -121,6 +123,7 @@ def _singletons(window: Window) -> int:
 def _outcome_findings(
     design: Design,
     dataset: Dataset,
+    request: Request,
     cells: Cells,
     effects: Joint,
     number: int,
@@ -145,6 +148,10 @@ def _outcome_findings(
         indicator_df = min(window.df, window.local.effective_rows)
         df = min(indicator_df, tail_df) if estimand.of_indicators else window.df
         detrended_mass = outcome.detrended_masses[group]
+        warnings = cell_warnings(design, description, number, window, points, detrended_mass)
+        for caution in curvature_cautions(estimand, window, request.curvature, cell):
+            warnings += ((CurvatureWarning.__name__, caution),)
+        is_watched = request.watches_gaps and window.bound is None and estimand.allows_for_bias
         findings.append(
             CellFindings(
                 nobs=len(dataset.samples[cell]),
@@ -160,7 +167,8 @@ def _outcome_findings(
                 singletons=_singletons(window),
                 covariate_error=window.errors.is_joint,
                 lags=window.variance.lags(window.errors),
-                warnings=cell_warnings(design, description, number, window, points, detrended_mass),
+                rests_on_no_bend=is_watched and has_gap(design, dataset, window, tuning.WIDE_GAP),
+                warnings=warnings,
             )
         )
     return findings
@@ -198,6 +206,23 @@ def _statistics_now(
     return {statistic: statistic.compute(cells) for statistic in wanted}
 
 
+def _with_unasked_bounds(
+    design: Design, dataset: Dataset, plan: Request, decided: Decisions, windows: Sequence[Window]
+) -> Decisions | None:
+    """Decide to allow for bias, where a fit reaches across a gap and the trend bends."""
+    if not plan.watches_gaps:
+        return None
+    shared_along: set[str] = set()
+    if plan.bandwidths.rule or plan.may_drop_correction:  # the bandwidths are, or were, selected
+        shared_along = {OUTCOME, GROUP} - set(plan.bandwidths.separate_by)
+    together = dataset.description.cell_index.along(shared_along)
+    bounds = unasked_bounds(design, dataset, windows, together)
+    if bounds is None:
+        return None
+    drops = tuple(plan.may_drop_correction and own is not None for own in bounds.limits)
+    return replace(decided, curvature=bounds, drops_correction=drops)
+
+
 @sound_arithmetic()
 def estimate(
     design: Design,
@@ -213,13 +238,16 @@ def estimate(
     decided = decided or Decisions()
     plan = decided.applied_to(request)
     dataset = _at_typed_numbers(design, dataset, plan)
-    bounds = plan.curvature and with_rule_of_thumb(plan.curvature, estimand, dataset)
-    outcomes = outcome_windows(design, dataset, plan, bounds)
+    if not decided.drops_correction:
+        decided = replace(decided, drops_correction=(False,) * len(dataset.samples))
+    smoothers = plan.smoothers(decided.drops_correction)
+    bounds = plan.curvature and with_rule_of_thumb(
+        plan.curvature, estimand, dataset, smoothers, plan.bandwidths
+    )
+    outcomes = outcome_windows(design, dataset, plan, smoothers, bounds)
     windows = [window for outcome in outcomes for window in outcome.windows]
-    if bounds is None and plan.watches_gaps and needs_bound(design, dataset, windows):
-        unasked = Curvature.by_rule_of_thumb(len(windows))
-        decided = replace(decided, curvature=unasked, drops_correction=plan.may_drop_correction)
-        return estimate(design, dataset, request, decided, combination)
+    if bounds is None and (wary := _with_unasked_bounds(design, dataset, plan, decided, windows)):
+        return estimate(design, dataset, request, wary, combination)
     points = [_points(estimand, outcome) for outcome in outcomes]
     if plan.curvature and bounds:
         bounds = settled_bounds(plan.curvature, bounds, design, dataset, windows, points)
@@ -230,7 +258,7 @@ def estimate(
     cell_findings = []
     for number, outcome in enumerate(outcomes):
         cell_findings += _outcome_findings(
-            design, dataset, cells, effects, number, outcome, points[number]
+            design, dataset, request, cells, effects, number, outcome, points[number]
         )
     clusters = _cluster_counts(windows) if len(windows) > 1 else ()
     settings = _settings(request, decided, outcomes, bounds)

@@ -29,6 +29,7 @@ class CellFindings:
     singletons: int  # rows that their own fixed effect explains, and that so tell nothing
     covariate_error: bool  # whether the errors allow for that of the covariates' coefficients
     lags: int | None  # of serial correlation, where the errors allow for it
+    rests_on_no_bend: bool  # whether it reaches across a wide gap, and allows for no bias there
 
 
 def rows_by_outcome(cells: Sequence[CellFindings], description: Description) -> Array:

@@ -111,7 +111,13 @@ class Fit:
 
     @property
     def allowance(self) -> Allowance:
-        return Allowance(self.design, self.settings.request.curvature, self.settings.curvature)
+        return Allowance(
+            design=self.design,
+            description=self.description,
+            asked=self.settings.request.curvature,
+            used=self.settings.curvature,
+            rests_on_no_bend=any(cell.rests_on_no_bend for cell in self.findings.cells),
+        )
 
     @property
     def levels(self) -> Array:
@@ -186,6 +192,8 @@ class Fit:
         if not (self._is_comparable_with_mean and self.statistics.can_give(MEAN_EFFECTS)):
             return None
         joint = self.statistics[MEAN_EFFECTS]
+        if self.fitted.bias is None:  # it may be a part of a fit in which other cells have bounds
+            joint = replace(joint, bias=None)
         evidence = Evidence([], has_atoms=False, combined=self.combination is not None)
         automatic = choose(self.design, MEAN, self.description, joint, evidence, self.rules)
         return self.analyse(joint, self.draws, automatic.effect)

@@ -61,7 +61,9 @@ def nullity(
 ) -> HypothesisTest:
     values = _check_value(fit, value)
     if method is None:
-        method = fit.automatic.effect if values.any() else fit.automatic.nullity
+        method = fit.automatic.nullity
+        if values.any() or (sign and band_of(method)):  # a band's own test serves for one side
+            method = fit.automatic.effect
     test = fit.analysis.tests(method).nullity(values, sign)
     return reported(test, _null_in_words(fit, values, method, sign), method.name)
 
@@ -139,8 +141,11 @@ def _check_across(fit: Fit, across: object, method: Method | None) -> dict[str, 
 def homogeneity(fit: Fit, across: object, method: Method | None) -> HypothesisTest:
     axes = _check_across(fit, across, method)
     if method is None:
-        across_quantiles = list(axes) == [QUANTILES.option]
-        method = fit.automatic.homogeneity if across_quantiles else fit.automatic.effect
+        method = fit.automatic.effect
+        if "groups" in axes:
+            method = fit.automatic.across_groups
+        elif QUANTILES.option in axes:
+            method = fit.automatic.homogeneity
     test = fit.analysis.tests(method).homogeneity(fit.effect.index.along(axes.values()))
     whose = "each outcome's" if fit.description.outcomes and "outcomes" not in axes else "the"
     return reported(test, f"{whose} effect is the same across {' and '.join(axes)}", method.name)

@@ -110,6 +110,8 @@ def _take(
     dataset = _part_dataset(fit, outcomes, groups, cells)
     settings = fit.settings.take(outcomes, selection)
     fitted = fit.fitted.take(selection)
+    if settings.curvature is None:  # only the other cells had turned to a bound
+        fitted = replace(fitted, bias=None)
     if combination is not None:
         combination = replace(combination, weights=combination.weights[cells])
     findings, automatic = conclude(

@@ -64,8 +64,7 @@ def decisions_for_other_rows(fit: Fit) -> Decisions:
     bandwidths = fit.settings.bandwidths
     if fit.settings.rule is not None:
         bandwidths = Bandwidths(fit.settings.rule, None, bandwidths.separate_by)
-    curvature = decided.curvature if fit.allowance.is_given else None
-    return Decisions(bandwidths, tuple(outcomes), curvature)
+    return Decisions(bandwidths, tuple(outcomes))
 
 
 def same_request(settings: Settings) -> Request:
@@ -108,6 +107,9 @@ def mean(fit: Fit) -> Fit:
     if decided.curvature is not None and fit.design.target.of_indicators:
         unbounded = [None] * fit.description.cell_count  # a CDF's bound says nothing of the mean
         decided = replace(decided, curvature=decided.curvature.with_outcomes(unbounded))
+        request = replace(
+            request, curvature=request.curvature and request.curvature.with_outcomes(unbounded)
+        )
     design = replace(fit.design, estimand=MEAN.name)
     return estimate(design, fit.dataset, request, decided, fit.combination)
 

@@ -43,8 +43,8 @@ class Request:
     def default(cls, design: Design) -> "Request":
         """Return the request of ``fit()`` without arguments, for a first look at one outcome."""
         smoother = options.check_smoother(design, None, True, "epanechnikov")
-        smoother = options.guarding_small_samples(smoother, True, design, None)
         variance, _ = options.check_variance(design, None, None, None)
+        smoother = options.guarding_small_samples(smoother, True, design, None, variance)
         return cls(
             smoother=smoother,
             variance=variance,
@@ -62,11 +62,17 @@ class Request:
         check_fit_under_bound(self.smoother, self.bandwidths.rule)
         groups = len(curvature.limits) // len(self.outcomes)
         outcomes = []
-        for own, limits in zip(self.outcomes, curvature.limits[::groups], strict=True):
-            if design.target.of_indicators and limits.outcome is not None and own.detrend is None:
+        for number, own in enumerate(self.outcomes):
+            is_given = curvature.gives_outcome(number * groups)
+            if design.target.of_indicators and is_given and own.detrend is None:
                 own = replace(own, detrend=False)
             outcomes.append(own)
         return replace(self, curvature=curvature, outcomes=tuple(outcomes))
+
+    def smoothers(self, drops_correction: Sequence[bool]) -> list[Smoother]:
+        """Return each cell's smoother."""
+        uncorrected = replace(self.smoother, bias_correction=False)
+        return [uncorrected if drops else self.smoother for drops in drops_correction]
 
     def take(self, outcomes: Sequence[int], selection: Selection) -> "Request":
         return replace(
@@ -84,13 +90,11 @@ class Decisions:
     bandwidths: Bandwidths | None = None
     outcomes: tuple[OutcomeOptions, ...] | None = None
     curvature: Curvature | None = None
-    drops_correction: bool = False  # whether an unasked bound has replaced the bias correction
+    drops_correction: tuple[bool, ...] = ()  # in each cell, if an unasked bound has replaced any
     rules: Rules | None = None  # where the refit is to be a part of the earlier result
 
     def applied_to(self, request: Request) -> Request:
         """Return what is left to do, in the form of a request."""
-        if self.drops_correction:
-            request = request.with_smoother(bias_correction=False)
         return replace(
             request,
             bandwidths=self.bandwidths or request.bandwidths,

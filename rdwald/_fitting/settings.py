@@ -25,13 +25,16 @@ class Settings:
     b: Pairs
     detrend: tuple[bool, ...]  # for each cell
     curvature: Curvature | None  # with every bound settled
-    drops_correction: bool  # whether an unasked bound replaced the bias correction
+    drops_correction: tuple[bool, ...]  # for each cell, whether an unasked bound replaced it
+
+    @property
+    def smoothers(self) -> list[Smoother]:
+        return self.request.smoothers(self.drops_correction)
 
     @property
     def smoother(self) -> Smoother:
-        if self.drops_correction:
-            return replace(self.request.smoother, bias_correction=False)
-        return self.request.smoother
+        """What the cells have in common. It corrects the bias if any cell does."""
+        return max(self.smoothers, key=lambda each: each.bias_correction)
 
     @property
     def variance(self) -> Variance:
@@ -58,7 +61,7 @@ class Settings:
             b=self.b if self.variance.uses_bias_window else self.h,
             detrend=tuple(flag and request.smoother.order > 0 for flag in self.detrend),
             curvature=request.curvature and self.curvature,
-            drops_correction=False,
+            drops_correction=(False,) * len(self.h),
         )
 
     def corrected(self) -> "Settings":
@@ -66,7 +69,9 @@ class Settings:
         if self.curvature is None:
             return self
         request = replace(self.request.with_smoother(bias_correction=True), curvature=None)
-        return replace(self, request=request, curvature=None, drops_correction=False)
+        return replace(
+            self, request=request, curvature=None, drops_correction=(False,) * len(self.h)
+        )
 
     def take(self, outcomes: Sequence[int], selection: Selection) -> "Settings":
         return replace(
@@ -76,6 +81,7 @@ class Settings:
             b=tuple(self.b[cell] for cell in selection.cells),
             detrend=tuple(self.detrend[cell] for cell in selection.cells),
             curvature=self.curvature and self.curvature.take(selection.cells),
+            drops_correction=tuple(self.drops_correction[cell] for cell in selection.cells),
         )
 
 
@@ -94,8 +100,10 @@ def corrected_windows(design: Design, dataset: Dataset, settings: Settings) -> l
 
 def _windows(design: Design, dataset: Dataset, settings: Settings) -> list[Window]:
     windows = []
-    for cell, sample in enumerate(dataset.samples):
-        local = LocalWald(sample, settings.smoother, settings.h[cell], settings.b[cell])
+    for cell, (sample, smoother) in enumerate(
+        zip(dataset.samples, settings.smoothers, strict=True)
+    ):
+        local = LocalWald(sample, smoother, settings.h[cell], settings.b[cell])
         window = Window.of(local, settings.variance, design.known_change)
         if settings.detrend[cell]:
             window = window.detrended()

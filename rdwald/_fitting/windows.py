@@ -10,7 +10,8 @@ from rdwald._automatic.detrending import atom_mass, floor_mass, smears
 from rdwald._base.aliases import Pair
 from rdwald._core.bandwidth import Selected, pool_bandwidths, select_bandwidths
 from rdwald._core.bins import Bins, side_bins
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalWald, Smoother
+from rdwald._core.worst_bias import Bound
 from rdwald._curvature.bandwidth import select_under_bound
 from rdwald._curvature.bounds import Curvature
 from rdwald._estimands.window import Window
@@ -36,7 +37,12 @@ class _Builder:
     """Selects bandwidths and builds windows, one outcome at a time."""
 
     def __init__(
-        self, design: Design, dataset: Dataset, request: Request, trend_bounds: Curvature | None
+        self,
+        design: Design,
+        dataset: Dataset,
+        request: Request,
+        smoothers: Sequence[Smoother],
+        trend_bounds: Curvature | None,
     ) -> None:
         self._trend_bounds = trend_bounds
         self._design = design
@@ -44,6 +50,7 @@ class _Builder:
         self._samples = dataset.samples
         self._description = dataset.description
         self._request = request
+        self._smoothers = smoothers
         self._group_bins: dict[int, list[Bins]] = {}
 
     def _bins(self, cell: int) -> list[Bins]:
@@ -60,33 +67,31 @@ class _Builder:
         """Select the bandwidths that suit each of an outcome's groups."""
         target = partial(self._estimand.bandwidth_target, detrend=options.detrend)
         rule = str(self._request.bandwidths.h)
-        smoother = self._request.smoother
         selected = []
         for cell in self._description.cells_of(outcome):
             with self._description.naming_cell(cell):
-                if self._trend_bounds is not None:
-                    selected.append(self._select_under_bound(cell))
+                if bound := self._trend_bounds and self._trend_bounds.bound(cell, self._design):
+                    selected.append(self._select_under_bound(cell, bound))
                     continue
+                smoother = self._smoothers[cell]
                 sample = self._samples[cell]
                 selected.append(select_bandwidths(sample, self._bins(cell), smoother, rule, target))
         return selected
 
-    def _select_under_bound(self, cell: int) -> Selected:
-        assert self._trend_bounds is not None
+    def _select_under_bound(self, cell: int, bound: Bound) -> Selected:
         assert self._request.curvature is not None
         return select_under_bound(
             self._estimand,
             self._samples[cell],
             self._bins(cell),
-            self._request.smoother,
-            self._trend_bounds.bound(cell, self._design).outcome,
-            is_given=self._request.curvature.limits[cell].outcome is not None,
+            self._smoothers[cell],
+            bound.outcome,
+            is_given=self._request.curvature.gives_outcome(cell),
         )
 
     def pooled(self, selected: Sequence[Selected]) -> Pair:
-        smoother = self._request.smoother
-        h, b = pool_bandwidths(selected, smoother.degree, str(self._request.bandwidths.h))
-        return h, b if smoother.bias_correction else h
+        request = self._request
+        return pool_bandwidths(selected, request.smoother.degree, str(request.bandwidths.h))
 
     def by_group(self, selected: Sequence[Selected]) -> list[Pair]:
         """Return the main and the bias bandwidth that each of an outcome's groups gets."""
@@ -101,10 +106,10 @@ class _Builder:
             h = b = given.h[cell]
         else:
             h = selected[0], selected[0]
-            b = selected[1], selected[1]
+            b = (selected[1], selected[1]) if self._smoothers[cell].bias_correction else h
         if given.b is not None:
             b = given.b[cell]
-        local = LocalWald(self._samples[cell], self._request.smoother, h, b)
+        local = LocalWald(self._samples[cell], self._smoothers[cell], h, b)
         check_identified(local, self._description)
         if np.ptp(local.sample.y) == 0:
             name = self._description.outcome_names[self._description.outcome_of(cell)]
@@ -169,10 +174,14 @@ class _Builder:
 
 
 def outcome_windows(
-    design: Design, dataset: Dataset, request: Request, trend_bounds: Curvature | None
+    design: Design,
+    dataset: Dataset,
+    request: Request,
+    smoothers: Sequence[Smoother],
+    trend_bounds: Curvature | None,
 ) -> list[OutcomeWindows]:
     """``trend_bounds`` are the bounds on curvature in ``request``, with none left to the data."""
-    builder = _Builder(design, dataset, request, trend_bounds)
+    builder = _Builder(design, dataset, request, smoothers, trend_bounds)
     outcomes = list(enumerate(request.outcomes))
     if not isinstance(request.bandwidths.h, str):
         return [builder.build(number, asked) for number, asked in outcomes]

@@ -9,6 +9,8 @@ from rdwald._inference.draws import Reference
 from rdwald._inference.index import LinearMap
 from rdwald._inference.inversion import NestedBands, Radius, next_tabulated, tabulated_radii
 
+_DECIMALS = 9  # of a dependence, so that rounding does not choose among equal ones
+
 
 def combined(whole: NestedBands, by: LinearMap) -> NestedBands:
     if whole.moment_roots():
@@ -91,7 +93,7 @@ class Ball(NestedBands):
         dependence = np.square(summed).sum(axis=1)
         if not self._whole.signed:
             dependence = np.abs(dependence - len(self._terms))
-        return self._reference(dependence.argmax(keepdims=True))
+        return self._reference(dependence.round(_DECIMALS).argmax(keepdims=True))
 
     def reference(self, sign: int) -> Reference:
         return self._uniform

@@ -122,10 +122,13 @@ class Draws:
         """Return the two-sided critical value of a single t ratio."""
         return Reference(None, self.df).critical_value(alpha)
 
-    def normals(self, width: int) -> Iterator[Array]:
-        """Yield blocks of standard normal deviates, with a row for each draw."""
-        step = max(_BLOCK // width, 1)
-        if step >= self.count:
+    def normals(self, width: int, least: int = 1) -> Iterator[Array]:
+        """Yield blocks of standard normal deviates, with a row for each draw.
+
+        A block has at ``least`` so many draws. The deviates do not depend on how they are blocked.
+        """
+        step = max(_BLOCK // width, least)
+        if _BLOCK // width >= self.count:
             yield _one_block(self.seed, self.count, width)
             return
         stream = _stream(self.seed)

@@ -165,7 +165,15 @@ def with_step(design: Design, variables: Variables) -> Design:
     if design.rounded is None:
         return design
     distances = roles.read_distance(variables, design)
-    step = midpoints.lattice_step(distances, variables.names["running variable"])
+    by_cutoff = [distances]
+    if "cutoff" in variables.series:
+        codes, _ = pd.factorize(variables.series["cutoff"])
+        by_cutoff = np.split(
+            distances[codes.argsort(kind="stable")], np.bincount(codes).cumsum()[:-1]
+        )
+        if len(by_cutoff) > len(distances) / 2:  # most rows have a cutoff of their own
+            by_cutoff = [distances]
+    step = midpoints.lattice_step(by_cutoff, variables.names["running variable"])
     return replace(design, step=step)
 
 

@@ -1,27 +1,58 @@
 """A running variable that was rounded stands at the middle of each step, as in Dong (2015)."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._core.distribution import weighted_quantiles
 from rdwald._exceptions import RDError
 from rdwald._inputs.rounding import NEAR
 
 _MIDPOINTS = {"down": 0.5, "up": -0.5, "nearest": 0.0}  # in steps from the recorded value
 _OFF_LATTICE = 0.01  # of a step
+_STRAY_SHARE = 0.05  # of the rows; with more between the usual values, the step is a finer one
 
 
-def lattice_step(distances: Array, name: str) -> float:
-    """Return the step of which every gap between two values is a whole multiple."""
-    values = np.unique(distances)
-    gaps = np.diff(values)
-    gaps = gaps[gaps > NEAR * np.abs(values).max()]
+def _off_lattice(values: Array, counts: Array, step: float) -> Array:
+    """Mark the values that are no whole number of steps from the commonest one."""
+    steps = (values - values[counts.argmax()]) / step
+    return np.asarray(np.abs(steps - steps.round()) > _OFF_LATTICE)
+
+
+def _refuse_strays(distinct: Sequence[tuple[Array, Array]], usual: float, name: str) -> None:
+    """A few rows between the others' values would set a step far too small for all of them."""
+    strays = sum(counts[_off_lattice(values, counts, usual)].sum() for values, counts in distinct)
+    if 0 < strays <= _STRAY_SHARE * sum(counts.sum() for _, counts in distinct):
+        raise RDError(
+            f"rounded= needs evenly spaced values. Those of {name!r} are {usual:.4g} apart, but "
+            f"{strays:,} of the rows lie between them. Round those too, or leave them out."
+        )
+
+
+def lattice_step(by_cutoff: Iterable[Array], name: str) -> float:
+    """Return the step of which every gap between two values is a whole multiple.
+
+    Each cutoff's distances come apart, since the cutoffs need not lie whole steps from each other.
+    """
+    distinct = []
+    for distances in by_cutoff:
+        values, codes = np.unique(distances, return_inverse=True)
+        is_new = np.append(True, np.diff(values) > NEAR * np.abs(values).max())
+        distinct.append((values[is_new], np.bincount((is_new.cumsum() - 1)[codes])))
+    gaps = np.concatenate([np.diff(values) for values, _ in distinct])
     multiples = gaps / gaps.min() if len(gaps) else np.array([0.5])
     if np.abs(multiples - multiples.round()).max() > _OFF_LATTICE:
         raise RDError(
             f"rounded= needs evenly spaced values, and those of {name!r} are not. For months, "
             "convert the dates with .dt.to_period('M')."
         )
-    return float(gaps.sum() / multiples.round().sum())
+    step = float(gaps.sum() / multiples.round().sum())
+    beside = np.concatenate([np.minimum(counts[1:], counts[:-1]) for _, counts in distinct])
+    usual = float(weighted_quantiles(multiples.round(), np.array([0.5]), beside)[0])
+    if usual > 1:
+        _refuse_strays(distinct, usual * step, name)
+    return step
 
 
 def midpoints(distances: Array, rounded: str, step: float) -> Array:

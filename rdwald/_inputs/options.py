@@ -85,10 +85,13 @@ def check_smoother(
 
 
 def guarding_small_samples(
-    smoother: Smoother, wanted: object, design: Design, levels: Array | None
+    smoother: Smoother, wanted: object, design: Design, levels: Array | None, variance: Variance
 ) -> Smoother:
-    """Say how many rows each side should have, for quantiles at a jump."""
-    if not (check_flag("small_sample", wanted) and design.target.of_arm_quantiles):
+    """Guard quantiles at a jump against few rows, and default errors against few events."""
+    if not check_flag("small_sample", wanted):
+        return smoother
+    smoother = replace(smoother, guards_rare_events=variance.covariate_leverage)
+    if not design.target.of_arm_quantiles:
         return smoother
     tail = DEFAULT_LEVELS[0]
     if levels is not None:

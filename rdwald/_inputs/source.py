@@ -9,7 +9,7 @@ import pandas as pd
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import suggestion
 from rdwald._exceptions import RDError
-from rdwald._inputs.tables import as_series, foreign_frame, own_copy
+from rdwald._inputs.tables import as_series, copied_columns, foreign_frame, own_copy
 
 _MOST_LISTED = 5  # a longer list is taken for a column's values
 
@@ -56,9 +56,7 @@ class Source:
                 {name: own_copy(values) for name, values in data.items()}, list(data), -1, None
             )
         if (frame := foreign_frame(data)) is not None:
-            # A clone would share its memory with any NumPy array from which the frame was built.
-            rows = frame[np.arange(len(frame))]
-            return cls(rows.to_native(), frame.columns, len(frame), None)
+            return cls(copied_columns(frame), frame.columns, len(frame), None)
         raise RDError(
             "data must be a pandas or Polars DataFrame, or a dict of arrays, not "
             f"{type(data).__name__}."

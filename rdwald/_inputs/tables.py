@@ -3,6 +3,7 @@
 Polars, Arrow and other frames come through narwhals, which is imported only when one is met.
 """
 
+import sys
 from copy import copy
 from typing import Any
 
@@ -42,10 +43,67 @@ def _in_zone(series: pd.Series, zone: str) -> pd.Series:
     return series.dt.tz_localize("UTC").dt.tz_convert(zone)
 
 
+def _is_arrow(value: object) -> bool:
+    return type(value).__module__.partition(".")[0] == "pyarrow"
+
+
+def _without_views(kind: Any) -> Any:
+    """Return an Arrow type with plain text in place of views of it, which few functions take."""
+    arrow = sys.modules["pyarrow"]
+    if arrow.types.is_dictionary(kind):
+        return arrow.dictionary(arrow.int32(), _without_views(kind.value_type), kind.ordered)
+    return arrow.large_string() if str(kind) == "string_view" else kind
+
+
+def _from_arrow_dictionary(column: Any) -> pd.Series:
+    """Return Arrow's categories as pandas', with the order that they have in a Parquet file."""
+    arrow = sys.modules["pyarrow"]
+    kind = _without_views(column.type)
+    chunks = []
+    for chunk in column.chunks:  # Arrow cannot cast a dictionary of views as a whole
+        labels = chunk.dictionary.cast(kind.value_type)
+        codes = chunk.indices.cast(kind.index_type)
+        chunks.append(arrow.DictionaryArray.from_arrays(codes, labels, ordered=kind.ordered))
+    series = arrow.chunked_array(chunks, kind).to_pandas()
+    if kind.ordered:
+        return series
+    return series.cat.reorder_categories(series.cat.categories.sort_values())
+
+
+def _from_arrow(values: Any) -> Any:
+    """Return an Arrow column as a Series, or in the form that narwhals takes."""
+    arrow = sys.modules["pyarrow"]
+    if isinstance(values, arrow.Array):
+        values = arrow.chunked_array([values])
+    if not isinstance(values, arrow.ChunkedArray):
+        return values
+    if arrow.types.is_dictionary(values.type):
+        return _from_arrow_dictionary(values)
+    return values.cast(_without_views(values.type))
+
+
+def copied_columns(frame: Any) -> Any:
+    """Copy a narwhals frame, whose memory may be that of the user's NumPy arrays.
+
+    The copy gives its columns by name. Unused ones may be of any type.
+    """
+    table = frame.to_native()
+    if not _is_arrow(table):
+        return frame[np.arange(len(frame))].to_native()
+    arrow = sys.modules["pyarrow"]
+    columns = []
+    for column in table.columns:
+        is_flat = arrow.types.is_primitive(column.type)  # no other type can be a NumPy array's
+        columns.append(column.take(np.arange(len(column))) if is_flat else column)
+    return arrow.Table.from_arrays(columns, table.column_names)
+
+
 def _foreign_series(values: Any) -> pd.Series | None:
     """Convert another library's column. Its own to_pandas() would need pyarrow."""
     if not _may_be_foreign(values):
         return None
+    if _is_arrow(values) and isinstance(values := _from_arrow(values), pd.Series):
+        return values
     import narwhals.stable.v2 as nw
 
     column = nw.from_native(values, allow_series=True, pass_through=True)
@@ -83,9 +141,14 @@ def _from_masked(values: np.ma.MaskedArray[Any, Any]) -> pd.Series:
     return pd.Series(values.data).mask(mask)
 
 
-def _with_numpy_times(series: pd.Series) -> pd.Series:
-    """Convert Arrow's dates and durations, which lack much of pandas' arithmetic."""
-    if not (isinstance(series.dtype, pd.ArrowDtype) and series.dtype.kind in "mM"):
+def _without_arrow_types(series: pd.Series) -> pd.Series:
+    """Convert Arrow's times and categories, which lack much of pandas' arithmetic and order."""
+    if not isinstance(series.dtype, pd.ArrowDtype):
+        return series
+    if str(series.dtype.pyarrow_dtype).startswith(("dictionary", "string_view")):
+        column = as_series(series.array.__arrow_array__(), "A column")
+        return column.set_axis(series.index).rename(series.name)
+    if series.dtype.kind not in "mM":
         return series
     converted = series.array.__arrow_array__().to_pandas(date_as_object=False)
     zone = getattr(series.dtype.pyarrow_dtype, "tz", None)
@@ -99,13 +162,13 @@ def as_series(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):
-        return _with_numpy_times(values)
+        return _without_arrow_types(values)
     if isinstance(values, np.ma.MaskedArray) and values.ndim == 1:
         return _from_masked(values)
     if isinstance(values, pd.api.extensions.ExtensionArray | pd.Index | list | tuple):
         nested = isinstance(values, pd.MultiIndex) or (len(values) > 0 and np.ndim(values[0]) > 0)
         if not nested:
-            return _with_numpy_times(_from_sequence(values))
+            return _without_arrow_types(_from_sequence(values))
     elif (series := _foreign_series(values)) is not None:
         return series
     else:
@@ -119,4 +182,4 @@ def as_frame(table: Any) -> pd.DataFrame:
     frame = foreign_frame(table)
     if frame is None:
         return pd.DataFrame(table)
-    return pd.DataFrame({name: as_series(frame[name], name) for name in frame.columns})
+    return pd.DataFrame({name: as_series(frame[name].to_native(), name) for name in frame.columns})

@@ -8,7 +8,8 @@ worst case over a ball of errors.
 import numpy as np
 
 from rdwald._base.aliases import Array
-from rdwald._estimands.pushing import FUNCTIONAL_DRAWS
+from rdwald._base.arguments import check_entries
+from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, PUSHED_DRAWS
 from rdwald._inference.base import Inference, Test
 from rdwald._inference.draws import correlation_root
 from rdwald._inference.index import ARM, GROUP, OUTCOME, Partition, over_groups
@@ -23,6 +24,7 @@ from rdwald._methods.woodruff import SHIFTED_QUANTILES
 def _pushed_quantiles(estimates: Estimates) -> Array:
     """Draw each cell's quantile effects, or both arms' quantiles, with a row for each draw."""
     shifted = estimates.statistics[SHIFTED_QUANTILES]
+    check_entries(estimates.draws.count * estimates.cells.index.size, PUSHED_DRAWS)
     root = correlation_root(shifted.cov)
     table = shifted.values.reshape(len(root), -1).clip(-ENDLESS, ENDLESS)
     boundaries = (shifted.shifts[:-1] + shifted.shifts[1:]) / 2

@@ -84,7 +84,7 @@ def _detrended(fit: Fit) -> str | None:
 
 
 def _bias_bandwidth(fit: Fit, cell: int) -> str:
-    if not fit.settings.smoother.bias_correction:
+    if not fit.settings.smoothers[cell].bias_correction:
         return "none"
     return bandwidth_text(fit, fit.settings.b[cell])
 

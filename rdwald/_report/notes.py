@@ -102,10 +102,11 @@ def _tighter_band(contents: Contents) -> Iterator[str]:
         return
     if fit.combination is not None:
         yield (
-            f"For combined curves this band and its tests are very conservative. "
-            f"method={PUSHED.name!r} gives a tighter band, and tests near their level."
+            f"For combined curves this band, and any test that is read off it, is very "
+            f"conservative. method={PUSHED.name!r} gives a tighter band, and tests near their "
+            "level."
         )
-    elif fit.description.groups and fit.has_curves:
+    elif fit.description.groups and fit.has_curves and PUSHED not in contents.test_methods:
         yield (
             f"Across groups this test is very conservative. test_homogeneity(method="
             f"{PUSHED.name!r}) is near its level."
@@ -136,7 +137,8 @@ def analyst_notes(contents: Contents) -> Iterator[str]:
     fit = contents.fit
     yield _band(contents)
     yield from scope(fit)
-    yield from fit.allowance.notes()
+    if on_bias := " ".join(fit.allowance.notes()):
+        yield on_bias
     yield from fit.allowance.advice()
     if contents.conventional is not None:
         yield "The conventional estimate is less noisy, but its limits ignore its bias."

@@ -125,11 +125,11 @@ class Results:
         return self._bandwidths(self._fit.settings.b)
 
     @property
-    def curvature(self) -> float | Pair | dict[Label, float | Pair] | None:
+    def curvature(self) -> float | Pair | dict[Label, float | Pair | None] | None:
         """The bound on the second derivative, or None where the bands allow for no bias.
 
         In a fuzzy design it is a pair, for the outcome and the treatment. Where groups or outcomes
-        have their own, it is a dict.
+        have their own, it is a dict, with None for any that has no bound.
         """
         return self._fit.allowance.by_label(list(cell_labels(self._fit.description)))
 

@@ -8,12 +8,13 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_integer
 from rdwald._base.limits import MAX_EFFECTS
+from rdwald._estimands.base import Quantity
 from rdwald._estimands.compliers import ARM_CDFS, ARM_QUANTILES
-from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES
+from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS
 from rdwald._estimands.means import MEAN_EFFECTS, MEANS, Means
 from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, FunctionalDraws
 from rdwald._estimands.statistics import Statistic
-from rdwald._inference.index import Axis, Index
+from rdwald._inference.index import ARM, ARMS, SCORE, Axis, Index
 from rdwald._inference.joint import Joint
 from rdwald._inputs.description import Description
 from rdwald._methods.curve_scores import CURVE_SCORES
@@ -34,6 +35,19 @@ _JOINTS = {
     "ranks": RANK_JUMPS,
     "departures": RANK_DEPARTURES,
     "curves": CURVE_SCORES,
+}
+_NUMERIC_AXES = (QUANTILES.axis, THRESHOLDS.axis)
+# The axes of each set of estimates, beside those of the outcomes and groups.
+_OWN_AXES: dict[str, set[str]] = {
+    "reduced": {QUANTILES.axis},
+    "quantile": {ARM, QUANTILES.axis},
+    "cdf": {ARM, THRESHOLDS.axis},
+    "conventional": set(),
+    "mean": {ARM},
+    "mean_effect": set(),
+    "ranks": {SCORE},
+    "departures": {SCORE},
+    "curves": {SCORE},
 }
 
 
@@ -151,6 +165,27 @@ def layout(header: Header, description: Description) -> Layout:
     if "draws" in header["tables"]:
         arrays["draws"] = (header["settings"]["n_boot"], estimates["effect"]["size"]), "f"
     return arrays
+
+
+def _are_sound(axis: str, levels: list[Any]) -> bool:
+    if axis in _NUMERIC_AXES:
+        return not any(isinstance(level, str) for level in levels)
+    return set(levels) <= set({ARM: ARMS, SCORE: SCORES}.get(axis, levels))
+
+
+def check_axes(header: Header, description: Description, quantity: Quantity) -> None:
+    """Refuse estimates that are not what the rest of the header says that they are."""
+    if quantity.has_draws != ("draws" in header["tables"]) and not header["design"]["kink"]:
+        raise ValueError("the draws do not match the derivation")
+    of_cells = description.cell_index.axes
+    of_effect = set() if quantity.points is None else {quantity.points.axis}
+    for name, entry in header["estimates"].items():
+        axes = {axis["name"]: axis["levels"] for axis in entry["axes"]}
+        if axes.keys() != of_cells.keys() | _OWN_AXES.get(name, of_effect):
+            raise ValueError(f"the axes of {name} do not match the design")
+        counts_match = all(len(axes[axis]) == len(of_cells[axis].levels) for axis in of_cells)
+        if not (counts_match and all(map(_are_sound, axes, axes.values()))):
+            raise ValueError(f"the levels of {name} do not match the design")
 
 
 def check_codes(codes: Array, count: int) -> Array:

@@ -5,13 +5,20 @@ What is read passes the checks that a user's arguments do. docs/format.md says w
 
 from dataclasses import dataclass, replace
 from functools import partial
-from types import NoneType
 from typing import Any, get_args
 
 from rdwald._automatic.choice import Automatic
 from rdwald._base.arguments import check_choice, check_integer, check_number
 from rdwald._base.choices import BandwidthRule, Missing
-from rdwald._base.limits import MAX_COLUMNS, MAX_DRAWS, MAX_GRID, MAX_GROUPS, MAX_SEED, MIN_DRAWS
+from rdwald._base.limits import (
+    MAX_COLUMNS,
+    MAX_DRAWS,
+    MAX_GRID,
+    MAX_GROUPS,
+    MAX_LAGS,
+    MAX_SEED,
+    MIN_DRAWS,
+)
 from rdwald._base.rules import EDITION, Rules
 from rdwald._core.variance import VARIANCES, Variance
 from rdwald._core.weights import Smoother
@@ -107,9 +114,19 @@ _DESCRIPTION = record(
 )
 
 
+_COV_PARAMETERS = {
+    "covariate_leverage": FLAG,
+    "covariate_error": optional(FLAG),
+    "repaired_together": optional(integer(1, MAX_GROUPS)),
+    "maxlags": optional(integer(0, MAX_LAGS)),
+    "use_correction": FLAG,
+}
+
+
 def _read_variance(key: str, entry: Header) -> Variance:
     kind = VARIANCES[check_choice("cov_type", entry["cov_type"], list(VARIANCES))]
-    return kind(**by_name(of_type(int, NoneType)).read(key, entry["cov_parameters"]))
+    given = entry["cov_parameters"]
+    return kind(**{name: _COV_PARAMETERS[name].read(name, given[name]) for name in given})
 
 
 def _write_variance(variance: Variance) -> Header:
@@ -126,13 +143,13 @@ def _pairs(design: Design, description: Description) -> Kind:
 
 
 def _curvature(bound: Kind, description: Description) -> Kind:
-    limits = _for_each_cell(pair(bound, Limits._make), description)
+    limits = _for_each_cell(optional(pair(bound, Limits._make)), description)
     return optional(record(Curvature, limits=limits))
 
 
 def _request(design: Design, description: Description) -> Kind:
-    def smoother(ample_rows: int, **arguments: Any) -> Smoother:
-        return replace(options.check_smoother(design, **arguments), ample_rows=ample_rows)
+    def smoother(degree: int, bias_correction: bool, kernel: str, **guards: Any) -> Smoother:
+        return replace(options.check_smoother(design, degree, bias_correction, kernel), **guards)
 
     pairs = _pairs(design, description)
     rule = choice(get_args(BandwidthRule))
@@ -143,7 +160,14 @@ def _request(design: Design, description: Description) -> Kind:
     return record(
         Request,
         smoother=inline(
-            record(smoother, degree=_COUNT, bias_correction=FLAG, kernel=TEXT, ample_rows=_COUNT)
+            record(
+                smoother,
+                degree=_COUNT,
+                bias_correction=FLAG,
+                kernel=TEXT,
+                ample_rows=_COUNT,
+                guards_rare_events=FLAG,
+            )
         ),
         variance=inline(Kind(_read_variance, _write_variance)),
         bandwidths=record(Bandwidths, h=rule_or_pairs, b=optional(pairs), separate_by=axes),
@@ -163,7 +187,7 @@ def _decided(request: Request, design: Design, description: Description) -> Kind
         b=_pairs(design, description),
         detrend=_for_each_cell(FLAG, description),
         curvature=_curvature(NUMBER, description),
-        drops_correction=FLAG,
+        drops_correction=_for_each_cell(FLAG, description),
     )
 
 
@@ -215,6 +239,7 @@ _CELL = record(
     lags=optional(_COUNT),
     singletons=_COUNT,
     covariate_error=FLAG,
+    rests_on_no_bend=FLAG,
 )
 _FINDINGS = record(Findings, **_FOUND, cells=several(_CELL, MAX_GROUPS))
 
@@ -237,6 +262,7 @@ _AUTOMATIC = record(
     pointwise=_method(with_band=True),
     nullity=_method(with_band=False),
     homogeneity=_method(with_band=False),
+    across_groups=_method(with_band=False),
     tabulates_delta_method=FLAG,
     reason=_NAME,
 )
@@ -292,16 +318,26 @@ def write(fit: Fit) -> Header:
     return header
 
 
+_FIRST_RELEASE = "0.1.0"  # whose findings are not by cell
+
+
 def read(header: Header) -> Facts:
     found = {name: kind.read(key, header[key]) for key, (name, kind) in _KEYS.items()}
     design = found["design"]
     description = found["description"]
     cells = check_integer("the cells", description.cell_count, 1, MAX_GROUPS)
-    if len(found["findings"].cells) not in (0, cells):
+    if len(found["findings"].cells) != (0 if found["release"] == _FIRST_RELEASE else cells):
         raise ValueError("the findings do not match the outcomes and groups")
     combination = found["combination"]
     if combination and (len(combination.weights) != cells or not combination.weights.all()):
         raise ValueError("the combination does not match the cells")
     request = _request(design, description).read("settings", header["settings"])
     settings = _decided(request, design, description).read("decided", header["decided"])
+    if settings.variance.clustered and description.cluster is None:
+        raise ValueError("the errors are clustered, and there are no clusters")
+    if any(
+        len({settings.detrend[c] for c in own}) > 1
+        for _, own in description.cell_index.split(OUTCOME)
+    ):
+        raise ValueError("the groups of an outcome differ in their detrending")
     return Facts(settings=settings, **found)

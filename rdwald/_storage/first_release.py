@@ -26,6 +26,7 @@ class FitOfFirstRelease(Fit):
             singletons=0,
             covariate_error=False,
             lags=None,
+            rests_on_no_bend=False,
             warnings=totals.warnings,
         )
         return [stand_in]

@@ -190,6 +190,7 @@ def _request_and_decisions(header: _Header) -> tuple[_Header, _Header]:
     groups = max(len(header["data"]["groups"]), 1)
     kept = ("degree", "kernel", "ample_rows", "cov_type", "cov_parameters", "n_boot", "seed")
     request = {key: old[key] for key in kept} | {
+        "guards_rare_events": False,
         "bias_correction": drops_correction or old["bias_correction"],
         "bandwidths": {
             "h": rule or old["bandwidths"],
@@ -208,7 +209,7 @@ def _request_and_decisions(header: _Header) -> tuple[_Header, _Header]:
         "b": old["bias_bandwidths"],
         "detrend": old["detrend"],
         "curvature": bounds,
-        "drops_correction": drops_correction,
+        "drops_correction": [drops_correction] * len(old["detrend"]),
     }
     return request, decided
 
@@ -217,9 +218,10 @@ def upgrade(header: _Header, arrays: dict[str, Any]) -> tuple[_Header, dict[str,
     data = dict(header["data"])
     data["captions"] = data.pop("labels", {"names": {}, "values": {}})
     automatic = _AUTO_DEFAULTS | header["auto"]
+    automatic["across_groups"] = automatic["effect"]
     rules = _RULES | {"edition": automatic.pop("edition")}
     request, decided = _request_and_decisions(header)
-    cells = [_CELL_DEFAULTS | cell for cell in header["cells"]]
+    cells = [_CELL_DEFAULTS | cell | {"rests_on_no_bend": False} for cell in header["cells"]]
     kept = ("format", "written_by", "estimated_by", "combination", "estimates", "tables", "samples")
     upgraded: _Header = {key: header[key] for key in kept} | {
         "version": 4,

@@ -31,6 +31,7 @@ def layout(header: Header) -> Layout:
 
 def read(header: Header, arrays: Arrays) -> Fit:
     known = facts.read(header)
+    estimates.check_axes(header, known.description, known.derivation or known.design.target)
     dataset = samples.read(header, arrays, known.description)
     effects = estimates.read_joint("effect", header, arrays)
     saved = estimates.read_statistics(header, arrays)

@@ -1,0 +1,70 @@
+"""When a fit should warn about its bound on curvature."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._core.polynomial import LocalPolynomial
+from rdwald._core.weights import count_distinct
+from rdwald._curvature.bounds import Curvature
+from rdwald._curvature.quartics import trend_outcome
+from rdwald._estimands.base import Estimand
+from rdwald._estimands.window import Window
+from rdwald._inference.draws import student
+
+_QUADRATIC = 2
+_ROUNDING = 1e-9  # a bend this small beside the outcome's range is none
+_UNASKED = (
+    "There is a gap at the cutoff and the trend bends, so the limits allow for the worst bias "
+    "under a rule of thumb for the curvature. They can be several times as wide as without it. "
+    "Give curvature= a bound of your own, 'auto' to accept this one, or False to ignore the bias."
+)
+
+
+def _least_curvature(estimand: Estimand, window: Window) -> float:
+    """Return a lower limit for the largest second derivative of the outcome net of covariates.
+
+    A quadratic's second derivative is a weighted average of the true one, so it obeys the bound.
+    """
+    sample = window.local.sample
+    outcome = trend_outcome(estimand, sample)
+    net = window.local.adjustment.net(outcome - outcome.mean())
+    least = 0.0
+    for side in sample.sides:
+        x = sample.x[side]
+        weights = sample.weights_or_ones()[side]
+        if count_distinct(x, weights, _QUADRATIC + 2) < _QUADRATIC + 2:
+            continue
+        fit = LocalPolynomial(x, weights, _QUADRATIC)
+        contrast = 2 * fit.weights(_QUADRATIC)
+        influence = contrast * fit.residuals(net[side]) / np.maximum(1 - fit.leverage(), 1e-6)
+        sums = [np.bincount(codes[side], influence) for codes in sample.ways[:2]]
+        error = max(np.linalg.norm(each) for each in (influence, *sums))
+        margin = student(tuning.CONTRADICTED_BOUND, window.df) * error
+        least = max(least, float(abs(contrast @ net[side]) - margin))
+    return least
+
+
+def _contradiction(estimand: Estimand, window: Window, bound: float) -> Iterator[str]:
+    if estimand.of_indicators or window.variance.lags(window.errors) is not None:
+        return  # the bound is not on the trend, or the residuals are too dependent to judge it
+    least = _least_curvature(estimand, window)
+    if (least - bound) * max(window.local.h) ** 2 > _ROUNDING * np.ptp(window.y):
+        net = ", net of the covariates," if window.local.adjustment.count else ""
+        yield (
+            f"The data contradict the bound on curvature of {bound:.4g}: the outcome{net} has a "
+            f"second derivative of at least {least:.4g} within the bandwidth. The limits then "
+            "allow for too little bias. Give a larger bound, or 'auto'."
+        )
+
+
+def curvature_cautions(
+    estimand: Estimand, window: Window, asked: Curvature | None, cell: int
+) -> Iterator[str]:
+    if window.bound is None:
+        return
+    if asked is None:
+        yield _UNASKED
+    elif asked.gives_outcome(cell):
+        yield from _contradiction(estimand, window, window.bound.outcome)

@@ -1,0 +1,87 @@
+"""Residuals that are correlated along the running variable by more than the errors allow for."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rdwald._base.aliases import Array
+from rdwald._core.clusters import Clusters
+from rdwald._core.residuals import ResidualFit
+from rdwald._core.serial import Correlation
+from rdwald._estimands.window import Window
+from rdwald._exceptions import StandardErrorWarning
+from rdwald._fitting.notices import Notices
+
+_BINS = 1024  # of equal width over the window, which are then joined in pairs again and again
+_FEWEST_BINS = 20
+_MISFIT_DEGREE = 3
+_LEAST_T = 3.3
+_SLIGHT = 0.1  # a correlation that makes errors a tenth too small
+_MOST_LAGS = 0.25  # of the times, beyond which Newey and West's errors are clearly too small
+
+
+def _within_clusters(bins: Array, count: int, residuals: Array, clusters: Clusters) -> Array:
+    """Return the part of each neighbouring bins' product that pairs rows of one cluster."""
+    cells, codes = np.unique(
+        clusters.index.astype(np.int64) * (count + 1) + bins, return_inverse=True
+    )
+    sums = np.bincount(codes, residuals)
+    pairs = np.flatnonzero(np.diff(cells) == 1)
+    return np.bincount(cells[pairs] % (count + 1), sums[pairs] * sums[pairs + 1], count - 1)
+
+
+def _without_misfit(errors: ResidualFit, bins: Array) -> Array:
+    """Return the weighted residuals less a cubic on each side, which is bias, not correlation."""
+    sample = errors.sample
+    residuals = errors.weighted_residuals(sample.y)
+    powers = np.vander(np.linspace(-1, 1, _BINS), _MISFIT_DEGREE + 1)
+    fitted = np.empty(len(sample))
+    for side in sample.sides:
+        weights = sample.weights_or_ones()[side]
+        gram = powers.T * np.bincount(bins[side], weights, _BINS) @ powers
+        moments = powers.T @ np.bincount(bins[side], residuals[side], _BINS)
+        fitted[side] = (
+            weights * (powers @ np.linalg.lstsq(gram, moments, rcond=None)[0])[bins[side]]
+        )
+    return np.asarray(residuals - fitted)
+
+
+def _correlations(errors: ResidualFit) -> Iterator[Correlation]:
+    """Yield the correlation of neighbouring bins of the running variable, as the bins grow."""
+    x = errors.sample.x
+    # The irrational offset keeps the points of a lattice off the edges of the bins.
+    bins = ((x - x.min()) * ((_BINS - 1 / np.pi) / np.ptp(x)) + 0.1 / np.pi).astype(np.intp)
+    residuals = _without_misfit(errors, bins)
+    is_used = np.bincount(bins, minlength=_BINS) > 0
+    sums = np.bincount(bins, residuals, _BINS)[is_used]
+    halvings = 0
+    while len(sums) >= _FEWEST_BINS:
+        correlation = Correlation.of(sums)
+        if correlation.t > _LEAST_T and errors.clusterings:
+            own = (is_used.cumsum() - 1)[bins] >> halvings
+            parts = [_within_clusters(own, len(sums), residuals, way) for way in errors.clusterings]
+            correlation = Correlation.of(sums, sum(parts[:2]) - sum(parts[2:]))
+        yield correlation
+        sums = np.add.reduceat(sums, np.arange(0, len(sums), 2))
+        halvings += 1
+
+
+def serial_notices(window: Window, name: str) -> Notices:
+    errors = window.errors
+    if (lags := window.variance.lags(errors)) is not None:
+        times = errors.times.rows.count
+        if window.df == np.inf and lags > _MOST_LAGS * times:
+            yield (
+                StandardErrorWarning,
+                f"maxlags={lags:,} is large beside the {times:,} values of {name!r} within the "
+                "bandwidth, which makes the errors too small. Leave it out to have them selected.",
+            )
+        return
+    evident = [each for each in _correlations(errors) if each.t > _LEAST_T and each.size > _SLIGHT]
+    if evident:
+        yield (
+            StandardErrorWarning,
+            f"The residuals of neighbouring values of {name!r} have a correlation of "
+            f"{evident[0].size:.2f}. If it is a time, the standard errors are too small: use "
+            "cov_type='HAC'. Otherwise the polynomial fits badly: narrow the bandwidth.",
+        )

@@ -1,0 +1,73 @@
+"""What a bound on curvature is a bound on, where it comes from, and what the fit says of it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import LEVELS, MEAN, assert_same, fit, make_data, quiet_fit, reloaded, warned
+
+from rdwald import CurvatureWarning
+
+
+def notes(results):
+    return " ".join(str(results.summary(slim=True)).split())
+
+
+def bent_covariate(bend, fades, n):
+    """The outcome's mean is flat. Its covariate's is bent, and may matter only near the cutoff."""
+    rng = np.random.default_rng(0)
+    x, own = rng.uniform(-1, 1, n), rng.normal(size=n)
+    y = np.exp(-fades * x**2) * own + 0.3 * rng.normal(size=n)
+    return pd.DataFrame({"x": x, "y": y, "z": bend * x * np.abs(x) + own})
+
+
+def test_a_given_bound_is_on_the_outcome_net_of_covariates():
+    data = bent_covariate(4, 0, 3000)
+    assert not warned("y ~ x", data, MEAN, curvature=0.5)[1]
+    with pytest.warns(CurvatureWarning, match="net of the covariates, has a second derivative"):
+        results = fit("y ~ x | | z", data, MEAN, curvature=0.5)
+    assert "The bound is on the outcome net of the covariates." in notes(results)
+    assert not warned("y ~ x | | z", data, MEAN, curvature=8)[1]
+
+
+def test_the_rule_of_thumb_nets_covariates_out_as_the_estimate_does():
+    results = fit("y ~ x | | z", bent_covariate(20, 11, 20_000), MEAN, curvature="auto")
+    assert results.curvature == pytest.approx(40 * results.covariate_params.item(), rel=0.15)
+
+
+def test_the_note_says_which_bounds_are_a_rule_of_thumb():
+    data = make_data(3000)
+    mixed = fit("y ~ x | d", data, MEAN, curvature=2)
+    assert "For d the bound is the rule of thumb from global quartics" in notes(mixed)
+    assert "rule of thumb" not in notes(fit("y ~ x | d", data, MEAN, curvature=(2, 1)))
+    cdf = fit("y ~ x", data, {"estimand": "cdf"}, curvature=1)
+    assert "rule of thumb" not in notes(cdf)
+    assert "which is the rule of thumb" in notes(cdf.mean())
+
+
+def test_a_series_of_bounds_is_read_by_its_labels():
+    data, bounds = make_data(3000), {"z": 50.0, "y": 1.0}
+    given, expected = (
+        fit("y + z ~ x | d", data, MEAN, curvature=c) for c in (pd.Series(bounds), bounds)
+    )
+    assert given.curvature == expected.curvature
+    assert given.curvature["z"][0] == 50
+
+
+def test_a_bend_in_one_outcome_leaves_the_others_alone(tmp_path):
+    data = make_data(4000).eval("bent = y + 15 * x**3")
+    model = {"donut": 0.1}
+    with pytest.warns(CurvatureWarning, match="For 'bent': There is a gap") as caught:
+        both = reloaded(fit("y + bent ~ x", data, model, quantiles=LEVELS), tmp_path)
+    assert len(caught) == 1
+    for name in ("y", "bent"):
+        alone = quiet_fit(f"{name} ~ x", data, model, quantiles=LEVELS)
+        assert_same(both.select(outcome=name), alone)
+    assert both.select(outcome="y").curvature is None
+    assert both.select(outcome="y").test_nullity(method="ranks").pvalue < 0.01
+
+
+def test_a_wide_gap_without_a_bend_says_what_the_band_rests_on(tmp_path):
+    data, words = make_data(3000), "the limits rest on there being none inside it"
+    assert words in notes(reloaded(quiet_fit("y ~ x", data, MEAN | {"donut": 0.25}), tmp_path))
+    assert words not in notes(quiet_fit("y ~ x", data, MEAN | {"donut": 0.005}))
+    assert words not in notes(quiet_fit("y ~ x", data, MEAN | {"donut": 0.25}, curvature="auto"))

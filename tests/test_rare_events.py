@@ -1,0 +1,62 @@
+"""Outcomes that nearly always have one value."""
+
+import numpy as np
+import pytest
+from helpers import MEAN, fit, limits, quiet_fit, reloaded, warned
+
+from rdwald import TailWarning
+
+PLAIN = {"bandwidth": 1.0, "degree": 0, "bias_correction": False, "kernel": "uniform"}
+
+
+def risks(seed, below=0.02, above=0.002, n=2000):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-1, 1, n)
+    return {"x": x, "y": 1.0 * (rng.uniform(size=n) < np.where(x < 0, below, above))}
+
+
+def two_groups(size=1.0, usual=0.0):
+    """Three events among 300 rows below the cutoff, and none among 100 above it."""
+    x = np.append(np.linspace(-0.9, -0.1, 300), np.linspace(0.1, 0.9, 100))
+    y = np.full(400, usual)
+    y[[40, 150, 260]] += size
+    return {"x": x, "y": y}
+
+
+def test_the_interval_covers_where_it_did_not():
+    covered = {True: [], False: []}
+    for seed in range(200):
+        for guarded, own in covered.items():
+            band = quiet_fit("y ~ x", risks(seed), MEAN, small_sample=guarded).conf_int().iloc[0]
+            own.append(band[0] <= -0.018 <= band[1])
+    assert np.mean(covered[False]) < 0.86 < 0.94 < np.mean(covered[True])
+
+
+@pytest.mark.parametrize(("size", "usual"), [(1, 0), (-1, 1), (250, 0)])
+def test_half_an_event_on_each_side_joins_the_variance(size, usual, tmp_path):
+    data = two_groups(size, usual)
+    results = reloaded(quiet_fit("y ~ x", data, MEAN, **PLAIN), tmp_path)
+    bare = quiet_fit("y ~ x", data, MEAN, small_sample=False, **PLAIN)
+    added = size**2 * (0.5 / 300**2 + 0.5 / 100**2)
+    assert results.params.item() == bare.params.item()
+    assert results.bse.item() ** 2 == pytest.approx(bare.bse.item() ** 2 + added)
+    assert results.reduced_form().bse.item() == pytest.approx(results.bse.item())
+
+
+def test_an_arm_without_events_has_about_the_rule_of_three():
+    arms = quiet_fit("y ~ x", two_groups(), MEAN, **PLAIN).potential_outcomes()
+    assert arms["estimate"].iloc[1] == 0
+    assert arms["upper"].iloc[1] == pytest.approx(3 / 100, rel=0.15)
+
+
+@pytest.mark.parametrize("data", [risks(0, 0.5, 0.3, 300), risks(0, n=100_000)])
+def test_common_or_many_events_keep_their_errors(data):
+    results, warnings = warned("y ~ x", data, MEAN, small_sample=False)
+    np.testing.assert_array_equal(limits(results), limits(fit("y ~ x", data, MEAN)))
+    assert not warnings
+
+
+def test_errors_that_were_asked_for_are_kept_with_a_warning():
+    with pytest.warns(TailWarning, match="Few rows near the cutoff differ from the usual value"):
+        results = fit("y ~ x", two_groups(), MEAN, cov_type="HC0", **PLAIN)
+    assert results.bse.item() ** 2 == pytest.approx(0.01 * 0.99 / 300)
