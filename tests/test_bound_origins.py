@@ -63,7 +63,9 @@ def test_a_bend_in_one_outcome_leaves_the_others_alone(tmp_path):
         alone = quiet_fit(f"{name} ~ x", data, model, quantiles=LEVELS)
         assert_same(both.select(outcome=name), alone)
     assert both.select(outcome="y").curvature is None
-    assert both.select(outcome="y").test_nullity(method="ranks").pvalue < 0.01
+    alone = fit("y ~ x", data, model, quantiles=LEVELS)
+    tests = [each.test_nullity(method="ranks") for each in (both.select(outcome="y"), alone)]
+    assert tests[0].statistic == pytest.approx(tests[1].statistic)
 
 
 def test_a_wide_gap_without_a_bend_says_what_the_band_rests_on(tmp_path):
