@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from helpers import make_data
 
+from rdwald._base import tuning
+
 matplotlib.use("Agg")
 
 
@@ -33,3 +35,9 @@ def _close_figures():
 
 def pytest_addoption(parser):
     parser.addoption("--all-pairs", action="store_true", help="hold every pair to the contract")
+
+
+@pytest.fixture
+def unguarded_arms(monkeypatch):
+    """Give every fit the arms' CDFs of small_sample=False, which the releases up to 0.3.0 had."""
+    monkeypatch.setattr(tuning, "ARM_PSEUDO_EVENTS", 0.0)

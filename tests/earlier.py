@@ -67,3 +67,10 @@ def with_joint_repair(formula, model, options, *rest):
     if isinstance(options.get("cluster"), list) and model.get("estimand") != "mean":
         options = options | {"cov_kwds": {"joint_repair": True}}
     return formula, model, options, *rest
+
+
+def without_serial_guard(formula, model, options, *rest):
+    """Return a call with HAC errors with the way to the earlier limits of its arms' CDFs."""
+    if options.get("cov_type") == "HAC":
+        options = options | {"small_sample": False}
+    return formula, model, options, *rest

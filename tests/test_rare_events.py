@@ -60,3 +60,25 @@ def test_errors_that_were_asked_for_are_kept_with_a_warning():
     with pytest.warns(TailWarning, match="Few rows near the cutoff differ from the usual value"):
         results = fit("y ~ x", two_groups(), MEAN, cov_type="HC0", **PLAIN)
     assert results.bse.item() ** 2 == pytest.approx(0.01 * 0.99 / 300)
+
+
+def test_the_cdf_of_a_rare_event_is_guarded_as_its_mean_is():
+    mean, cdf = (
+        quiet_fit("y ~ x", two_groups(), {"estimand": e}, **PLAIN) for e in ("mean", "cdf")
+    )
+    assert cdf.bse.item() == pytest.approx(mean.bse.item())
+    arms = cdf.potential_outcomes(kind="cdf")
+    assert (arms["upper"] - arms["lower"]).min() > 0.01
+
+
+def test_an_arm_s_cdf_is_guarded_in_its_tails_alone():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, 2000)
+    data = {"x": x, "y": rng.uniform(size=len(x)) + 0.5 * (x >= 0)}
+    options = PLAIN | {"thresholds": [0.25, 0.75]}
+    guarded, bare = (
+        quiet_fit("y ~ x", data, {"estimand": "cdf"}, small_sample=own, **options)._fit.arm_cdfs
+        for own in (True, False)
+    )
+    added = (guarded.joint.effect_cov - bare.joint.effect_cov).diagonal()
+    np.testing.assert_allclose(added, [0, 0, 2 / np.sum(x >= 0) ** 2, 0], atol=1e-15)

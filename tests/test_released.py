@@ -42,7 +42,7 @@ def unpickle(name):
 
 
 @pytest.mark.parametrize("name", released.CALLS)
-def test_a_released_call_keeps_its_numbers(name):
+def test_a_released_call_keeps_its_numbers(name, unguarded_arms):
     (formula, model, options), expected = released.CALLS[name], frozen("calls")[name]
     expected = expected["numbers"] | expected["refits"]
     if name in NOT_DETRENDED:

@@ -42,7 +42,7 @@ def unpickle(name):
 
 
 @pytest.mark.parametrize("name", released2.CALLS)
-def test_a_released_call_keeps_its_numbers(name):
+def test_a_released_call_keeps_its_numbers(name, unguarded_arms):
     expected = comparable(frozen("calls")[name], name)
     results = Earlier(released2.run(*with_joint_repair(*released2.CALLS[name])))
     assert_kept(released2.numbers(results), expected["numbers"])

@@ -172,7 +172,8 @@ def choose(
     # Woodruff's band takes the worst case of every curve's steps at once, so tests that compare or
     # combine curves by it never reject. The pushed tests keep their level.
     across_groups: Method = band
-    if band is WOODRUFF and rules.edition >= 4 and evidence.has_atoms and effect.bias is None:
+    can_push = effect.bias is None and (evidence.has_atoms or not against_ratio)
+    if band is WOODRUFF and rules.edition >= 4 and can_push:
         across_groups = PUSHED
         if evidence.combined:
             nullity = homogeneity = PUSHED

@@ -367,7 +367,7 @@ PSEUDO_EVENTS = 0.5
 """The variance of the effect then counts this many more events on each side."""
 
 ARM_PSEUDO_EVENTS = 2.0
-"""The variance of one arm's mean counts this many more, as in Agresti and Coull (1998)."""
+"""That of one arm's mean or share counts this many more, as in Agresti and Coull (1998)."""
 
 MAX_SPARSITY_STEP = 0.9
 """A spacing for a sparsity reaches at most this share of the way from its level to 0 or 1."""

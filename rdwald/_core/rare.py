@@ -40,8 +40,12 @@ class RareEvents(NamedTuple):
         share = effective_rows(sizes) / len(sizes) if sizes.any() else 0.0
         return share * effective_rows(weights[rows]) < tuning.RARE_EVENTS
 
-    def variance_of_one(self, weights: Array) -> float:
-        """Return the variance that one more event adds among rows with these weights."""
-        squares = weights * weights
-        typical_square = squares @ squares / squares.sum()
-        return float(self.sizes @ self.sizes / np.count_nonzero(self.sizes) * typical_square)
+    @property
+    def mean_square(self) -> float:
+        return float(self.sizes @ self.sizes / np.count_nonzero(self.sizes))
+
+
+def variance_of_one_event(weights: Array) -> float:
+    """Return the variance that one more event of size one adds among rows with these weights."""
+    squares = weights * weights
+    return float(squares @ squares / squares.sum())

@@ -1,5 +1,9 @@
 """The jump or kink in the outcome's distribution function."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from rdwald._base.aliases import Array
 from rdwald._estimands.base import Distributional
 from rdwald._estimands.compliers import cdf_effect
@@ -18,7 +22,10 @@ class _CDF(Distributional):
     why_not_homogeneous = "whose effect must vanish in both tails"
 
     def estimate(self, window: Window, points: Array) -> Estimate:
-        return cdf_effect(window, points)
+        estimate = cdf_effect(window, points)
+        if not window.has_few_events:
+            return estimate
+        return replace(estimate, added_variance=np.full(len(points), window.pseudo_variance))
 
     def subject(self, outcome: str) -> str:
         return f"the CDF of {outcome}"

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.distribution import arm_steps, brownian_bridge, threshold_steps
 from rdwald._core.influence import Steps
@@ -64,7 +65,12 @@ def _window_cdfs(window: Window, thresholds: Array) -> Estimate:
     steps = arm_steps(window.arms, [arm.ranks_of(thresholds) for arm in window.arms])
     signs = np.repeat([-1.0, 1.0], len(thresholds))  # the untreated arm's share falls
     steps = steps.with_table(steps.table * signs)
-    return window.estimate(steps.contrasts(window.local), steps, ratio=True)
+    estimate = window.estimate(steps.contrasts(window.local), steps, ratio=True)
+    # In an arm's tail, the rows beyond a threshold are rare events.
+    shares = (estimate.values / window.first_stage).reshape(2, -1)
+    are_few = np.minimum(shares, 1 - shares) < tuning.RARE_EVENTS * window.arm_noise[:, None]
+    added = are_few * window.arm_pseudo_variances[:, None]
+    return replace(estimate, added_variance=added.ravel())
 
 
 def _thresholds(cells: Cells) -> Sequence[Array]:

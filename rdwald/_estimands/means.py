@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Estimate, Window, combine, with_bias
@@ -33,14 +32,11 @@ def _arm_means(window: Window) -> Estimate:
     untreated = np.where(window.treated, 0.0, -window.y)
     treated = np.where(window.treated, window.y, 0.0)
     estimate = window.mean_effects(untreated, treated)
-    events = window.rare_events
-    if events is None or not window.local.smoother.guards_rare_events:
+    if (events := window.rare_events) is None:
         return estimate
-    weights = window.local.weights
-    added = np.zeros(2)
-    for arm, rows in enumerate((~window.treated, window.treated)):
-        if weights[rows].any() and events.are_few(weights, rows):
-            added[arm] = tuning.ARM_PSEUDO_EVENTS * events.variance_of_one(weights[rows])
+    arms = (~window.treated, window.treated)
+    are_few = np.array([events.are_few(window.local.weights, rows) for rows in arms])
+    added = are_few * events.mean_square * window.arm_pseudo_variances
     return replace(estimate, added_variance=added)
 
 

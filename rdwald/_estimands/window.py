@@ -11,7 +11,7 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._core.distribution import Arm, PilotDistribution, arm_steps, quantile_ranks, rearranged
 from rdwald._core.influence import Influence, Steps
-from rdwald._core.rare import RareEvents
+from rdwald._core.rare import RareEvents, variance_of_one_event
 from rdwald._core.residuals import ResidualFit
 from rdwald._core.sample import SIGNS
 from rdwald._core.sharing import consecutive_slices, sets_sharing_codes
@@ -278,15 +278,32 @@ class Window:
     def has_few_events(self) -> bool:
         return self.rare_events is not None and self.rare_events.are_few(self.local.weights)
 
+    @property
+    def pseudo_variance(self) -> float:
+        """What pseudo-events of size one add to the variance of an effect, where that is wanted."""
+        local = self.local
+        if not local.smoother.guards_rare_events:
+            return 0.0
+        of_one = [variance_of_one_event(local.weights[side]) for side in local.sample.sides]
+        return tuning.PSEUDO_EVENTS * sum(of_one)
+
+    @cached_property
+    def arm_pseudo_variances(self) -> Array:
+        """The same for each arm's own mean or share."""
+        added = np.zeros(2)
+        for arm, rows in enumerate((~self.treated, self.treated)):
+            weights = self.local.weights[rows]
+            if self.local.smoother.guards_rare_events and weights.any():
+                added[arm] = tuning.ARM_PSEUDO_EVENTS * variance_of_one_event(weights)
+        return added
+
     def outcome_effect(self) -> Estimate:
         """Estimate the effect on the outcome's mean."""
-        local = self.local
-        estimate = self.mean_effects(local.sample.y)
-        if not (local.smoother.guards_rare_events and self.has_few_events):
+        estimate = self.mean_effects(self.local.sample.y)
+        if self.rare_events is None or not self.has_few_events:
             return estimate
-        assert self.rare_events is not None
-        of_one = [self.rare_events.variance_of_one(local.weights[s]) for s in local.sample.sides]
-        return replace(estimate, added_variance=np.array([tuning.PSEUDO_EVENTS * sum(of_one)]))
+        added = self.rare_events.mean_square * self.pseudo_variance
+        return replace(estimate, added_variance=np.array([added]))
 
     def mean_effects(self, *columns: Array) -> Estimate:
         """Estimate the effect on the mean of each column g, which is w'g / w'D."""

@@ -184,7 +184,7 @@ def cell_warnings(
     notices += _few_clusters(window)
     if estimand.grid is not None:
         notices += _thin_tails(estimand.grid, window, points)
-    if estimand.has_means:
+    if estimand.has_means or estimand.of_indicators:
         notices += _unguarded_events(window, name)
     if estimand.has_arms and window.local.sample.binary_treatment is not None:
         notices += _falling_distributions(window)

@@ -212,7 +212,10 @@ class Fit:
     def arm_cdfs(self) -> Analysis:
         self._require_arms()
         joint = self.statistics[ARM_CDFS]
-        return self.analyse(joint, self.indicator_draws, self.automatic.arm_ratios)
+        draws = self.indicator_draws
+        if self.settings.smoother.guards_rare_events and self.findings.cells[0].lags is not None:
+            draws = replace(draws, df=draws.df / 2)  # HAC counts the times, and an arm has half
+        return self.analyse(joint, draws, self.automatic.arm_ratios)
 
     @cached_property
     def arm_means(self) -> Analysis:

@@ -102,7 +102,7 @@ def _tighter_band(contents: Contents) -> Iterator[str]:
         return
     if fit.combination is not None:
         yield (
-            f"For combined curves this band, and any test that is read off it, is very "
+            "For combined curves this band, and any test that is read off it, is very "
             f"conservative. method={PUSHED.name!r} gives a tighter band, and tests near their "
             "level."
         )
