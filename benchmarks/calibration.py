@@ -14,13 +14,14 @@ import pandas as pd
 from awkward import PROCESSES, Generator, Process
 from hard_checks import CASES
 from markdown_tables import markdown, publish
-from runs import Cell, Record, Replicate, holds, main, rejects, width
+from runs import Cell, Record, Replicate, holds, main, rejects, smoothing_weights, width
 
 from rdwald import RDError, RDModel, RDResults, RDWarning
 
 MEAN = {"estimand": "mean"}
 GROUPS = {"by": "group"}
 COMPLIERS = 0.7
+SMOOTHING = smoothing_weights((np.arange(2000) + 0.5) / 2000)
 
 
 class Study:
@@ -137,6 +138,14 @@ def ranges(study: Study):
     return band, truth(study, averages)
 
 
+def smoothed(study: Study):
+    return study.fit(study.sharp()).smoothed().conf_band(), truth(study, smoothed_quantiles)
+
+
+def smoothed_quantiles(arm: np.ndarray) -> np.ndarray:
+    return SMOOTHING @ arm.reshape(len(SMOOTHING.T), -1).mean(axis=1)
+
+
 def inequality(study: Study):
     band = study.fit(study.sharp()).inequality().conf_band()
 
@@ -189,6 +198,20 @@ def equal_groups(study: Study, is_false: bool) -> bool:
     doses = 2.0 * (study.rows["group"] == "a") if is_false else 1.0
     results = study.fit(study.data(doses * study.above), GROUPS)
     return rejects(results.test_homogeneity(across="groups"))
+
+
+def step_down(study: Study, is_false: bool) -> bool:
+    """One group has the effect. The size is that of any rejection in the other."""
+    results = study.fit(study.data(1.0 * (study.above & (study.rows["group"] == "a"))), GROUPS)
+    has_effect = results.conf_band()["group"] == "a"
+    return (results.adjusted_pvalues()[has_effect == is_false] <= 0.05).any()
+
+
+def sign(study: Study, is_false: bool) -> bool:
+    """The null is at its hardest: one group has a large effect, and the other has none."""
+    doses = np.where(study.rows["group"] == "a", 4.0, 1.0 * is_false)
+    results = study.fit(study.data(doses * study.above), MEAN | GROUPS)
+    return rejects(results.test_sign("positive" if truth(study, np.mean) > 0 else "negative"))
 
 
 def sorting(study: Study, is_false: bool) -> bool:
@@ -247,12 +270,15 @@ QUESTIONS: list[Band | Test] = [
     Band("Arms' quantiles", arm_quantiles),
     Band("Arms' CDFs", arm_cdfs),
     Band("Difference", difference),
+    Band("Smoothed", smoothed),
     Band("Ranges", ranges),
     Band("Inequality", inequality),
     Band("Lorenz", lorenz),
     Test("tests", "No effect", no_effect),
     Test("tests", "Homogeneity", homogeneity),
     Test("tests", "Equal groups", equal_groups),
+    Test("tests", "Step-down", step_down),
+    Test("tests", "Sign", sign),
     Test("checks", "Sorting", sorting),
     Test("checks", "Attrition", attrition),
     Test("checks", "Balance of means", partial(balance, distribution=False)),

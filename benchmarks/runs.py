@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import stats
 
 from rdwald import RDModel, RDResults, RDWarning, simulate
 
@@ -56,6 +57,13 @@ def width(band: pd.DataFrame) -> float:
 
 def rejects(test) -> bool:
     return test.pvalue <= 0.05
+
+
+def smoothing_weights(fine: np.ndarray) -> np.ndarray:
+    """Return the weights on evenly spaced levels that define the default of smoothed()."""
+    centres = stats.norm.ppf(np.linspace(0.1, 0.9, 17))[:, None]
+    weights = stats.norm.pdf(stats.norm.ppf(fine), centres, 0.3) * (np.abs(fine - 0.5) < 0.49)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _run_cell(cell: Cell, reps: int, seed: int, folder: Path) -> pd.DataFrame:

@@ -1,6 +1,6 @@
-"""Coverage and width of the pushed band: for ranges, inequality, and differences of curves.
+"""Coverage and width of the pushed band: for smoothed curves, ranges, inequality and differences.
 
-The run takes about an hour on two cores.
+The run takes about two hours on two cores.
 """
 
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from alternatives import Case, Effects, both_twins, hard_cases, selection_cases, twins
 from markdown_tables import by_name, publish
-from runs import Cell, Record, Replicate, fitted, holds, main, rejects, width
+from runs import Cell, Record, Replicate, fitted, holds, main, rejects, smoothing_weights, width
 from studies import sharp_models
 
 from rdwald import RDResults, TailWarning, simulate
@@ -40,6 +40,27 @@ def ranges(case: Case) -> Replicate:
         record = {
             "coverage": holds(band, truth).all(),
             "unbounded": np.isinf(width(band)),
+            "median_f": min(results._fit.effect.fvalues.min(), 1e9),
+        }
+        of_quantiles = width(results.conf_band())
+        if np.isfinite(of_quantiles) and of_quantiles > 0:
+            record["median_width"] = width(band) / of_quantiles
+        return record
+
+    return replicate
+
+
+def smoothed(case: Case) -> Replicate:
+    process = case.make(effect=None)
+    effects = process.truth(pd.DataFrame({"quantile": TABLE_LEVELS}))
+    truth = smoothing_weights(TABLE_LEVELS) @ effects
+
+    def replicate(rng: np.random.Generator) -> Record:
+        results = fitted(process, case.n, rng)
+        band = results.smoothed().conf_band()
+        record = {
+            "coverage": holds(band, truth).all(),
+            "ties": bool(results._fit.findings.atom),
             "median_f": min(results._fit.effect.fvalues.min(), 1e9),
         }
         of_quantiles = width(results.conf_band())
@@ -136,6 +157,7 @@ def all_cells() -> Iterator[Cell]:
     cases = [*both_twins(), *hard_cases(1000), *hard_cases(5000)]
     for case in cases + selection_cases():
         yield cell(case, "ranges", ranges)
+        yield cell(case, "smoothed", smoothed)
     for case in cases:
         if case.name.startswith(UNEQUAL):
             yield cell(case, "inequality", inequality)
@@ -150,6 +172,10 @@ def report(table: pd.DataFrame) -> None:
         "Coverage": ("ranges", "coverage", 3),
         "Width": ("ranges", "median_width", 2),
         "Unbounded": ("ranges", "unbounded", 2),
+    }
+    of_smoothed = {
+        "Coverage": ("smoothed", "coverage", 3),
+        "Width": ("smoothed", "median_width", 2),
     }
     of_inequality = {
         "Gini": ("inequality", "gini", 3),
@@ -166,6 +192,7 @@ def report(table: pd.DataFrame) -> None:
         "Power": ("unequal", ["default_test", "test"], 2),
     }
     table["name"] = table["name"].mask(table["part"] == "selection", "jump " + table["name"])
+    publish("coverage.md", "smoothed", by_name(table, of_smoothed, "Case or twin"))
     publish("coverage.md", "ranges", by_name(table, of_ranges, "Case or twin"))
     publish("coverage.md", "inequality", by_name(table, of_inequality, "Case or twin"))
     publish("coverage.md", "pushed differences", by_name(table, of_differences, "Case or twin"))

@@ -63,6 +63,10 @@ def is_ratio(fit):
     return (fit.kink or not fit.quantile) and not fit.combined
 
 
+def has_common_effect(fit):
+    return not (fit.steps or fit.outcomes or fit.measures)
+
+
 def has_directions(fit):
     return not fit.mean and (fit.averages or not fit.derived)
 
@@ -72,6 +76,10 @@ def has_directions(fit):
 
 def last_effect(results):
     return np.eye(len(results.params))[-1]
+
+
+def half_effects(results):
+    return results.params / 2
 
 
 def last_outcome(results):
@@ -167,7 +175,7 @@ CALLS = {
     "test_nullity": Call("test_nullity"),
     "test of a value": Call(
         "test_nullity",
-        {"value": lambda results: results.params / 2, "alternative": "larger"},
+        {"value": half_effects, "alternative": "larger"},
     ),
     "rank test": Call("test_nullity", {"method": "ranks"}, has_ranks),
     "test_homogeneity": Call(
@@ -180,6 +188,14 @@ CALLS = {
     ),
     "equal outcomes": Call("test_homogeneity", {"across": "outcomes"}, lambda fit: fit.outcomes),
     "test_dominance": Call("test_dominance", {"method": "auto"}, has_directions),
+    "adjusted_pvalues": Call("adjusted_pvalues", {"method": "auto"}),
+    "test_sign": Call("test_sign", {"sign": "positive", "method": "auto"}),
+    "power": Call(
+        "power", {"effect": half_effects, "alpha": 0.1, "method": "auto"}, lambda fit: not fit.steps
+    ),
+    "detectable_effect": Call(
+        "detectable_effect", {"power": 0.6, "alpha": 0.1, "method": "auto"}, has_common_effect
+    ),
     "potential_outcomes": Call("potential_outcomes", takes=lambda fit: fit.plain and not fit.kink),
     "potential CDFs": Call(
         "potential_outcomes", {"kind": "cdf", "alpha": 0.1, "method": "studentized"}, has_arms
@@ -188,6 +204,8 @@ CALLS = {
     "summary": Call("summary", sideless=None),
     "slim summary": Call("summary", {"slim": True, "alpha": 0.1, "method": "auto"}, sideless=None),
     "summary_frame": Call("summary_frame", {"alpha": 0.1, "method": "auto"}),
+    "adjusted summary": Call("summary", {"adjusted_pvalues": True}, sideless=None),
+    "adjusted frame": Call("summary_frame", {"adjusted_pvalues": True}),
     "default_model_infos": Call("default_model_infos", sideless=None),
     "footer_rows": Call("footer_rows", sideless=None),
     "to_stargazer": Call("to_stargazer", sideless=None),
@@ -196,6 +214,7 @@ CALLS = {
     "plot with the mean": Call(
         "plot", {"mean": True}, lambda fit: fit.quantile and (fit.averages or not fit.derived)
     ),
+    "unsmoothed plot": Call("plot", {"unsmoothed": True}, lambda fit: fit.smoothed),
     "overlay": Call("plot", {"layout": "overlay"}, lambda fit: fit.groups and not fit.mean),
     "plot_potential_outcomes": Call(
         "plot_potential_outcomes", {"kind": "quantile", "alpha": 0.1, "method": "auto"}, has_arms
@@ -224,6 +243,7 @@ CALLS = {
     "mean": Call("mean"),
     "conventional": Call("conventional"),
     "reduced_form": Call("reduced_form", sideless=sizes),
+    "smoothed": Call("smoothed", {"width": 0.5}, can_be_averaged),
     "ranges": Call("ranges", {"edges": [0.25, 0.4, 0.75]}, can_be_averaged),
     "inequality": Call("inequality", takes=can_be_derived),
     "own measures": Call(

@@ -166,6 +166,7 @@ class Fit:
             dated=running in ("day", "zoned"),
             columns=self.from_columns,
             plain=plain,
+            steps=outcomes == ["count"] and estimand == "quantile" and not tags["derived"],
             distributions=distributions,
         )
 
@@ -203,7 +204,17 @@ class Fit:
             return results if self.then is None else self.then(results)
 
 
-TAGS = ("derived", "averages", "combined", "bends", "single", "negative", "own")
+TAGS = (
+    "smoothed",
+    "measures",
+    "derived",
+    "averages",
+    "combined",
+    "bends",
+    "single",
+    "negative",
+    "own",
+)
 MEAN = {"estimand": "mean"}
 CDF = {"estimand": "cdf"}
 KINK = {"kink": True}
@@ -212,6 +223,7 @@ DATED = {"cutoff": "2001-09-01"}
 THREE = {"quantiles": [0.25, 0.5, 0.75]}
 GIVEN = {"bandwidth": far(0.8)}
 SEPARATE = {"common_bandwidth": False}
+SMOOTHED = methodcaller("smoothed")
 DIFFERENCE = methodcaller("difference", AWKWARD, "rest")
 
 
@@ -266,6 +278,7 @@ FITS = {
     "columns": Fit("y ~ zoned", MEAN | DATED, reach=200, from_columns=True),
     # Smoothing
     "quadratic": Fit("y ~ x", MEAN, {"degree": 2, "kernel": "triangular", "bandwidth": "cer"}),
+    "rdrobust's rule": Fit("y ~ x | d | z", MEAN, {"bandwidth": "mserd", "cluster": "school"}),
     "the paper's rule": Fit("y ~ x | d", options=THREE | {"bandwidth": "chs", "detrend": False}),
     "two bandwidths": Fit(
         "y ~ x",
@@ -302,7 +315,9 @@ FITS = {
     "average": Fit("y ~ x", MEAN | BY, GIVEN, methodcaller("average"), "combined"),
     "ranges": Fit("y ~ x | d", BY, GIVEN, methodcaller("ranges"), "derived averages"),
     "ranges at a kink": Fit("bent ~ x", KINK, GIVEN, methodcaller("ranges"), "derived averages"),
-    "inequality": Fit("y ~ x", then=methodcaller("inequality"), tags="derived"),
+    "smoothed": Fit("count ~ x | d", BY, THREE | GIVEN, SMOOTHED, "derived averages smoothed"),
+    "smoothed kink": Fit("bent ~ x", KINK, THREE | GIVEN, SMOOTHED, "derived averages smoothed"),
+    "inequality": Fit("y ~ x", then=methodcaller("inequality"), tags="derived measures"),
     "own measure": Fit(
         "y ~ x", then=methodcaller("inequality", {AWKWARD: top_gap}), tags="derived single own"
     ),

@@ -73,3 +73,17 @@ def test_a_wide_gap_without_a_bend_says_what_the_band_rests_on(tmp_path):
     assert words in notes(reloaded(quiet_fit("y ~ x", data, MEAN | {"donut": 0.25}), tmp_path))
     assert words not in notes(quiet_fit("y ~ x", data, MEAN | {"donut": 0.005}))
     assert words not in notes(quiet_fit("y ~ x", data, MEAN | {"donut": 0.25}, curvature="auto"))
+
+
+def test_a_series_that_names_the_outcome_and_the_treatment_is_read_by_those_names():
+    results = fit("y ~ x | d", make_data(3000), MEAN, curvature=pd.Series({"d": 0.1, "y": 6.0}))
+    assert results.curvature == (6.0, 0.1)
+
+
+def test_shocks_to_clusters_along_the_running_variable_do_not_contradict_a_bound():
+    data = make_data(40_000)
+    data["stretch"] = np.floor(15 * data["x"])
+    data["y"] = data["z"] + np.random.default_rng(0).normal(size=30)[data["stretch"].astype(int)]
+    options = {"curvature": 0.0, "bandwidth": 1}
+    assert CurvatureWarning in warned("y ~ x", data, MEAN, **options)[1]
+    assert CurvatureWarning not in warned("y ~ x", data, MEAN, cluster="stretch", **options)[1]

@@ -105,7 +105,7 @@ def test_model_options(data, model, message):
         ({"n_boot": 10**9}, "1,000,000"),
         ({"bandwith": 1}, "Did you mean 'bandwidth'"),
         ({"h": 1}, "Did you mean 'bandwidth'"),
-        ({"bandwidth": "mserd"}, "Did you mean 'mse'"),
+        ({"bandwidth": "msee"}, "Did you mean 'mse'"),
         ({"bandwidth": 0}, "positive"),
         ({"bandwidth": (1, 2, 3)}, "pair"),
         ({"bandwidth": 0.002}, "Too few rows"),
@@ -187,7 +187,7 @@ def with_defiers(data):
     ("kind", "formula", "change", "options", "words"),
     [
         ("WeakFirstStage", "y ~ x | d", lambda t: make_data(8000, compliance=0.08), {}, "weak"),
-        ("DiscreteOutcome", "np.round(y) ~ x", None, {}, "discrete"),
+        ("DiscreteOutcome", "np.round(y) ~ x", None, {}, "has ties"),
         ("DiscreteRunning", "y ~ I(np.floor(x * 8))", None, {}, "distinct values"),
         ("Heaping", "y ~ I(x * (abs(x) > 0.01))", None, {}, "donut"),
         ("FewClusters", "y ~ x", lambda t: t.assign(c=t["school"] % 8), {"cluster": "c"}, "Only 8"),

@@ -51,3 +51,25 @@ def test_a_two_way_error_is_the_same_on_any_grid(model):
 
     assert errors(np.linspace(0.25, 0.75, 21)).iloc[10] == pytest.approx(errors([0.5]).item())
     assert errors(LEVELS).iloc[1] == pytest.approx(errors([0.5]).item())
+
+
+def test_curves_of_a_binary_outcome_are_compared_by_their_location_alone():
+    data = make_data(4000).eval("y = 1.0 * (z > 0)")
+    test = quiet_fit("y ~ x", data, {"by": "g"}).test_homogeneity(across="groups")
+    assert test.components["component"].tolist() == ["location"]
+
+
+def test_a_weak_first_stage_alone_keeps_the_band_s_test_across_groups():
+    results = quiet_fit("y ~ x | d", make_data(6000, compliance=0.3), {"by": "g"}, bandwidth=1)
+    assert results.conf_band().attrs["method"] == "woodruff"
+    assert results.test_homogeneity(across="groups").method == "woodruff"
+
+
+def test_groups_that_share_only_the_second_way_are_drawn_together():
+    data = make_data(8000)
+    data["room"] = data["school"] + 100 * (data["g"] == "F")
+    data["year"] = data.index % 30
+    data["y"] += 2 * np.random.default_rng(1).normal(size=30)[data["year"]] * (data["x"] >= 0)
+    results = quiet_fit("y ~ x", data, {"by": "g"}, cluster=["room", "year"], bandwidth=1)
+    cov = results.ranges([0.25, 0.75]).cov_params().to_numpy()
+    assert cov[0, 1] > 0.5 * np.sqrt(cov[0, 0] * cov[1, 1])

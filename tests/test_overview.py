@@ -9,6 +9,7 @@ from helpers import LEVELS, MEAN, fit, limits, make_data, quiet_fit, reloaded, w
 from released3 import FOLDER
 
 from rdwald import AttritionWarning, RDError, RDResults
+from rdwald._base import tuning
 
 GIVEN = {"bandwidth": 0.6, "bias_bandwidth": 0.9}
 
@@ -212,7 +213,7 @@ def test_a_refit_that_turned_to_a_bound_is_marked():
     frame = results.donut_sensitivity([0, 0.1])
     assert frame["turned_to_bound"].tolist() == [False] * 3 + [True] * 3
     assert "Allows for bias" in frame.plot().axes[0].get_legend_handles_labels()[1]
-    assert "so the limits allow for bias" in results.checks().frame.loc["Donuts", "note"]
+    assert "so their limits allow for bias" in results.checks().frame.loc["Donuts", "note"]
 
 
 def test_the_table_tells_a_failure_from_a_check_that_does_not_apply():
@@ -231,3 +232,52 @@ def test_the_table_tells_a_failure_from_a_check_that_does_not_apply():
     assert not re.search(r"\w\(|=|\bUse\b", words)
     with pytest.raises(RDError, match="failed to run"):
         checks["Placebo cutoffs"]
+
+
+@pytest.mark.parametrize("shape", [lambda v: np.floor(10 * v), lambda v: np.maximum(v, 0)])
+def test_a_tracking_covariate_with_ties_is_compared_by_its_mean(shape):
+    data = make_data(3000)
+    data["t"] = shape(data["x"] + 0.05 * data["z"])
+    results = fit("y ~ x", data, MEAN, bandwidth=0.4)
+    ranks, means = (results.covariate_balance("t", distribution=own) for own in (True, False))
+    assert ranks["pvalue"].item() == pytest.approx(means["pvalue"].item(), abs=0.01)
+
+
+def test_a_covariate_that_one_group_lacks_fails_its_check_alone():
+    data = make_data(3000)
+    data["t"] = data["z"].where(data["g"] == "F")
+    frame = fit("y ~ x", data, MEAN | {"by": "g"}).checks("z + t", progress=False).frame
+    assert frame["failed"].loc[lambda failed: failed].index.tolist() == [
+        "Balance of means",
+        "Balance of distributions",
+    ]
+
+
+def test_the_row_of_attrition_names_the_clearest_change_of_either_sign():
+    data = make_data(6000)
+    data["y"] = data["y"].mask((data["g"] == "M") & (data["x"] < 0) & (data["z"] > 0.3))
+    checks = quiet_fit("y ~ x", data, MEAN | {"by": "g"}).checks(progress=False)
+    assert "clearest (g = M)" in checks.frame.loc["Attrition", "note"]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_spike_of_either_sign_takes_the_donuts_outside_the_limits(sign):
+    data = make_data(6000)
+    data["y"] += sign * 12 * data["x"].between(0, 0.005)
+    checks = quiet_fit("y ~ x", data, MEAN, bandwidth=0.3, cov_type="NN").checks(progress=False)
+    assert "outside the fit's own 95% limits" in checks.frame.loc["Donuts", "note"]
+
+
+def test_the_warning_of_attrition_allows_for_the_number_of_groups(monkeypatch):
+    data = make_data(6000)
+    data["y"] = data["y"].mask(data["z"] > 1)
+    model = MEAN | {"by": "region"}
+    least = quiet_fit("y ~ x", data, model).test_attrition().details["pvalue"].min()
+    for level, warns in ((2.5 * least, False), (3.5 * least, True)):
+        monkeypatch.setattr(tuning, "ATTRITION_LEVEL", level)
+        assert bool(warned("y ~ x", data, model)[1]) == warns
+
+
+def test_a_wide_donut_leaves_the_checks_running():
+    frame = quiet_fit("y ~ x", make_data(3000), MEAN | {"donut": 0.2}).checks(progress=False).frame
+    assert not frame.loc["Other bandwidths", "failed"]

@@ -153,7 +153,9 @@ def test_a_result_says_what_drives_a_rejection(effect, driver, sign):
     assert test.driver == driver
     assert sign * test.components.set_index("component").loc[driver, "zvalue"] > 3
     assert f"Mostly:    {driver}" in repr(test)
-    assert f"No effect is rejected (ranks) mostly through the {driver}" in str(results.summary())
+    assert f"No effect is rejected (ranks) mostly through the {driver}" in str(
+        results.summary(method="ranks")
+    )
     homogeneity = results.test_homogeneity(method="ranks")
     assert (homogeneity.pvalue < 0.001) == (driver != "location")
     assert driver in ("location", homogeneity.driver)
@@ -243,7 +245,9 @@ def test_the_default_takes_ranks_only_where_the_band_s_test_is_wrong(
     assert results.test_nullity(0.5).method == results.test_dominance().method == band
     lines = [line.split() for line in str(results.summary()).splitlines()]
     shown = [line[2] for line in lines if line[:2] == ["No", "effect"] and len(line) == 6]
-    assert shown == [nullity, band if nullity == "ranks" else "ranks"]
+    assert shown == [nullity]
+    other = band if nullity == "ranks" else "ranks"
+    assert f"method={other!r} gives" in " ".join(str(results.summary()).split())
     if homogeneity:
         assert results.test_homogeneity().method == homogeneity
         assert ("Tests" in footer_rows([results])) == (homogeneity == "ranks")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import MEAN, fit, limits, quiet_fit, reloaded, warned
+from helpers import MEAN, fit, limits, make_data, quiet_fit, reloaded, warned
 
 from rdwald import TailWarning
 
@@ -82,3 +82,28 @@ def test_an_arm_s_cdf_is_guarded_in_its_tails_alone():
     )
     added = (guarded.joint.effect_cov - bare.joint.effect_cov).diagonal()
     np.testing.assert_allclose(added, [0, 0, 2 / np.sum(x >= 0) ** 2, 0], atol=1e-15)
+
+
+def test_a_share_near_zero_and_one_near_one_are_both_guarded():
+    data = two_groups()
+    flipped = data | {"y": np.where(data["x"] > 0, 1 - data["y"], data["y"])}
+    errors = [quiet_fit("y ~ x", each, MEAN, **PLAIN).bse.item() for each in (data, flipped)]
+    assert errors[1] == pytest.approx(errors[0])
+
+
+def test_an_event_that_a_household_shares_is_one_event():
+    data = two_groups(size=40) | {"home": np.arange(400)}
+    fivefold = {name: values.repeat(5) for name, values in data.items()}
+    one, five = (quiet_fit("y ~ x", d, MEAN, cluster="home", **PLAIN) for d in (data, fivefold))
+    assert five.bse.item() == pytest.approx(one.bse.item())
+    assert five.potential_outcomes()["upper"].iloc[1] == pytest.approx(40 * 3 / 100, rel=0.15)
+
+
+def test_an_arm_s_tails_are_the_same_whichever_side_is_treated():
+    data = make_data(600)
+    mirrored = data.assign(x=-data["x"])
+    bands = [
+        quiet_fit("y ~ x | d", each, {"estimand": "cdf"}, bandwidth=1).potential_outcomes("cdf")
+        for each in (data, mirrored)
+    ]
+    np.testing.assert_allclose(bands[0]["upper"], bands[1]["upper"], atol=1e-6)

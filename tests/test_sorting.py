@@ -165,3 +165,44 @@ def test_the_intervals_stand_apart_and_overlap_unless_the_test_rejects(running, 
         below, above = (line for line in lines if line.get_label().startswith("Interval"))
         assert (below.get_ydata().max() > above.get_ydata().min()) == overlap
         assert above.get_xdata()[0] - below.get_xdata()[0] > 0.02 * np.ptp(lines[0].get_xdata())
+
+
+def test_values_that_everyone_left_count_as_empty():
+    x = np.floor(np.random.default_rng(0).normal(0, 15, 5000))
+    crossed = scores(np.where((x < 0) & (x >= -5), -x - 1, x))
+    assert sorting(crossed).pvalue < 1e-6
+    assert sorting(scores(x[np.abs(x + 0.5) > 3])).pvalue > 0.01
+
+
+def test_cells_are_known_though_the_tails_lack_some():
+    rng = np.random.default_rng(0)
+    people = scores(np.floor(rng.normal(0, 15, 60_000)), stratum=rng.integers(6, size=60_000))
+    people = people[(people["x"] >= 0) | (rng.uniform(size=len(people)) > 0.15)]
+    cells = people.groupby(["x", "stratum"])["y"].agg(y="mean", w="size").reset_index()
+    found = sorting(cells, {"weights": "w"}).statistic
+    assert found == pytest.approx(sorting(people, method="counts").statistic, rel=0.1)
+
+
+def test_heaps_that_lie_far_apart_raise_no_false_alarm():
+    rejected = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(0, 30, 5000)
+        x = np.where(rng.uniform(size=len(x)) < 0.2, x.round(-1), x)
+        rejected.append(sorting(scores(x)).pvalue < 0.05)
+    assert sum(rejected) <= 5
+
+
+def test_values_rounded_up_are_the_mirror_image_of_values_rounded_down():
+    x = np.floor(np.random.default_rng(0).normal(0, 300, 4000))
+    down = sorting(scores(x), {"rounded": "down"})
+    assert down.method != COUNTS
+    assert sorting(scores(-x), {"rounded": "up"}).pvalue == pytest.approx(down.pvalue, rel=1e-9)
+
+
+def test_rows_that_come_in_clusters_count_as_their_clusters():
+    rng = np.random.default_rng(0)
+    x = thinned(rng.binomial(20, 0.5, 1500) - 10.0, 0.2, rng)
+    tenfold = scores(x.repeat(10), family=np.arange(len(x)).repeat(10))
+    test = sorting(tenfold, cluster="family")
+    assert test.statistic == pytest.approx(sorting(scores(x)).statistic, rel=0.15)

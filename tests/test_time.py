@@ -241,3 +241,15 @@ def test_cutoffs_need_not_lie_whole_steps_apart():
     one.iloc[0, 0] = 74.5
     with pytest.raises(RDError, match="are 1 apart, but 1 of the rows lie between"):
         fit("y ~ age", one, model | {"cutoff": 60})
+
+
+def test_unequal_steps_and_many_stray_rows_are_refused():
+    rng = np.random.default_rng(0)
+    age, due = rng.uniform(20, 90, 50_000), rng.choice([50, 56], 50_000)
+    unequal = np.where(due == 56, 2 * np.floor(age / 2), np.floor(age))
+    strays = np.floor(age) + 0.5 * (rng.uniform(size=len(age)) < 0.01)
+    for x, message in ((unequal, "has steps of 1 and 2"), (strays, "rows lie between them")):
+        with pytest.raises(RDError, match=message):
+            fit(
+                "y ~ x", {"x": x, "y": age, "due": due}, MEAN | {"rounded": "down", "cutoff": "due"}
+            )

@@ -37,7 +37,7 @@ from rdwald._checks import (
     validity,
 )
 from rdwald._curvature.bounds import check_curvature
-from rdwald._derived import inequality, lorenz, ranges
+from rdwald._derived import inequality, lorenz, ranges, smoothed
 from rdwald._estimands.registry import EstimandName
 from rdwald._exceptions import RDWarning
 from rdwald._fitting.estimation import estimate
@@ -53,6 +53,7 @@ from rdwald._inputs.formula import caller_scope
 from rdwald._inputs.roles import running_clock
 from rdwald._inputs.source import Source
 from rdwald._inputs.variables import RowOptions, Variables
+from rdwald._results import multiplicity, power
 from rdwald._results.results import Results
 from rdwald._storage import files
 
@@ -332,10 +333,11 @@ class RDModel:
         thresholds : array_like or dict, optional
             Outcome values for ``estimand="cdf"``, or a dict of them by outcome. By default, those
             quantiles of the outcome near the cutoff, or its values if it has few. They are sorted.
-        bandwidth : {"mse", "cer", "chs"}, float, (left, right), dict or result
-            The rule for least mean squared error, for least coverage error, or the paper's; or the
-            bandwidth itself; or a dict of them by group or outcome. An :class:`RDResults`, or a
-            result of rdrobust or rdbwselect, gives both this and the bias bandwidth.
+        bandwidth : {"mse", "cer", "chs", "mserd"}, float, (left, right), dict or result
+            The rule for least mean squared error, for least coverage error, the paper's, or
+            rdrobust's default; or the bandwidth itself; or a dict of them by group or outcome. An
+            :class:`RDResults`, or a result of rdrobust or rdbwselect, gives both this and the bias
+            bandwidth.
         bias_bandwidth : float, (left, right) or dict, optional
             Selected together with ``bandwidth``; equal to it where that is a number or ``"chs"``.
         common_bandwidth : bool, optional
@@ -479,9 +481,16 @@ class RDResults(Results):
     """
 
     # Derived results
+    smoothed = smoothed.smoothed
     ranges = ranges.ranges
     inequality = inequality.inequality
     lorenz = lorenz.lorenz
+
+    # Several effects, and power
+    adjusted_pvalues = multiplicity.adjusted_pvalues
+    test_sign = multiplicity.test_sign
+    detectable_effect = power.detectable_effect
+    power = power.power
 
     # Checks
     checks = overview.checks

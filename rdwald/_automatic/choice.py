@@ -55,7 +55,7 @@ def reason_against_density(
     """Say what, in an outcome's values alone, speaks against a smooth density."""
     name = description.outcome_names[outcome]
     if atom:
-        return f"{name!r} is discrete (one value holds {atom:.0%} of a side)"
+        return f"{name!r} has ties (one value holds {atom:.0%} of a side)"
     if smeared:
         return f"{name!r} has a floor or ceiling, or changes shape along {description.running!r}"
     return None

@@ -4,7 +4,8 @@ from typing import Literal, TypeAlias
 
 Side: TypeAlias = Literal["above", "below"]
 Missing: TypeAlias = Literal["drop", "raise"]
-BandwidthRule: TypeAlias = Literal["mse", "cer", "chs"]
+BandwidthRule: TypeAlias = Literal["mse", "cer", "chs", "mserd"]
+Sign: TypeAlias = Literal["positive", "negative"]
 Kernel: TypeAlias = Literal["epanechnikov", "triangular", "uniform", "biweight", "triweight"]
 CovType: TypeAlias = Literal[
     "HC0", "HC1", "HC2", "HC3", "NN", "cluster", "CR0", "CR1", "CR2", "CR3", "HAC"

@@ -75,7 +75,7 @@ class Attrition(Check):
         fit = inquiry.fit
         if attrition.has_lacking_rows(fit.dataset) or _lost_rows(fit):
             return None
-        return "no observation lacks a value"
+        return "no observation lacks an outcome, a treatment or a covariate"
 
     def run(self, inquiry: Inquiry) -> Finding:
         test = _test(inquiry.fit)
@@ -87,6 +87,8 @@ class Attrition(Check):
             f"cutoff, and for {worst['share_above']:.1%} just above it"
             f"{where_clearest(details, worst, inquiry.fit.description)}."
         )
+        if inquiry.fit.design.kink:
+            note += " The test is of a change in that share's slope, and not in its level."
         return Finding(self.name, test, test.pvalue, note, in_brief=shares)
 
 
@@ -100,7 +102,8 @@ def test_attrition(self: Results) -> HypothesisTest:
     -------
     HypothesisTest
         One test over all the outcomes and groups. For each, its ``details`` have the two shares,
-        the ``estimate`` of the change above less below, and the rows ``missing`` in the bandwidth.
+        each held between 0 and 1, the ``estimate`` of the change above less below, and the rows
+        ``missing`` in the bandwidth.
 
     References
     ----------

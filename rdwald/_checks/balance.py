@@ -48,6 +48,7 @@ from rdwald._results.results import Results
 
 COVARIATE = "covariate"
 _WHOLE_RANGE = np.array([0.0, 0.5, 1.0])  # of quantiles, so that a rare category counts too
+_FLOOR = 0.05  # a least or greatest value with this share of the rows counts as tied
 _EXACT_TREND = 1e-7  # a spread this small beside the trend's is rounding
 _ROUNDING = 1e-9  # a change this small beside the largest possible one is zero
 
@@ -166,24 +167,42 @@ def _spread(window: Window, values: Array) -> float:
     return float(total / kernel.sum())
 
 
-def _ranked(window: Window, column: Array, detrend: bool | None) -> Array:
-    """Return a covariate as it is ranked: less its trend, where that is steep beside its spread.
+def _has_ties(column: Array) -> bool:
+    return 2 * len(np.unique(column)) < len(column) or _share_at_an_end(column) > _FLOOR
+
+
+def _share_at_an_end(column: Array) -> float:
+    return float(max(np.mean(column == column.min()), np.mean(column == column.max())))
+
+
+def _mean_alone(window: Window, column: Array) -> Estimate:
+    """Return scores whose location is the covariate itself, and whose others are zero."""
+    scores = [column - column.mean(), *np.zeros((len(SCORES) - 1, len(column)))]
+    changes = np.array([window.local.contrast(score) for score in scores])
+    return window.estimate(changes, scores, ratio=False)
+
+
+def _rank_estimate(window: Window, column: Array, detrend: bool | None) -> Estimate:
+    """Rank a covariate, less its trend where that is steep beside its spread.
 
     The distribution of a covariate that tracks the running variable changes too fast along it for
-    a local polynomial to follow. A trend is zero at the cutoff, so a jump there stays.
+    a local polynomial to follow. A trend is zero at the cutoff, so a jump there stays. Where such a
+    covariate has ties too, detrending does not help, and its mean alone is compared.
     """
     local = window.local
-    if detrend is False or not local.smoother.order or count_distinct(column, local.kernel, 3) < 3:
-        return column
-    detrended = remove_trend(local, column).y
+    ranked = column
     before = _spread(window, column)
-    after = _spread(window, detrended)
-    if not before:
-        return column
-    if after <= _EXACT_TREND * before:  # the running variable determines it on each side
-        return np.asarray(np.round(detrended / before, 4))
-    is_steep = np.log(before / after) * np.sqrt(local.effective_rows) > tuning.STEEP_TREND
-    return detrended if detrend or is_steep else column
+    can_detrend = before and local.smoother.order and count_distinct(column, local.kernel, 3) >= 3
+    if detrend is not False and can_detrend:
+        detrended = remove_trend(local, column).y
+        after = _spread(window, detrended)
+        if after <= _EXACT_TREND * before:  # the running variable determines it on each side
+            ranked = np.round(detrended / before, 4)
+        elif detrend or np.log(before / after) * local.effective_rows**0.5 > tuning.STEEP_TREND:
+            if not detrend and _has_ties(column):
+                return _mean_alone(window, column)
+            ranked = detrended
+    return jumps_in_window(RankScores(replace(window, y=ranked), _WHOLE_RANGE), 0.0)
 
 
 @sound_arithmetic()
@@ -193,8 +212,8 @@ def _rank_jumps(fit: Fit, sets: Sequence[Dataset], detrend: bool | None) -> tupl
         raise RDError("The rank tests look for a jump, and this is a kink. Leave distribution out.")
     index = _index(fit, sets, len(SCORES)).crossed(SCORE, SCORES)
     shared = [piece.window for piece in _pieces(fit, sets, fit.settings.corrected())]
-    windows = [replace(w, y=_ranked(w, column, detrend)) for w in shared for column in w.y.T]
-    estimates = [jumps_in_window(RankScores(window, _WHOLE_RANGE), 0.0) for window in windows]
+    windows = [window for window in shared for _ in window.y.T]
+    estimates = [_rank_estimate(w, column, detrend) for w in shared for column in w.y.T]
     df = [min(window.df, window.local.effective_rows) for window in shared]
     return combine(index, windows, estimates), _own_df(sets, df)
 
@@ -265,13 +284,15 @@ class BalanceOfMeans(Check):
     distribution = False
 
     def why_not(self, inquiry: Inquiry) -> str | None:
-        if not any(_names(each.description) for each in inquiry.covariates):
+        if not (inquiry.unusable or any(_names(each.description) for each in inquiry.covariates)):
             return "there are no covariates to compare"
         if self.distribution and inquiry.fit.design.kink:
             return "ranks show a jump, and this is a kink"
         return None
 
     def run(self, inquiry: Inquiry) -> Finding:
+        if inquiry.unusable:
+            raise RDError(inquiry.unusable)
         frame = _frame(inquiry.fit, inquiry.covariates, inquiry.alpha, self.distribution)
         description = inquiry.fit.description
         worst = frame.loc[frame["pvalue"].idxmin()]
@@ -282,7 +303,7 @@ class BalanceOfMeans(Check):
             least = format_pvalue(worst["pvalue"])
             note = f"Of {count} covariates, {name} has the least p-value ({least})."
         if (fewest := frame["nobs"].min()) < description.nobs:
-            note += f" Each uses all the observations that have it, which are {fewest:,} or more."
+            note += f" Each uses those of the fit's observations that have it, at least {fewest:,}."
         in_brief = f"{count} covariate{'s' if count > 1 else ''}"
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, in_brief=in_brief)
 
@@ -317,7 +338,8 @@ def covariate_balance(
         Compare each covariate's whole distribution by the rank test, in place of its mean.
     detrend : "auto" or bool
         Take a covariate's trend out before ranking it. ``"auto"`` does so where the covariate
-        tracks the running variable. A dummy is never detrended.
+        tracks the running variable. A dummy is never detrended. One that tracks it and
+        has ties is compared by its mean alone.
 
     Returns
     -------

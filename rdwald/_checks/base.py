@@ -25,6 +25,7 @@ class Inquiry:
     fit: Fit
     covariates: Sequence[Dataset]  # those whose balance is wanted, in sets that have the same rows
     alpha: float
+    unusable: str = ""  # why the rows do not allow some covariate to be compared
 
 
 class Finding(NamedTuple):

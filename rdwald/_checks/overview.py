@@ -18,7 +18,7 @@ from rdwald._checks.refit_frame import RefitFrame
 from rdwald._checks.refitting import with_progress
 from rdwald._exceptions import RDError
 from rdwald._inference.hypothesis import HypothesisTest
-from rdwald._inputs.dataset import covariate_sets
+from rdwald._inputs.dataset import UnusableCovariateError, covariate_sets
 from rdwald._inputs.formula import caller_scope
 from rdwald._report.summary import Summary
 from rdwald._report.tables import Table
@@ -164,8 +164,11 @@ def checks(
     """
     alpha = check_alpha(alpha)
     self._fit.dataset.require_rows("checks()")
-    sets = covariate_sets(self._fit.dataset, self._source, covariates, caller_scope(2))
-    inquiry = Inquiry(self._fit, sets, alpha)
+    try:
+        sets = covariate_sets(self._fit.dataset, self._source, covariates, caller_scope(2))
+        inquiry = Inquiry(self._fit, sets, alpha)
+    except UnusableCovariateError as error:
+        inquiry = Inquiry(self._fit, [], alpha, unusable=str(error))
     steps = with_progress(registry.CHECKS, "Checks", check_flag("progress", progress))
     findings = [_finding(check, inquiry) for check in steps]
     return DesignChecks(f"{self._fit.design.title}: checks of the design", findings)

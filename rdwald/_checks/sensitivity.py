@@ -23,7 +23,7 @@ def _span(values: pd.Series, text: Callable[[float], str] = format_short) -> str
 
 def not_estimated(frame: RefitFrame) -> str:
     count = frame["estimate"].isna().sum()
-    return f" {count} could not be estimated." if count else ""
+    return f" {count} of the refits could not be estimated." if count else ""
 
 
 class _Move(NamedTuple):
@@ -64,9 +64,9 @@ def _on_methods(fit: Fit, frame: RefitFrame) -> Iterator[str]:
     refits = frame.dropna(subset="estimate").drop_duplicates(frame.columns[0])
     if TURNED in refits and not fit.allowance.is_unasked:
         count = refits[TURNED].sum()
-        yield f"In {count} the trend bends beside the gap, so the limits allow for bias."
+        yield f"In {count} of the refits the trend bends, so their limits allow for bias."
     if count := (refits["method"] != fit.automatic.effect.name).sum():
-        yield f"In {count} the first stage is too weak for the fit's own kind of band."
+        yield f"In {count} of the refits the first stage is too weak for the fit's kind of band."
 
 
 class Sensitivity(Check):
@@ -80,12 +80,14 @@ class Sensitivity(Check):
 
     def _sentences(self, fit: Fit, frame: RefitFrame, move: _Move, alpha: float) -> Iterator[str]:
         values = _span(frame.iloc[:, 0])
+        if "donut_left" in frame:
+            values = f"{_span(frame['donut_left'])} below and {_span(frame['donut_right'])} above"
         if frame.attrs.get("is_multiple"):
             values += " times the fit's"
         own = format_short(fit.effect.effects[move.position])
         subject = "the estimate"
         if fit.effect.index.size > 1:
-            subject += f" that moves most ({_effect_in_words(fit, move.position)})"
+            subject += f" that moves most beside its error ({_effect_in_words(fit, move.position)})"
         moved = _span(move.estimates)
         yield f"With {self.varied} of {values}, {subject} is {moved}, against {own}."
         if move.leaves_limits:

@@ -283,4 +283,4 @@ def pool_bandwidths(groups: Sequence[Selected], degree: int, rule: str) -> Pair:
     h, b = np.maximum(pooled, max(group.least for group in groups)).tolist()
     if rule == "chs":
         return h, h
-    return h, max(h, b)
+    return (h, b) if rule == "mserd" else (h, max(h, b))

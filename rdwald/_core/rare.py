@@ -11,38 +11,67 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
+from rdwald._core.sample import Sample
 from rdwald._core.weights import effective_rows
 
-_PROBED = 41  # rows, whose median is the usual value if there is one
+_PROBED = 41  # rows of a side, whose median is its usual value if it has one
+
+
+def _usual_value(y: Array) -> float | None:
+    probed = np.sort(y[:: max(len(y) // _PROBED, 1)])
+    usual = probed[len(probed) // 2]
+    return float(usual) if np.count_nonzero(probed == usual) > 1 else None
+
+
+def _units(sample: Sample) -> Array:
+    """Number the sets of rows that share a cluster and a running value, as a household's do."""
+    _, values = np.unique(sample.x, return_inverse=True)
+    pairs = sample.ways[0].astype(np.int64) * len(sample) + values
+    return np.unique(pairs, return_inverse=True)[1]
 
 
 class RareEvents(NamedTuple):
-    sizes: Array  # each row's distance from the usual value, which is zero without an event
+    """An event is a unit's departure from the usual value on its side of the cutoff."""
+
+    sizes: Array  # for each row, that of its unit's event, or zero
+    stands_for_unit: Array  # marks one row of each unit
 
     @classmethod
-    def of(cls, y: Array) -> "RareEvents | None":
+    def of(cls, sample: Sample) -> "RareEvents | None":
         """Return the events, or None where the outcome has no usual value or no other."""
-        probed = np.sort(y[:: max(len(y) // _PROBED, 1)])
-        usual = probed[len(probed) // 2]
-        if np.count_nonzero(probed == usual) < 2:
+        usual = [_usual_value(sample.y[side]) for side in sample.sides]
+        if usual[0] is None and usual[1] is None:
             return None
-        sizes = np.abs(y - usual)
-        return cls(sizes) if sizes.any() else None
+        sizes = np.empty(len(sample))
+        for side, own, other in zip(sample.sides, usual, usual[::-1], strict=True):
+            sizes[side] = np.abs(sample.y[side] - (other if own is None else own))
+        if not sizes.any():
+            return None
+        if sample.clusters is None or min(np.mean(sizes[side] > 0) for side in sample.sides) > 0.5:
+            return cls(sizes, np.ones(len(sample), dtype=bool))
+        units = _units(sample)
+        stands_for_unit = np.zeros(len(sample), dtype=bool)
+        stands_for_unit[np.unique(units, return_index=True)[1]] = True
+        return cls(np.bincount(units, sizes)[units], stands_for_unit)
 
-    def are_few(self, weights: Array, rows: Array | slice = slice(None)) -> bool:
+    def are_few(self, weights: Array, rows: Array | bool = True) -> bool:
         """Say whether some rows have too few events for their variance to be estimated.
 
         Events of unequal size count for less, as rows of unequal weight do.
         """
-        sizes = self.sizes[rows]
+        counted = self.stands_for_unit & rows
+        sizes = self.sizes[counted]
         if np.count_nonzero(sizes) > tuning.RARE_SHARE * len(sizes):
             return False
-        share = effective_rows(sizes) / len(sizes) if sizes.any() else 0.0
-        return share * effective_rows(weights[rows]) < tuning.RARE_EVENTS
+        if not sizes.any():
+            return True
+        share = effective_rows(sizes) / len(sizes)
+        return share * effective_rows(weights[counted]) < tuning.RARE_EVENTS
 
     @property
     def mean_square(self) -> float:
-        return float(self.sizes @ self.sizes / np.count_nonzero(self.sizes))
+        sizes = self.sizes[self.stands_for_unit]
+        return float(sizes @ sizes / np.count_nonzero(sizes))
 
 
 def variance_of_one_event(weights: Array) -> float:

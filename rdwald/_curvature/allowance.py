@@ -84,14 +84,16 @@ class Allowance:
     def notes(self) -> Iterator[str]:
         """Say what the limits rest on, for any reader."""
         if self.rests_on_no_bend:
+            where = "The" if self.used is None else "Where there is no bound, the"
             yield (
-                "There is a wide gap at the cutoff. The observations outside it show no bend in "
-                "the trend, and the limits rest on there being none inside it."
+                f"There is a wide gap at the cutoff. {where} observations outside it show no bend "
+                "in the trend, and the limits rest on there being none inside it."
             )
         if self.used is None:
             return
         if self.is_unasked:
-            yield "There is a gap at the cutoff, and the trend bends."
+            where = "" if self.description.cell_count == 1 else " for some outcome or group"
+            yield f"There is a gap at the cutoff, and the trend bends{where}."
         origins = self._origins()
         rule = "the rule of thumb from global quartics"
         which = f", which is {rule}" if all(origins.values()) else ""

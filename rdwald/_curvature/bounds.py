@@ -74,9 +74,12 @@ def _limits(value: Any, design: Design) -> Limits:
 
 
 def _from_series(bounds: pd.Series, description: Description) -> Any:
-    """Read a Series by its labels where they name outcomes, and otherwise as a pair."""
+    """Read a Series by its labels where they name variables, and otherwise as a pair."""
     if bounds.index.isin(description.outcome_names).all():
         return bounds.to_dict()
+    pair = [*description.outcome_names, description.treatment]
+    if set(bounds.index) == set(pair):
+        return bounds[pair]
     if description.groups and all(
         label_position(k, description.groups) is not None for k in bounds.index
     ):

@@ -20,6 +20,7 @@ _UNASKED = (
     "under a rule of thumb for the curvature. They can be several times as wide as without it. "
     "Give curvature= a bound of your own, 'auto' to accept this one, or False to ignore the bias."
 )
+_SHARED = " Groups that share a selected bandwidth get a bound together, even if only one bends."
 
 
 def _least_curvature(estimand: Estimand, window: Window) -> float:
@@ -60,11 +61,11 @@ def _contradiction(estimand: Estimand, window: Window, bound: float) -> Iterator
 
 
 def curvature_cautions(
-    estimand: Estimand, window: Window, asked: Curvature | None, cell: int
+    estimand: Estimand, window: Window, asked: Curvature | None, cell: int, *, has_groups: bool
 ) -> Iterator[str]:
     if window.bound is None:
         return
     if asked is None:
-        yield _UNASKED
+        yield _UNASKED + _SHARED * has_groups
     elif asked.gives_outcome(cell):
         yield from _contradiction(estimand, window, window.bound.outcome)

@@ -143,6 +143,8 @@ def _gross_ratio(samples: Sequence[Sample], design: Design, level: float) -> flo
     outside = samples
     if design.has_donut:  # sorting that stays inside the donut has been dealt with
         outside = [each.take(np.flatnonzero(design.clears_donut(each.x))) for each in samples]
+    if not 0 < sum(each.n_left for each in outside) < sum(map(len, outside)):
+        return None
     t = _quick_t(outside)
     is_suspect = not design.has_donut if t is None else t > _SUSPECT_T
     if not is_suspect:
@@ -174,7 +176,8 @@ def sorting_alarms(design: Design, dataset: Dataset) -> Iterator[str]:
     description = dataset.description
     samples = all_rows(dataset)
     if ratio := _gross_ratio(samples, design, tuning.SORTING_LEVEL):
-        yield _message(ratio, description.running)
+        pooled = "Over all the groups: " if len(samples) > 1 else ""
+        yield pooled + _message(ratio, description.running)
     elif len(samples) > 1:
         for cell, sample in zip(description.cells_of(0), samples, strict=True):
             if ratio := _gross_ratio([sample], design, tuning.SORTING_LEVEL / len(samples)):

@@ -19,6 +19,7 @@ from rdwald._inputs.design import Design
 
 BY_POLYNOMIALS = "local polynomial density"
 BY_COUNTS = "Poisson regression of counts"
+_HEAPS_REACHED = 8  # on a side, so that bins from one heap to the next are enough for a fit
 _SAME = 1e-9  # a score this small beside its error is zero
 
 
@@ -85,11 +86,18 @@ def _by_polynomials(sample: Sample, bandwidth: Pair, options: DensityOptions) ->
     )
 
 
+def _spacing_of_heaps(sample: Sample) -> float:
+    heaps = Values(sample, (np.inf, np.inf)).heaps
+    return float(np.median(np.diff(heaps))) if len(heaps) > 2 else 0.0
+
+
 def _tally(sample: Sample, near: Values, bandwidth: Pair) -> tally.Tally:
     """Count at each value where few lie within the bandwidth, and otherwise in bins."""
     is_coarse = max(near.n_left, len(near.x) - near.n_left) <= tuning.COUNTED_BINS
     if not (is_coarse and (near.are_tied or near.are_cells)):
-        return tally.in_equal_bins(Values(sample, (2 * bandwidth[0], 2 * bandwidth[1])))
+        least = _HEAPS_REACHED * _spacing_of_heaps(sample) if len(near.heaps) else 0.0
+        left, right = (max(2 * width, least) for width in bandwidth)
+        return tally.in_equal_bins(Values(sample, (left, right)))
     return tally.at_each_value(nearest_values(sample))
 
 

@@ -11,6 +11,7 @@ from rdwald._density.values import Values
 from rdwald._exceptions import RDError
 
 _EDGE = 1e-6  # of a bin: a row this near its lower edge is inside it
+_LOOKED_AT = 8  # values on each side, among which the lattice's own gaps would show
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,23 @@ class Tally:
         return np.where(numbers < 0, -1 - numbers, numbers)
 
 
+def _emptied_beside_cutoff(values: Values, step: float) -> Array:
+    """Return the values that are empty between the cutoff and the rows of just one side.
+
+    Everyone there may have crossed it. A gap on both sides is a donut, and one of several gaps is
+    the lattice's own, as weekends are.
+    """
+    below, above = values.x[values.n_left - 1 : values.n_left + 1]
+    between = below + step * np.arange(1, round((above - below) / step))
+    between = between[np.abs(between) > _EDGE * step]
+    is_one_sided = (between < 0).all() or (between > 0).all()
+    near = values.x[max(values.n_left - _LOOKED_AT, 0) : values.n_left + _LOOKED_AT]
+    is_only_gap = np.count_nonzero(np.diff(near) > 1.5 * step) == 1
+    return np.asarray(between if is_one_sided and is_only_gap else between[:0])
+
+
 def _with_empty_values(values: Values) -> Array:
-    """Add the lattice's values that are empty by chance. Beside full ones, they cannot occur."""
+    """Add the lattice's values that are empty by chance, or beside the cutoff through sorting."""
     if values.step is None or values.are_cells:
         return values.x
     steps = (np.diff(values.x) / values.step).round().astype(int)
@@ -53,7 +69,7 @@ def _with_empty_values(values: Values) -> Array:
     is_sparse[values.n_left - 1] = False
     holes = np.flatnonzero(is_sparse & (steps > 1))
     empty = [values.x[hole] + values.step * np.arange(1, steps[hole]) for hole in holes]
-    return np.sort(np.concatenate([values.x, *empty]))
+    return np.sort(np.concatenate([values.x, _emptied_beside_cutoff(values, values.step), *empty]))
 
 
 def _tally(values: Values, rows: Sample, positions: Array, bins: Array, width: float) -> Tally:
@@ -61,7 +77,9 @@ def _tally(values: Values, rows: Sample, positions: Array, bins: Array, width: f
     unit = values.person or float(weights.mean())
     weights = weights / unit
     noise = np.ones(len(positions))
-    n_left = int(bins[: rows.n_left].max(initial=-1)) + 1
+    n_left = max(
+        int(bins[: rows.n_left].max(initial=-1)) + 1, int(np.sum(positions < -_EDGE * width))
+    )
     if not values.are_cells:
         for side, own in zip(rows.sides, (slice(0, n_left), slice(n_left, None)), strict=True):
             sizes: Array = weights[side]
@@ -88,7 +106,13 @@ def at_each_value(values: Values) -> Tally:
     positions = _with_empty_values(values)
     bins = positions.searchsorted(values.x)[values.codes]
     width = values.step or float(np.median(np.diff(values.x)))
-    return _tally(values, values.sample, positions, bins, width)
+    tally = _tally(values, values.sample, positions, bins, width)
+    # An emptied value counts one row, since a trend could fall to nothing without any jump.
+    last_below, first_above = positions.searchsorted(
+        values.x[values.n_left - 1 : values.n_left + 1]
+    )
+    tally.counts[last_below + 1 : first_above] = 1.0
+    return tally
 
 
 def _bin_width(values: Values) -> float:

@@ -55,8 +55,18 @@ class Values:
     @cached_property
     def are_cells(self) -> bool:
         """Whether the rows are a fixed grid, with the same number at nearly every value."""
-        is_usual = self.rows == np.median(self.rows)
-        return self.step is not None and bool(is_usual.mean() > tuning.EVEN_CELLS)
+        if self.step is None:
+            return False
+        if np.mean(self.rows == np.median(self.rows)) > tuning.EVEN_CELLS:
+            return True
+        if self.sample.weights is None:
+            return False
+        # Cells that hold nobody are missing from the tails, where little of the weight lies.
+        weights = np.bincount(self.codes, self.sample.weights)
+        is_full = self.rows == self.rows.max()
+        return bool(
+            is_full.sum() > _NEIGHBOURS and np.average(is_full, weights=weights) > tuning.EVEN_CELLS
+        )
 
     @property
     def have_counts(self) -> bool:

@@ -26,6 +26,7 @@ class Quantity:
     has_draws = False  # whether its effects come with pushed draws, which give their band
     has_ranks = False  # whether, with draws, rank tests between its levels say something of it
     moves_in_steps = False  # whether its curve does, where the outcome has few values
+    is_smoothed = False  # whether the quantile effects themselves can be drawn behind its curve
     upward_sign = 0  # of every effect, where treatment shifts the distribution upward
     why_not_homogeneous: str | None = "whose effect need not be constant"
     points_in_words = "the points of this estimand"
@@ -33,6 +34,11 @@ class Quantity:
     @property
     def points(self) -> Points | None:
         """What tells a cell's effects apart, or None where it has one."""
+        return None
+
+    @property
+    def definition(self) -> str | None:
+        """A sentence that says what an estimate is, where the title leaves that open."""
         return None
 
     @property

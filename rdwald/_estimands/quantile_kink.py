@@ -41,7 +41,7 @@ class QuantileKink(Quantile):
 
     def check_atom(self, mass: float, outcome: str) -> None:
         raise RDError(
-            f"The outcome {outcome!r} is discrete: one value holds {mass:.0%} of the rows on "
-            "a side. Its quantiles are steps with no slope, so no valid method exists for a "
+            f"One value of the outcome {outcome!r} holds {mass:.0%} of the rows on a side. "
+            "Its quantiles are steps with no slope, so no valid method exists for a "
             "quantile kink. Use estimand='cdf' or 'mean', or quantiles away from that value."
         )

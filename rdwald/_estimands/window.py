@@ -272,7 +272,7 @@ class Window:
 
     @cached_property
     def rare_events(self) -> RareEvents | None:
-        return RareEvents.of(self.local.sample.y)
+        return RareEvents.of(self.local.sample)
 
     @property
     def has_few_events(self) -> bool:

@@ -149,7 +149,10 @@ def _outcome_findings(
         df = min(indicator_df, tail_df) if estimand.of_indicators else window.df
         detrended_mass = outcome.detrended_masses[group]
         warnings = cell_warnings(design, description, number, window, points, detrended_mass)
-        for caution in curvature_cautions(estimand, window, request.curvature, cell):
+        cautions = curvature_cautions(
+            estimand, window, request.curvature, cell, has_groups=bool(description.groups)
+        )
+        for caution in cautions:
             warnings += ((CurvatureWarning.__name__, caution),)
         is_watched = request.watches_gaps and window.bound is None and estimand.allows_for_bias
         findings.append(

@@ -19,6 +19,7 @@ from rdwald._estimands.means import MEAN_EFFECTS, MEANS, Means
 from rdwald._estimands.pushing import FUNCTIONAL_DRAWS
 from rdwald._estimands.registry import MEAN, names_where
 from rdwald._estimands.statistics import Statistic, Statistics, WithoutRows
+from rdwald._estimands.unsmoothed import UNSMOOTHED
 from rdwald._exceptions import RDError
 from rdwald._fitting.findings import CellFindings, Findings
 from rdwald._fitting.settings import Settings
@@ -198,6 +199,11 @@ class Fit:
         automatic = choose(self.design, MEAN, self.description, joint, evidence, self.rules)
         return self.analyse(joint, self.draws, automatic.effect)
 
+    def unsmoothed_effects(self) -> Array:
+        if not self.estimand.is_smoothed:
+            raise RDError("unsmoothed=True is for the result of smoothed().")
+        return self.analyse(self.statistics[UNSMOOTHED], self.draws, STUDENTIZED).joint.effects
+
     @property
     def effect(self) -> Joint:
         return self.analysis.joint
@@ -307,6 +313,8 @@ class Fit:
             wanted.append(MEAN_EFFECTS)
         if self.analysis.estimates.has_draws:
             wanted.append(FUNCTIONAL_DRAWS)
+        if self.estimand.is_smoothed:
+            wanted.append(UNSMOOTHED)
         if self.analysis.estimates.has_ranks:
             wanted += RANKS.statistics
         if self.identifies_arms:

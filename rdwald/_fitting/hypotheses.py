@@ -5,7 +5,6 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from rdwald._automatic.choice import homogeneity_beside
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_choice, check_numbers
 from rdwald._base.choices import Across, Alternative
@@ -16,10 +15,11 @@ from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest, reported
 from rdwald._inference.index import GROUP, OUTCOME
-from rdwald._methods.base import Method
-from rdwald._methods.ranks import RANK_JUMPS, RANKS
+from rdwald._inference.stepdown import adjusted_pvalues
+from rdwald._methods.base import BandMethod, Method
 from rdwald._methods.registry import band_of
 
+NO_EFFECT = "No effect"  # in tables
 _SIGNS = {"two-sided": 0, "larger": 1, "smaller": -1, "greater": 1, "less": -1}
 _RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}
 _SHIFTS = {
@@ -33,15 +33,15 @@ def check_alternative(alternative: object) -> int:
     return _SIGNS[check_choice("alternative", alternative, get_args(Alternative))]
 
 
-def _check_value(fit: Fit, value: object) -> Array:
+def check_values(fit: Fit, value: object, name: str = "value") -> Array:
     if isinstance(value, pd.Series):
         if sorted(map(str, value.index)) != sorted(fit.labels):
-            raise RDError("value is a Series, so it must have the labels of params as its index.")
+            raise RDError(f"{name} is a Series, so it must have the labels of params as its index.")
         value = value[list(fit.labels)]
-    values = check_numbers("value", value, MAX_EFFECTS)
+    values = check_numbers(name, value, MAX_EFFECTS)
     count = fit.effect.index.size
     if len(values) not in (1, count):
-        raise RDError(f"value must be one number, or one for each of the {count} effects.")
+        raise RDError(f"{name} must be one number, or one for each of the {count} effects.")
     return values
 
 
@@ -59,7 +59,7 @@ def _null_in_words(fit: Fit, values: Array, method: Method, sign: int) -> str:
 def nullity(
     fit: Fit, value: object = 0, method: Method | None = None, sign: int = 0
 ) -> HypothesisTest:
-    values = _check_value(fit, value)
+    values = check_values(fit, value)
     if method is None:
         method = fit.automatic.nullity
         if values.any() or (sign and band_of(method)):  # a band's own test serves for one side
@@ -83,6 +83,18 @@ def dominance(fit: Fit, method: Method | None) -> HypothesisTest:
     if fit.combination is not None:
         null = f"every effect ({fit.combination.name}) {_RELATIONS[downward]} 0"
     return reported(test, null, method.name)
+
+
+def common_sign(fit: Fit, sign: int, method: BandMethod | None) -> HypothesisTest:
+    method = method or fit.automatic.effect
+    test = fit.analysis.inference(method).least_signed(sign)
+    subject = "the effect" if fit.effect.index.size == 1 else "some effect"
+    return reported(test, f"{subject} {_RELATIONS[sign]} 0", method.name)
+
+
+def adjusted(fit: Fit, method: BandMethod | None) -> Array:
+    inference = fit.analysis.inference(method or fit.automatic.effect)
+    return adjusted_pvalues(inference, fit.draws)
 
 
 def dimensions(fit: Fit, method: Method | None = None) -> dict[str, str]:
@@ -153,25 +165,8 @@ def homogeneity(fit: Fit, across: object, method: Method | None) -> HypothesisTe
 
 def standard_tests(fit: Fit, method: Method | None) -> dict[str, HypothesisTest]:
     """Run the tests that a table reports."""
-    tests = {"No effect": nullity(fit, method=method)}
+    tests = {NO_EFFECT: nullity(fit, method=method)}
     for across in dimensions(fit, method):
         own = method if across == QUANTILES.option else band_of(method)
         tests[f"Homogeneity across {across}"] = homogeneity(fit, across, own)
-    return tests
-
-
-def second_opinions(fit: Fit, method: Method | None) -> dict[str, HypothesisTest]:
-    """Run the band's own tests where the reported ones are by ranks, and the reverse."""
-    estimates = fit.analysis.estimates
-    if estimates.has_bias or not (
-        RANKS.supports(estimates) and fit.statistics.can_give(RANK_JUMPS)
-    ):
-        return {}
-    band = fit.automatic.effect
-    is_ranks = (method or fit.automatic.nullity) is RANKS
-    tests = {"No effect": nullity(fit, method=band if is_ranks else RANKS)}
-    if QUANTILES.option in dimensions(fit):
-        is_ranks = (method or fit.automatic.homogeneity) is RANKS
-        other = homogeneity_beside(band) if is_ranks else RANKS
-        tests[f"Homogeneity across {QUANTILES.option}"] = homogeneity(fit, QUANTILES.option, other)
     return tests

@@ -10,6 +10,7 @@ from rdwald._automatic.detrending import atom_mass, floor_mass, smears
 from rdwald._base.aliases import Pair
 from rdwald._core.bandwidth import Selected, pool_bandwidths, select_bandwidths
 from rdwald._core.bins import Bins, side_bins
+from rdwald._core.mserd import select_mserd
 from rdwald._core.weights import LocalWald, Smoother
 from rdwald._core.worst_bias import Bound
 from rdwald._curvature.bandwidth import select_under_bound
@@ -75,6 +76,9 @@ class _Builder:
                     continue
                 smoother = self._smoothers[cell]
                 sample = self._samples[cell]
+                if rule == "mserd":
+                    selected.append(select_mserd(sample, smoother))
+                    continue
                 selected.append(select_bandwidths(sample, self._bins(cell), smoother, rule, target))
         return selected
 

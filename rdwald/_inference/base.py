@@ -1,9 +1,11 @@
 """What the bands and tests of every method offer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from rdwald._base.aliases import Array
+from rdwald._inference.draws import Reference
 from rdwald._inference.index import Partition
 
 Details: TypeAlias = tuple[dict[str, Any], ...]
@@ -55,6 +57,26 @@ class Inference(Tests):
     @abstractmethod
     def pvalues(self) -> Array:
         """Each effect's two-sided p-value for zero, which goes with its pointwise limits."""
+
+    @property
+    @abstractmethod
+    def radii(self) -> Array:
+        """Each effect's distance from zero beyond any bias, in the band's units, with its sign."""
+
+    @abstractmethod
+    def radius_draws(self) -> list[Iterable[Array]]:
+        """Return draws of the radii's sizes under the null, in blocks of effects by draws.
+
+        There is one set for each correlation that the radii may have, and none if they lack draws.
+        """
+
+    @abstractmethod
+    def reference(self, sign: int) -> Reference:
+        """Return the distribution of the least radius at which the band holds the truth."""
+
+    @abstractmethod
+    def least_signed(self, sign: int) -> Test:
+        """Test by the effect that has a sign least clearly, for evidence that all have it."""
 
     @abstractmethod
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ One estimate has the exact interval of Armstrong and Kolesár (2018). A band ove
 by each one's worst bias, which is valid whatever signs the biases have.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +67,9 @@ class Widened(NestedBands):
 
     def reference(self, sign: int) -> Reference:
         return self._bands.reference(sign)
+
+    def radius_draws(self) -> list[Iterable[Array]]:
+        return self._bands.radius_draws()
 
     def pointwise_radius(self, alpha: float) -> float:
         return self._bands.pointwise_radius(alpha)

@@ -145,6 +145,10 @@ class Draws:
                 maxima.append(measure(draws).max(axis=0))
         return np.sort(np.concatenate(maxima))
 
+    def errors(self, root: Array) -> Iterator[Array]:
+        """Yield blocks of ``root @ normals``, where a draw is a column."""
+        return (root @ block.T for block in self.normals(root.shape[1]))
+
     def reference(self, root: Array, tails: int = 2, scale: float = 1.0) -> Reference:
         """Simulate the maximum over the rows of ``root``, none of which has a norm above one."""
         if len(root) == 1:

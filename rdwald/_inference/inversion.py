@@ -1,7 +1,7 @@
 """What all inverted bands share: a test is the least radius at which the band accepts."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import TypeAlias
 
@@ -42,10 +42,6 @@ class NestedBands(Inference):
     def limits(self, radius: Radius) -> tuple[Array, Array]:
         """Return the band at a radius."""
 
-    @abstractmethod
-    def reference(self, sign: int) -> Reference:
-        """Return the distribution of the least radius at which the band holds the truth."""
-
     def moment_roots(self) -> list[Array]:
         """Return roots of the correlations that the t ratios may have, if each effect has one."""
         return []
@@ -68,16 +64,32 @@ class NestedBands(Inference):
         return np.asarray((lower <= 0) & (upper >= 0))
 
     @cached_property
-    def pvalues(self) -> Array:
-        """For each effect, the level at which its pointwise interval leaves out zero."""
-        high = np.where(self._holds_zero(0.0), 0.0, _FAR)
+    def radii(self) -> Array:
+        lower, upper = self.limits(0.0)
+        signs = 1.0 * (lower > 0) - (upper < 0)
+        high = _FAR * np.abs(signs)
         low = np.zeros(len(high))
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             holds = self._holds_zero(middle)
             low = np.where(holds, low, middle)
             high = np.where(holds, middle, high)
-        return np.array([self.pointwise_pvalue(radius) for radius in high])
+        return np.asarray(signs * high)
+
+    @cached_property
+    def pvalues(self) -> Array:
+        """For each effect, the level at which its pointwise interval leaves out zero."""
+        return np.array([self.pointwise_pvalue(radius) for radius in np.abs(self.radii)])
+
+    def radius_draws(self) -> list[Iterable[Array]]:
+        return [map(np.abs, self.draws.errors(root)) for root in self.moment_roots()]
+
+    def least_signed(self, sign: int) -> Test:
+        """The statistic is the t ratio that has the same pointwise p-value as the least radius."""
+        least = float((sign * self.radii).min())
+        size = min(self.draws.critical_t(self.pointwise_pvalue(abs(least))), abs(least))
+        tails = self.reference(sign).tails
+        return Test(float(np.sign(least) * size), Reference(None, self.draws.df, tails))
 
     def _least_radius(self, accepts: Callable[[Array, Array], bool]) -> float:
         if accepts(*self.limits(0.0)):

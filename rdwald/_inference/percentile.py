@@ -1,5 +1,7 @@
 """Bands from the percentiles of draws of the estimates themselves."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -59,15 +61,22 @@ class PercentileBands(NestedBands):
             self._references[sign] = Reference(self._maxima(sign), self.draws.df, tails_of(sign))
         return self._references[sign]
 
-    def _maxima(self, sign: int) -> Array | None:
-        """Return the least radius that holds each draw, from the normal scores of its ranks."""
-        if len(self._estimates) == 1:
-            return None
+    def _normal_scores(self) -> Array:
+        """Return the normal scores of each estimate's draws, as estimates by draws."""
         count = len(self._sample)
         scores = np.empty(self._order.shape)
         normal = ndtri(np.arange(1, count + 1) / (count + 1))
         np.put_along_axis(scores, self._order, normal[None], axis=1)
-        outward = -sign * scores if sign else np.abs(scores)
+        return scores
+
+    def radius_draws(self) -> list[Iterable[Array]]:
+        return [[np.abs(self._normal_scores())]]
+
+    def _maxima(self, sign: int) -> Array | None:
+        """Return the least radius that holds each draw."""
+        if len(self._estimates) == 1:
+            return None
+        outward = -sign * self._normal_scores() if sign else np.abs(self._normal_scores())
         return np.asarray(np.sort(outward.max(axis=0)))
 
     def homogeneity(self, parts: Partition) -> Test:

@@ -1,5 +1,6 @@
 """Bands and tests for estimates that are taken to be jointly normal."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -87,6 +88,27 @@ class Wald(Inference):
         if tails not in self._references:
             self._references[tails] = self._supremum(self._root, self.se, tails)
         return self._references[tails]
+
+    def _beyond_bias(self, sizes: Array) -> Array:
+        return sizes if self.bias is None else sizes - self.bias
+
+    @property
+    def radii(self) -> Array:
+        sizes = np.maximum(self._beyond_bias(np.abs(self.values)), 0)
+        return np.asarray(np.sign(self.values) * studentize(sizes, self._widths(self.se)))
+
+    def radius_draws(self) -> list[Iterable[Array]]:
+        widths = self._widths(self.se)
+        divisors = np.where(widths > 0, widths, np.inf)[:, None]
+        return [(np.abs(block) / divisors for block in self.error_draws())]
+
+    def error_draws(self) -> Iterable[Array]:
+        """Return draws of the estimates' errors, in blocks of effects by draws."""
+        return self.draws.errors(self._root)
+
+    def least_signed(self, sign: int) -> Test:
+        ratios = studentize(self._beyond_bias(sign * self.values), self.se)
+        return Test(float(ratios.min()), Reference(None, self.draws.df, tails=1))
 
     def _has_one_biased_ratio(self, sign: int) -> bool:
         return self.bias is not None and not sign and len(self.se) == 1 and bool(self.se[0])

@@ -321,6 +321,10 @@ def _with_covariates(dataset: Dataset, variables: Variables, matrix: CovariateMa
     return check_sides(swapped, f"The covariate {matrix.names[0]} is missing in each of them.")
 
 
+class UnusableCovariateError(RDError):
+    """A covariate was named rightly, but some group or side has no rows with it."""
+
+
 def covariate_sets(
     dataset: Dataset, source: Source | None, covariates: object, scope: patsy.EvalEnvironment
 ) -> list[Dataset]:
@@ -337,7 +341,10 @@ def covariate_sets(
     sets = []
     for variables in other_covariates(covariates, source, scope, in_use):
         if variables.covariates is not None and variables.covariates.names:
-            sets.append(_with_covariates(dataset, variables, variables.covariates))
+            try:
+                sets.append(_with_covariates(dataset, variables, variables.covariates))
+            except RDError as error:
+                raise UnusableCovariateError(str(error)) from None
     if not sets:
         raise RDError(f"covariates names no variable that varies: {covariates!r}.")
     return sets

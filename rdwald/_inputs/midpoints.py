@@ -11,6 +11,7 @@ from rdwald._inputs.rounding import NEAR
 
 _MIDPOINTS = {"down": 0.5, "up": -0.5, "nearest": 0.0}  # in steps from the recorded value
 _OFF_LATTICE = 0.01  # of a step
+_NEIGHBOURS = 6  # values to each side, with which a count is compared
 _STRAY_SHARE = 0.05  # of the rows; with more between the usual values, the step is a finer one
 
 
@@ -28,6 +29,14 @@ def _refuse_strays(distinct: Sequence[tuple[Array, Array]], usual: float, name: 
             f"rounded= needs evenly spaced values. Those of {name!r} are {usual:.4g} apart, but "
             f"{strays:,} of the rows lie between them. Round those too, or leave them out."
         )
+
+
+def _gaps_between_full(values: Array, counts: Array) -> Array:
+    """Return the gaps between the values that hold a fair share of their neighbours' rows."""
+    padded = np.pad(counts, _NEIGHBOURS)
+    largest = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1).max(axis=1)
+    full = values[counts > 2 * _STRAY_SHARE * largest]
+    return np.diff(full if len(full) > 1 else values)
 
 
 def lattice_step(by_cutoff: Iterable[Array], name: str) -> float:
@@ -50,8 +59,16 @@ def lattice_step(by_cutoff: Iterable[Array], name: str) -> float:
     step = float(gaps.sum() / multiples.round().sum())
     beside = np.concatenate([np.minimum(counts[1:], counts[:-1]) for _, counts in distinct])
     usual = float(weighted_quantiles(multiples.round(), np.array([0.5]), beside)[0])
+    between_full = [_gaps_between_full(*own) / step for own in distinct]
+    usual = max(usual, float(np.median(np.concatenate(between_full)).round()))
     if usual > 1:
         _refuse_strays(distinct, usual * step, name)
+    for values, counts in distinct:
+        if len(values) > _NEIGHBOURS <= np.median(counts) and np.diff(values).min() > 1.5 * step:
+            raise RDError(
+                f"rounded= needs one step for all the cutoffs, and {name!r} has steps of "
+                f"{step:.4g} and {np.diff(values).min():.4g}. Fit those cutoffs apart."
+            )
     return step
 
 

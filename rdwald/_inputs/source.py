@@ -58,7 +58,7 @@ class Source:
         if (frame := foreign_frame(data)) is not None:
             return cls(copied_columns(frame), frame.columns, len(frame), None)
         raise RDError(
-            "data must be a pandas or Polars DataFrame, or a dict of arrays, not "
+            "data must be a pandas or Polars DataFrame, an Arrow table or a dict of arrays, not "
             f"{type(data).__name__}."
         )
 

@@ -79,7 +79,8 @@ def _from_arrow(values: Any) -> Any:
         return values
     if arrow.types.is_dictionary(values.type):
         return _from_arrow_dictionary(values)
-    return values.cast(_without_views(values.type))
+    kind = _without_views(values.type)
+    return values if kind == values.type else values.cast(kind)  # a cast loses the name
 
 
 def copied_columns(frame: Any) -> Any:

@@ -46,7 +46,9 @@ def _arm_scores(arm: Arm, cdf: Array, cuts: Array, span: Pair, degrees: int) -> 
 
 def _window_scores(ranks: RankScores) -> Estimate:
     window = ranks.window
-    degrees = min(len(COMPONENTS), ranks.level_count)
+    # With k values, a curve has k - 1 features. Further scores would vary only to second order.
+    values = np.union1d(*(arm.values[: len(COMPONENTS) + 1] for arm in window.arms))
+    degrees = min(len(COMPONENTS), ranks.level_count, len(values) - 1)
     arms = zip(window.arms, window.arm_cdfs, ranks.cuts, strict=True)
     untreated, treated = (_arm_scores(*arm, ranks.span, degrees) for arm in arms)
     effects = np.zeros(len(COMPONENTS))

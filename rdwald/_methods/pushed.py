@@ -38,19 +38,31 @@ def _pushed_quantiles(estimates: Estimates) -> Array:
     return np.vstack(blocks)
 
 
+def pushed_sample(estimates: Estimates) -> Array:
+    """Return draws of the estimates that are reported, with a row for each draw."""
+    if estimates.has_draws:
+        sample = estimates.statistics[FUNCTIONAL_DRAWS].sample
+    else:
+        sample = _pushed_quantiles(estimates)
+    if estimates.combination is None:
+        return sample
+    return np.asarray(sample @ estimates.combination.matrix.T)
+
+
 class _PushedBands(PercentileBands):
     """Pushing takes the compliers' distributions to be estimated well enough to be read.
 
     Where a first stage is very weak they are not, and the limits are infinite.
     """
 
-    def __init__(self, estimates: Estimates, sample: Array) -> None:
+    def __init__(self, estimates: Estimates) -> None:
         cells = estimates.cells
         very_weak = cells.fvalues[cells.index.cells] < estimates.draws.rules.very_weak_f
         if estimates.combination is not None:
-            sample = sample @ estimates.combination.matrix.T
             very_weak = (estimates.combination.matrix != 0) @ very_weak
-        super().__init__(estimates.joint.effects, sample, very_weak, estimates.draws)
+        super().__init__(
+            estimates.joint.effects, pushed_sample(estimates), very_weak, estimates.draws
+        )
 
 
 class _PushedCurves(_PushedBands):
@@ -60,7 +72,7 @@ class _PushedCurves(_PushedBands):
     """
 
     def __init__(self, estimates: Estimates) -> None:
-        super().__init__(estimates, _pushed_quantiles(estimates))
+        super().__init__(estimates)
         self._given = estimates
         low, high = estimates.span
         self._has_scores = low < high and not self._unbounded.any()
@@ -102,8 +114,7 @@ class Pushed(BandMethod):
 
     def inference(self, estimates: Estimates) -> Inference:
         if estimates.has_draws:
-            sample = estimates.statistics[FUNCTIONAL_DRAWS].sample
-            return estimates.widened(_PushedBands(estimates, sample))
+            return estimates.widened(_PushedBands(estimates))
         return estimates.widened(_PushedCurves(estimates))
 
     def remark(self, estimates: Estimates) -> str | None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rdwald._base.numbers import scaled_format
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.hypotheses import second_opinions, standard_tests
+from rdwald._fitting.hypotheses import standard_tests
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._methods.base import BandMethod, Method
 from rdwald._methods.registry import METHODS, band_of
@@ -26,10 +26,9 @@ class Contents:
     conventional: pd.DataFrame | None  # a row for each cell
     means: pd.DataFrame | None  # likewise
     tests: dict[str, HypothesisTest]
-    second_opinions: dict[str, HypothesisTest]  # other tests of some of the same hypotheses
 
     @classmethod
-    def of(cls, fit: Fit, asked: Method | None, alpha: float, slim: bool) -> "Contents":
+    def of(cls, fit: Fit, asked: Method | None, alpha: float, adjusted: bool) -> "Contents":
         band = band_of(asked)
         method = band or fit.automatic.effect
         return cls(
@@ -38,17 +37,16 @@ class Contents:
             is_automatic=band is None,
             is_default=asked is None,
             alpha=alpha,
-            effects=summary_frame(fit, band, alpha),
+            effects=summary_frame(fit, band, alpha, adjusted),
             conventional=conventional_frame(fit, method, alpha),
             means=mean_frame(fit, alpha),
             tests=standard_tests(fit, asked),
-            second_opinions={} if slim else second_opinions(fit, asked),
         )
 
     @property
     def test_methods(self) -> list[Method]:
         """The methods of the tests that are shown."""
-        tests = [*self.tests.values(), *self.second_opinions.values()]
+        tests = self.tests.values()
         return [method for method in METHODS if any(test.method == method.name for test in tests)]
 
     def formats(self) -> list[Callable[[float], str]]:

@@ -10,6 +10,7 @@ from rdwald._base.aliases import Array, Pair, Pairs
 from rdwald._core.kernels import reach
 from rdwald._estimands.grids import THRESHOLDS
 from rdwald._exceptions import RDError
+from rdwald._fitting import hypotheses
 from rdwald._fitting.fit import Fit, with_cell_names
 from rdwald._inference.anderson_rubin import anderson_rubin
 from rdwald._inference.draws import studentize
@@ -84,7 +85,9 @@ def band_frame(fit: Fit, method: BandMethod | None, alpha: float, sign: int = 0)
     return _frame(fit, columns, method, alpha)
 
 
-def summary_frame(fit: Fit, method: BandMethod | None, alpha: float) -> pd.DataFrame:
+def summary_frame(
+    fit: Fit, method: BandMethod | None, alpha: float, adjusted: bool = False
+) -> pd.DataFrame:
     tabulates_delta_method = (method or fit.automatic).tabulates_delta_method
     method = method or fit.automatic.effect
     delta = fit.analysis.delta
@@ -102,6 +105,8 @@ def summary_frame(fit: Fit, method: BandMethod | None, alpha: float) -> pd.DataF
         "tvalue": studentize(delta.values, se),
         "pvalue": pvalues,
     }
+    if adjusted:
+        columns["adjusted_pvalue"] = hypotheses.adjusted(fit, method)
     if fit.effect.bias is not None:
         columns["max_bias"] = fit.effect.effect_bias
     columns["ci_lower"], columns["ci_upper"] = inference.pointwise(alpha)

@@ -162,7 +162,11 @@ def _first_stage(fit: Fit) -> Table:
 
 
 def _effect_row(row: pd.Series, columns: Iterable[str], text: Callable[[float], str]) -> list[str]:
-    return [str(row.name), *(text(row[name]) if name in row else "" for name in columns)]
+    formats = {name: format_pvalue if name.endswith("pvalue") else text for name in columns}
+    return [
+        str(row.name),
+        *(own(row[name]) if name in row else "" for name, own in formats.items()),
+    ]
 
 
 def _effects(contents: Contents) -> Table:
@@ -174,6 +178,8 @@ def _effects(contents: Contents) -> Table:
         heads["std_err"] = "Std. err."
     if "max_bias" in contents.effects:
         heads["max_bias"] = "Worst bias"
+    if "adjusted_pvalue" in contents.effects:
+        heads["adjusted_pvalue"] = "Adjusted p"
     heads |= {"ci_lower": "lower", "ci_upper": "upper"}
     spans: tuple[str, ...] = (f"{level} interval",)
     if contents.has_several_effects:
@@ -202,11 +208,7 @@ def _test_row(name: str, test: HypothesisTest, alpha: float) -> list[str]:
 
 
 def _tests(contents: Contents) -> Table:
-    rows = []
-    for name, test in contents.tests.items():
-        rows.append(_test_row(name, test, contents.alpha))
-        if other := contents.second_opinions.get(name):
-            rows.append(_test_row(name, other, contents.alpha))
+    rows = [_test_row(name, test, contents.alpha) for name, test in contents.tests.items()]
     first_head = "Uniform test" if contents.has_several_effects else "Test"
     return Table(rows, [first_head, "Method", "Statistic", "Critical value", "P-value"])
 

@@ -1,15 +1,24 @@
 """The notes under the full summary, which are for the analyst."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
+import numpy as np
+
+from rdwald._base.numbers import format_short
+from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.hypotheses import dimensions
+from rdwald._fitting.hypotheses import NO_EFFECT, dimensions
+from rdwald._fitting.power import Power, least_detected, power_of, power_of_effects
 from rdwald._inference.index import OUTCOME
+from rdwald._methods.analysis import Analysis
 from rdwald._methods.pushed import PUSHED
+from rdwald._methods.ranks import RANK_JUMPS, RANKS
 from rdwald._report.contents import Contents
 
 _ROUNDING = 1e-9
 _LISTED = 8
+_POWER = 0.8
 
 
 def _reason_for_method(contents: Contents) -> str:
@@ -47,6 +56,8 @@ def _weights_of_average(fit: Fit) -> str:
 def scope(fit: Fit) -> Iterator[str]:
     """Say what the estimates are, since a caption may have replaced the title."""
     design = fit.design
+    if fit.estimand.definition:
+        yield fit.estimand.definition
     if fit.description.outcomes:
         yield "The uniform limits and the tests hold for all the outcomes at once."
     if fit.combination is not None and fit.combination.weights.min() < 0:
@@ -81,17 +92,78 @@ def remarks_on_tests(contents: Contents) -> Iterator[str]:
             yield remark
 
 
-def _default_tests(contents: Contents) -> Iterator[str]:
-    if contents.second_opinions and contents.is_default:
-        yield "Of two tests of one hypothesis, the first is the default."
+def on_adjustment(contents: Contents) -> Iterator[str]:
+    if "adjusted_pvalue" in contents.effects:
+        yield (
+            f"The adjusted p-values allow for all {len(contents.effects)} effects, by the "
+            "step-down of Romano and Wolf (2005)."
+        )
+
+
+def _other_tests(contents: Contents) -> Iterator[str]:
+    """Say how to get the kind of test that is not shown."""
+    fit = contents.fit
+    estimates = fit.analysis.estimates
+    has_ranks = RANKS.supports(estimates) and fit.statistics.can_give(RANK_JUMPS)
+    if estimates.has_bias or not has_ranks or not contents.is_default:
+        return
+    ways = []
+    if any(test.method != RANKS.name for test in contents.tests.values()):
+        ways.append(f"method={RANKS.name!r} gives rank tests")
+    if RANKS in contents.test_methods:
+        ways.append(f"method={contents.method.name!r} gives the band's own tests")
+    yield f"In a test or a summary, {', and '.join(ways)}. Choose before you see the p-values."
+
+
+def _conflict(contents: Contents) -> Iterator[str]:
+    rejected = [name for name, test in contents.tests.items() if test.pvalue <= contents.alpha]
+    if rejected and NO_EFFECT not in rejected:
+        yield (
+            "Homogeneity is rejected, and 'no effect' is not. An effect that varies cannot be zero "
+            "everywhere, but differences between effects can be more precise than each one is."
+        )
+
+
+def _detected(subject: str, analysis: Analysis, power: Power) -> str:
+    """Say what has the usual power, for each unit of measure."""
+    units = analysis.joint.index.units
+    codes = range(min(len(units.sizes), _LISTED))
+    sizes = [least_detected(analysis, power, _POWER, units.codes == code) for code in codes]
+    if min(sizes) == np.inf:
+        return f"The first stage is too weak for {_POWER:.0%} power against any effect."
+    listed = "; ".join(map(format_short, sizes))
+    common = "a common effect" if units.sizes.max() > 1 else "an effect"
+    order = ", each alone and in the table's order" * (len(sizes) > 1)
+    return f"{subject} has {_POWER:.0%} power against {common} of {listed}{order}."
+
+
+def _detectable(contents: Contents) -> Iterator[str]:
+    """Say what a study that finds nothing could have found. The mean stands in for a step curve."""
+    if contents.tests[NO_EFFECT].pvalue <= contents.alpha:
+        return
+    fit = contents.fit
+    with suppress(RDError):
+        power = power_of_effects(fit, contents.method, contents.alpha)
+        subject = "The band" if contents.has_several_effects else "The test"
+        yield _detected(subject, fit.analysis, power)
+        return
+    if (means := fit.mean_effects) is not None:
+        with suppress(RDError):
+            power = power_of(means, means.automatic, contents.alpha)
+            yield _detected("The test of the mean", means, power)
+
+
+def _smoother_curve(contents: Contents) -> Iterator[str]:
+    fit = contents.fit
+    if fit.estimand.of_arm_quantiles and fit.findings.atom and contents.has_several_effects:
+        yield "These quantiles move in steps. smoothed() averages over them, with a narrower band."
 
 
 def _drivers(contents: Contents) -> Iterator[str]:
     """Say what each rejection by a test with components is due to."""
-    for tests in (contents.tests, contents.second_opinions):
-        for name, test in tests.items():
-            if test.driver is not None and test.pvalue <= contents.alpha:
-                yield f"{name} is rejected ({test.method}) mostly through the {test.driver}."
+    for name, test in contents.tests.items():
+        if test.driver is not None and test.pvalue <= contents.alpha:
+            yield f"{name} is rejected ({test.method}) mostly through the {test.driver}."
 
 
 def _tighter_band(contents: Contents) -> Iterator[str]:
@@ -147,9 +219,13 @@ def analyst_notes(contents: Contents) -> Iterator[str]:
     if fit.has_curves and not dimensions(fit):
         yield f"Homogeneity does not apply across {fit.estimand.points_in_words}."
     yield from _unbounded(contents)
-    yield from _default_tests(contents)
+    yield from on_adjustment(contents)
     yield from remarks_on_tests(contents)
     yield from _drivers(contents)
+    yield from _conflict(contents)
+    yield from _detectable(contents)
+    yield from _other_tests(contents)
+    yield from _smoother_curve(contents)
     yield from _tighter_band(contents)
     yield from _impossible_shares(contents)
     yield from _reuse_of_bandwidths(fit)

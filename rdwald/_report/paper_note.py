@@ -16,6 +16,7 @@ _RULES = {
     None: "a given bandwidth",
     "mse": "an MSE-optimal bandwidth",
     "cer": "a bandwidth for least coverage error (Calonico, Cattaneo and Farrell 2020)",
+    "mserd": "the MSE-optimal bandwidth of Calonico, Cattaneo, Farrell and Titiunik (2019)",
     "chs": "the bandwidth rule of Chiang, Hsu and Sasaki (2019)",
 }
 _CAUTIONS = {
@@ -152,6 +153,7 @@ def paper_note(contents: Contents) -> str:
         *fit.allowance.notes(),
         *fit.allowance.works(),
         *_band(contents),
+        *notes.on_adjustment(contents),
         *_tests_without_band(contents),
         *notes.remarks_on_tests(contents),
         *_cautions(fit),

@@ -98,6 +98,13 @@ def _curve(
     size = 0 if len(x) > _MARKED or is_level else 3.5
     label = plain(name or "Estimate")
     ax.plot(x, rows["estimate"], marker=marker, markersize=size, label=label, **look)
+    if "unsmoothed" in rows:
+        dots: dict[str, Any] = {
+            "color": look["color"] if name else "0.35",
+            "linestyle": "",
+            "marker": "x",
+        }
+        ax.plot(x, rows["unsmoothed"], markersize=4, label=None if index else "Unsmoothed", **dots)
     view.mark_open(ax, x, lower, upper, look["color"])
     return _remarks_on_curve(x, _limits(rows), name)
 
@@ -206,7 +213,8 @@ def _draw_means(ax: "Axes", rows: pd.DataFrame, view: View, level: str) -> None:
 
 def _effect_label(fit: Fit, panel: Panel) -> str:
     if MEASURE not in panel.rows:
-        return names.effect_label(fit, fit.description.outcome_names[panel.outcome])
+        label = names.effect_label(fit, fit.description.outcome_names[panel.outcome])
+        return label + ", smoothed" * fit.estimand.is_smoothed
     return f"Effect on {_measure_name(fit, panel)} ({_outcome_name(fit, panel)})"
 
 
@@ -217,7 +225,7 @@ def plot_effects(
     panels = panels_of(frame, by_group=_has_curves(fit) and not overlay)
     sheet = Canvas(ax, [panel.scale for panel in panels])
     for number, panel in enumerate(panels):
-        estimates = np.append(panel.scale_rows["estimate"], 0.0)
+        estimates = np.append(panel.scale_rows.filter(["estimate", "unsmoothed"]), 0.0)
         if means is not None:
             estimates = np.append(estimates, parts(means, OUTCOME)[panel.outcome][1]["estimate"])
         view = View.of(estimates, _limits(panel.scale_rows))

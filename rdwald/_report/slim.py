@@ -23,6 +23,8 @@ def _numbers(row: pd.Series, columns: Iterable[str], text: Callable[[float], str
         elif name.endswith("lower"):
             upper = row[name.replace("lower", "upper")]
             entries.append(f"[{text(row[name])}, {text(upper)}]")
+        elif name.endswith("pvalue"):
+            entries.append(format_pvalue(row[name]))
         else:
             entries.append(text(row[name]))
     return entries
@@ -70,6 +72,8 @@ def _column_heads(contents: Contents) -> dict[str, str]:
         heads["std_err"] = "Std. err."
     if "max_bias" in contents.effects:
         heads["max_bias"] = "Worst bias"
+    if "adjusted_pvalue" in contents.effects:
+        heads["adjusted_pvalue"] = "Adjusted p"
     if contents.has_several_effects:
         return heads | {"ci_lower": f"{level} pointwise", "lower": f"{level} uniform"}
     return heads | {"ci_lower": f"{level} interval"}

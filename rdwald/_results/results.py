@@ -459,7 +459,12 @@ class Results:
 
     @known_keywords
     def summary(
-        self, alpha: float = 0.05, *, method: MethodName = "auto", slim: bool = False
+        self,
+        alpha: float = 0.05,
+        *,
+        method: MethodName = "auto",
+        slim: bool = False,
+        adjusted_pvalues: bool = False,
     ) -> Summary:
         """Tabulate the design, the effects with their limits, the tests and any warnings.
 
@@ -471,6 +476,8 @@ class Results:
             How limits and tests are made; :class:`RDResults` lists the choices.
         slim : bool
             Give one table for a paper, with a footer and notes in plain words.
+        adjusted_pvalues : bool
+            Add a column with :meth:`adjusted_pvalues`.
 
         Returns
         -------
@@ -484,11 +491,14 @@ class Results:
         >>> latex = model.fit(cluster="seat").summary(slim=True).as_latex(label="tab:house")
         """
         slim = check_flag("slim", slim)
-        contents = Contents.of(self._fit, find_method(method), check_alpha(alpha), slim)
+        adjusted = check_flag("adjusted_pvalues", adjusted_pvalues)
+        contents = Contents.of(self._fit, find_method(method), check_alpha(alpha), adjusted)
         return summarize(contents, slim)
 
     @known_keywords
-    def summary_frame(self, alpha: float = 0.05, *, method: MethodName = "auto") -> pd.DataFrame:
+    def summary_frame(
+        self, alpha: float = 0.05, *, method: MethodName = "auto", adjusted_pvalues: bool = False
+    ) -> pd.DataFrame:
         """Return the summary's numbers at full precision.
 
         Parameters
@@ -497,6 +507,8 @@ class Results:
             One minus the confidence level: 0.05 gives 95%.
         method : str
             How limits and tests are made; :class:`RDResults` lists the choices.
+        adjusted_pvalues : bool
+            Add :meth:`adjusted_pvalues`, as the column ``adjusted_pvalue``.
 
         Returns
         -------
@@ -506,7 +518,8 @@ class Results:
             inverts, ``pvalue`` goes with the pointwise limits, and ``std_err`` is what the width of
             the 95% ones implies.
         """
-        return frames.summary_frame(self._fit, find_band(method), check_alpha(alpha))
+        adjusted = check_flag("adjusted_pvalues", adjusted_pvalues)
+        return frames.summary_frame(self._fit, find_band(method), check_alpha(alpha), adjusted)
 
     @known_keywords
     def potential_outcomes(
@@ -564,6 +577,7 @@ class Results:
         method: MethodName = "auto",
         layout: Layout | None = None,
         mean: bool = False,
+        unsmoothed: bool = False,
     ) -> "Figure":
         """Plot the effects with their uniform and pointwise bands.
 
@@ -581,6 +595,8 @@ class Results:
             Of the groups' curves: panels, unless ``ax`` has one Axes for each outcome.
         mean : bool
             Draw the mean effect of :meth:`mean` beside quantile effects or their ranges.
+        unsmoothed : bool
+            Behind the curve of :meth:`smoothed`, mark the quantile effects themselves.
 
         Returns
         -------
@@ -589,6 +605,8 @@ class Results:
         """
         chosen = None if layout is None else check_choice("layout", layout, get_args(Layout))
         frame = self.summary_frame(alpha, method=method)
+        if check_flag("unsmoothed", unsmoothed):
+            frame["unsmoothed"] = self._fit.unsmoothed_effects()
         means = None
         if check_flag("mean", mean):
             self._fit.require_mean_effects()

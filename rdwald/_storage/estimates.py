@@ -14,6 +14,7 @@ from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS
 from rdwald._estimands.means import MEAN_EFFECTS, MEANS, Means
 from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, FunctionalDraws
 from rdwald._estimands.statistics import Statistic
+from rdwald._estimands.unsmoothed import UNSMOOTHED
 from rdwald._inference.index import ARM, ARMS, SCORE, Axis, Index
 from rdwald._inference.joint import Joint
 from rdwald._inputs.description import Description
@@ -35,6 +36,7 @@ _JOINTS = {
     "ranks": RANK_JUMPS,
     "departures": RANK_DEPARTURES,
     "curves": CURVE_SCORES,
+    "unsmoothed": UNSMOOTHED,
 }
 _NUMERIC_AXES = (QUANTILES.axis, THRESHOLDS.axis)
 # The axes of each set of estimates, beside those of the outcomes and groups.
@@ -48,6 +50,7 @@ _OWN_AXES: dict[str, set[str]] = {
     "ranks": {SCORE},
     "departures": {SCORE},
     "curves": {SCORE},
+    "unsmoothed": {QUANTILES.axis},
 }
 
 
@@ -136,6 +139,7 @@ def layout(header: Header, description: Description) -> Layout:
     levels = _level_count(estimates["effect"], cells)
     largest_sizes = {
         "reduced": cells * levels,
+        "unsmoothed": cells * levels,
         "quantile": 2 * cells * levels,
         "cdf": 2 * estimates["effect"]["size"],
         "conventional": cells,

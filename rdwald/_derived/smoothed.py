@@ -1,0 +1,113 @@
+"""The quantile effect, averaged over neighbouring levels."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rdwald._base.aliases import Array, Pair
+from rdwald._base.arguments import check_number, known_keywords
+from rdwald._derived.averages import Averages
+from rdwald._estimands.grids import QUANTILES, levels_of
+from rdwald._exceptions import RDError
+from rdwald._results.results import R
+
+_SPAN = 0.01, 0.99
+_WIDTHS = 0.1, 2.0  # a narrower kernel would fall between the levels of the draws
+_STRETCHES_AT_KINK = 400
+
+
+class Smoothed(Averages):
+    """At the level t, the level u has the weight phi((Phi^-1(u) - Phi^-1(t)) / width)."""
+
+    call = "smoothed"
+    name = "smoothed quantile"
+    title = "smoothed quantile effects"
+    points = QUANTILES
+    is_smoothed = True
+
+    def __init__(self, arguments: Sequence[float], width: float) -> None:
+        super().__init__(arguments)
+        self.width = width
+
+    @classmethod
+    def checked(cls, arguments: Any) -> Self:
+        given, width = arguments
+        levels = QUANTILES.check(given)
+        if not _WIDTHS[0] <= check_number("width", width) <= _WIDTHS[1]:
+            raise RDError(f"width must lie from {_WIDTHS[0]:g} to {_WIDTHS[1]:g}, not {width!r}.")
+        if levels[0] < _SPAN[0] or levels[-1] > _SPAN[1]:
+            raise RDError(
+                f"smoothed() averages over the levels from {_SPAN[0]} to {_SPAN[1]}, so the fit's "
+                "quantiles must lie there too."
+            )
+        return cls(levels.tolist(), float(width))
+
+    def record(self) -> dict[str, Any]:
+        return {"arguments": [self.arguments, self.width]}
+
+    @property
+    def span(self) -> Pair:
+        return _SPAN
+
+    @property
+    def needed_levels(self) -> Array:
+        return np.array(_SPAN)
+
+    @property
+    def tested_levels(self) -> Array:
+        return np.array(self.arguments)
+
+    @property
+    def definition(self) -> str:
+        return (
+            "Each estimate is an average of the quantile effects at neighbouring levels, with a "
+            f"normal kernel of width {self.width:g} in the levels' normal scores."
+        )
+
+    def weights(self, grid: Array) -> Array:
+        """Over the normal scores of u, the kernel times their own density is a normal density."""
+        shrinkage = 1 + self.width**2
+        centres = ndtri(self.tested_levels)[:, None] / shrinkage
+        masses = np.diff(ndtr((ndtri(grid) - centres) * np.sqrt(shrinkage) / self.width))
+        return np.asarray(masses / masses.sum(axis=1, keepdims=True))
+
+    def weights_at_kink(self, levels: Array) -> Array:
+        """Average the line through the fitted effects, from the first level to the last."""
+        if len(levels) == 1:
+            raise RDError("At a kink, smoothed() averages the fitted effects, and there is one.")
+        grid = np.linspace(levels[0], levels[-1], _STRETCHES_AT_KINK + 1)
+        middles = (grid[1:] + grid[:-1]) / 2
+        hats = np.array([np.interp(middles, levels, unit) for unit in np.eye(len(levels))])
+        return np.asarray(self.weights(grid) @ hats.T)
+
+
+@known_keywords
+def smoothed(self: R, width: float = 0.3) -> R:
+    """Estimate the quantile effect averaged over neighbouring levels, with a joint band.
+
+    That average is itself the estimand, so it needs no further assumption. It equals the quantile
+    effect where that is constant. Its band is narrower, above all for whole-number outcomes.
+
+    Parameters
+    ----------
+    width : float
+        The standard deviation of a normal kernel, in the levels' normal scores, from 0.1 to 2. With
+        0.3, two thirds of the median's weight lies between the levels 0.39 and 0.61.
+
+    Returns
+    -------
+    RDResults
+        At the fit's quantiles, with its own band, tests, summary and plot. At a kink it averages
+        the fitted effects, by the delta method.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+    >>> model.fit(cluster="seat", quantiles=[0.25, 0.5]).smoothed().params.index.tolist()
+    ['q0.25', 'q0.50']
+    """
+    chosen = Smoothed.checked((levels_of(self._fit.fitted.index), width))
+    return self._refitted(chosen.derive(self._fit), 4)

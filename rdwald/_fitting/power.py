@@ -1,0 +1,131 @@
+"""How often a fit's band would exclude zero, if the true effects were some given ones."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import chdtr, ndtr
+
+from rdwald._base.aliases import Array
+from rdwald._exceptions import RDError
+from rdwald._fitting.fit import Fit
+from rdwald._inference.wald import Wald
+from rdwald._methods.analysis import Analysis
+from rdwald._methods.base import BandMethod
+from rdwald._methods.inversion import INVERSION
+from rdwald._methods.pushed import pushed_sample
+
+Power: TypeAlias = Callable[[Array], float]  # takes one true value for each effect
+
+_FURTHEST = 1e6  # standard errors; an effect that is not detected there never is
+_PRECISION = 1e-9  # of a detectable effect, in standard errors
+_NODES = 201  # of the quadrature over one estimate's error
+
+
+def _at_worst(effects: Array, bias: Array | None) -> Array:
+    """Move the effects towards zero by their worst bias."""
+    if bias is None:
+        return effects
+    return np.asarray(np.sign(effects) * np.maximum(np.abs(effects) - bias, 0))
+
+
+def _beyond(ratios: Array, df: float) -> Array:
+    """Return the chance that each ratio exceeds one, once its divisor is an estimated error."""
+    if df == np.inf:
+        return ratios > 1
+    return np.asarray(chdtr(df, df * ratios**2))
+
+
+def _of_one_ratio(shift: float, limit: float, df: float) -> float:
+    if df == np.inf:
+        return float(ndtr(shift - limit) + ndtr(-shift - limit))
+    errors = np.linspace(-8, 8, _NODES)
+    weights = np.exp(-(errors**2) / 2)
+    return float(_beyond(np.abs(shift + errors) / limit, df) @ weights / weights.sum())
+
+
+def _of_normal_errors(wald: Wald, alpha: float) -> Power:
+    margins = wald.band(alpha)[1] - wald.values
+    df = wald.draws.df
+    if len(margins) == 1 and wald.se[0]:
+        se = wald.se[0]
+        return lambda true: _of_one_ratio(_at_worst(true, wald.bias)[0] / se, margins[0] / se, df)
+    margins = np.maximum(margins, np.finfo(float).tiny ** 0.25)[:, None]
+
+    def power(true: Array) -> float:
+        centres = _at_worst(true, wald.bias)[:, None]
+        largest = []
+        for errors in wald.error_draws():  # each draw's negative is as likely
+            largest += [(np.abs(centres + e) / margins).max(axis=0) for e in (errors, -errors)]
+        return float(_beyond(np.concatenate(largest), df).mean())
+
+    return power
+
+
+def _of_reduced_form(analysis: Analysis, alpha: float) -> Power:
+    """Inversion tests zero by the reduced form, whose variance depends on the true effect."""
+    joint = analysis.joint
+    draws = analysis.estimates.draws
+    size = joint.index.size
+    divisor = joint.first_stage[joint.first_stage_of]
+    bias = None if joint.bias is None else joint.bias[:size]
+
+    def power(true: Array) -> float:
+        reduced = Wald(np.zeros(size), joint.moment_cov(joint.effects - true), draws, bias=bias)
+        return _of_normal_errors(reduced, alpha)(true * divisor)
+
+    return power
+
+
+def _of_pushed_errors(analysis: Analysis, method: BandMethod, alpha: float) -> Power:
+    estimates = analysis.joint.effects
+    lower, upper = analysis.inference(method).band(alpha)
+    errors = estimates - pushed_sample(analysis.estimates)  # each draw stands for a possible truth
+
+    def power(true: Array) -> float:
+        moves = _at_worst(true, analysis.joint.effect_bias) - estimates + errors
+        return float(((lower + moves > 0) | (upper + moves < 0)).any(axis=1).mean())
+
+    return power
+
+
+def power_of(analysis: Analysis, method: BandMethod, alpha: float) -> Power:
+    inference = analysis.inference(method)
+    if isinstance(inference, Wald):
+        return _of_normal_errors(inference, alpha)
+    if method is INVERSION and analysis.joint.is_ratio:
+        return _of_reduced_form(analysis, alpha)
+    is_very_weak = analysis.joint.fvalues.min() < analysis.estimates.draws.rules.very_weak_f
+    if method is INVERSION or is_very_weak:
+        raise RDError(
+            "The power is not known for this band, which allows for a weak first stage. Ask it of "
+            "reduced_form()."
+        )
+    return _of_pushed_errors(analysis, method, alpha)
+
+
+def power_of_effects(fit: Fit, method: BandMethod | None, alpha: float) -> Power:
+    if fit.estimand.needs_density and fit.findings.atom:
+        raise RDError(
+            "Many rows share one outcome, so these quantiles move in steps, and the power depends "
+            "on where the steps lie. Ask it of smoothed(), ranges() or mean()."
+        )
+    return power_of(fit.analysis, method or fit.automatic.effect, alpha)
+
+
+def least_detected(analysis: Analysis, power: Power, wanted: float, affected: Array) -> float:
+    """Return the least positive effect, common to the ``affected`` ones, that has a given power."""
+    from scipy.optimize import brentq  # it is slow to import
+
+    unit = float(analysis.delta.se[affected].max()) or 1.0
+
+    def shortfall(errors: float) -> float:
+        return wanted - power(errors * unit * affected)
+
+    if shortfall(0.0) <= 0:
+        return 0.0
+    high = 4.0
+    while shortfall(high) > 0:
+        if (high := 4 * high) > _FURTHEST:
+            return np.inf
+    return unit * float(brentq(shortfall, 0.0, high, xtol=_PRECISION))

@@ -1,0 +1,80 @@
+"""Questions about each of several effects: which of them differ from zero, and whether all do."""
+
+from typing import get_args
+
+import pandas as pd
+
+from rdwald._base.arguments import check_choice, known_keywords
+from rdwald._base.choices import Sign
+from rdwald._fitting import hypotheses
+from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._methods.registry import MethodName, find_band
+from rdwald._results.results import Results
+
+
+@known_keywords
+def adjusted_pvalues(self: Results, *, method: MethodName = "auto") -> pd.Series:
+    """Adjust each effect's two-sided p-value for all the others, by Romano and Wolf's step-down.
+
+    If you reject wherever the p-value is at most 0.05, the chance of any false rejection is at most
+    5%. That rejects wherever the 95% band excludes zero, and often elsewhere too.
+
+    Parameters
+    ----------
+    method : str
+        The band that the p-values go with; :class:`RDResults` lists the choices.
+
+    Returns
+    -------
+    Series
+        Labelled like ``pvalues``. The family is all the result's points, groups and outcomes, so
+        use :meth:`select` first for a smaller one.
+
+    References
+    ----------
+    Romano and Wolf (2005, 2016). :doc:`Full references </references>`.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score + lagdemvoteshare ~ demvoteshare",
+    ...                              datasets.load_house(), cutoff=0.5, estimand="mean")
+    >>> res = model.fit(cluster="seat")
+    >>> bool((res.adjusted_pvalues() >= res.pvalues).all())
+    True
+    """
+    return self._series(hypotheses.adjusted(self._fit, find_band(method)))
+
+
+@known_keywords
+def test_sign(self: Results, sign: Sign, *, method: MethodName = "auto") -> HypothesisTest:
+    """Test for evidence that every effect has one sign, at every point and in every group.
+
+    The null is that some effect is zero or has the other sign. It is rejected where each effect's
+    own one-sided test rejects, which needs no adjustment for their number.
+
+    Parameters
+    ----------
+    sign : {"positive", "negative"}
+        The sign that all the effects have under the alternative.
+    method : str
+        How each effect's limits are made; :class:`RDResults` lists the choices.
+
+    Returns
+    -------
+    HypothesisTest
+        Its statistic is the least t ratio towards that sign.
+
+    References
+    ----------
+    Berger (1982); Chiang, Hsu and Sasaki (2019). :doc:`Full references </references>`.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5)
+    >>> model.fit(cluster="seat").test_sign("positive").pvalue < 0.05
+    True
+    """
+    direction = 1 if check_choice("sign", sign, get_args(Sign)) == "positive" else -1
+    return hypotheses.common_sign(self._fit, direction, find_band(method))

@@ -1,0 +1,98 @@
+"""What a study could have found."""
+
+import numpy as np
+
+from rdwald._base.arguments import check_alpha, check_number, known_keywords
+from rdwald._base.public import Numbers
+from rdwald._exceptions import RDError
+from rdwald._fitting.hypotheses import check_values
+from rdwald._fitting.power import least_detected, power_of_effects
+from rdwald._methods.registry import MethodName, find_band
+from rdwald._results.results import Results
+
+
+@known_keywords
+def power(
+    self: Results, effect: Numbers, alpha: float = 0.05, *, method: MethodName = "auto"
+) -> float:
+    """Return the chance that the band excludes zero somewhere, if the true effects are ``effect``.
+
+    It is for a new sample with this one's size, noise, first stage and bandwidths. Under a bound on
+    curvature, the bias is taken to work against the effect. Where the band is by inversion, it is
+    the power of the test of no effect.
+
+    Parameters
+    ----------
+    effect : float or array_like
+        One for all the effects, or one for each. Choose one that would matter: the power at the
+        estimate only restates the p-value.
+    alpha : float
+        The level of the two-sided test.
+    method : str
+        The band; :class:`RDResults` lists the choices.
+
+    Returns
+    -------
+    float
+        The power.
+
+    References
+    ----------
+    Cattaneo, Titiunik and Vazquez-Bare (2019). :doc:`Full references </references>`.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5,
+    ...                              estimand="mean")
+    >>> model.fit(cluster="seat").power(10) > 0.8
+    True
+    """
+    fit = self._fit
+    true = np.broadcast_to(check_values(fit, effect, "effect"), fit.effect.index.size)
+    return power_of_effects(fit, find_band(method), check_alpha(alpha))(true)
+
+
+@known_keywords
+def detectable_effect(
+    self: Results, power: float = 0.8, alpha: float = 0.05, *, method: MethodName = "auto"
+) -> float:
+    """Return the least positive effect, common to all points and groups, that has a given power.
+
+    Parameters
+    ----------
+    power : float
+        The chance that the band excludes zero somewhere, as in :meth:`power`.
+    alpha : float
+        The level of the two-sided test.
+    method : str
+        The band; :class:`RDResults` lists the choices.
+
+    Returns
+    -------
+    float
+        In the effects' units. It is infinite where the first stage is too weak for that power.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5,
+    ...                              estimand="mean")
+    >>> res = model.fit()
+    >>> round(res.detectable_effect() / res.bse.item(), 2)
+    2.8
+    """
+    fit = self._fit
+    level = check_alpha(alpha)
+    wanted = check_number("power", power)
+    if not level < wanted < 1:
+        raise RDError(f"power must lie between alpha and 1, as in 0.8, not {power!r}.")
+    if len(fit.effect.index.units.sizes) > 1:
+        raise RDError(
+            "These effects have different units, so none is common to them all. Ask it of one "
+            "outcome or measure, or give power() an effect for each."
+        )
+    everywhere = np.ones(fit.effect.index.size, dtype=bool)
+    return least_detected(
+        fit.analysis, power_of_effects(fit, find_band(method), level), wanted, everywhere
+    )

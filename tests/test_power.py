@@ -1,0 +1,117 @@
+"""Power, detectable effects, and rdrobust's bandwidth rule."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import LEVELS, MEAN, fit, make_data, quiet_fit
+from rdrobust import rdbwselect, rdrobust_RDsenate
+from scipy import stats
+
+from rdwald import RDError
+
+AS_RDROBUST = {"bandwidth": "mserd", "kernel": "triangular", "cov_type": "NN"}
+
+
+def notes(results):
+    return " ".join(str(results.summary()).split())
+
+
+def test_the_senate_data_give_rdpower_s_figures():
+    results = quiet_fit("vote ~ margin", rdrobust_RDsenate(), MEAN, **AS_RDROBUST)
+    assert results.bse.item() == pytest.approx(1.7412585, abs=1e-6)
+    assert results.power(5) == pytest.approx(0.8189906, abs=1e-6)
+    assert results.detectable_effect() == pytest.approx(4.878278, abs=1e-5)
+
+
+def test_t_critical_values_give_the_noncentral_t(data):
+    results = quiet_fit("y ~ x | d", data, MEAN, cluster=data["school"] % 9)
+    df = results.df_resid
+    noncentral, limit = stats.nct(df, 0.7 / results.bse.item()), stats.t.isf(0.05, df)
+    expected = noncentral.sf(limit) + noncentral.cdf(-limit)
+    assert results.power(0.7, alpha=0.1) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_band_of_independent_groups_has_the_power_of_any_of_them(data):
+    results = fit("y ~ x", data, MEAN | {"by": "region"}, n_boot=20_000)
+    effects = pd.Series([0.9, 0.0, -0.6], results.params.index)
+    margins = results.conf_band()["upper"] - results.params
+    errors = stats.norm(effects, results.bse)
+    missed = np.prod(errors.cdf(margins) - errors.cdf(-margins))
+    assert results.power(effects[::-1]) == pytest.approx(1 - missed, abs=0.01)
+
+
+def test_the_bias_works_against_the_effect(data):
+    results = fit("y ~ x", data, MEAN, curvature=4)
+    margin = results.conf_band()["upper"].item() - results.params.item()
+    error = stats.norm(0.6 - results.max_bias.item(), results.bse.item())
+    assert results.power(-0.6) == pytest.approx(error.sf(margin) + error.cdf(-margin))
+
+
+def test_inversion_has_the_power_of_the_reduced_form_with_that_effect():
+    data = make_data(4000, compliance=0.25)
+    results = quiet_fit("y ~ x | d", data, MEAN, bandwidth=1)
+    data["y"] += (2.5 - results.params.item()) * data["d"]
+    reduced = quiet_fit("y ~ x", data, MEAN, bandwidth=1)
+    assert results.power(2.5) == pytest.approx(reduced.power(reduced.params.item()))
+    assert results.detectable_effect(0.9999) == np.inf
+
+
+@pytest.mark.parametrize("method", ["studentized", "woodruff", "pushed"])
+def test_the_detectable_effect_has_the_power_and_zero_has_the_size(method):
+    results = fit("y ~ x | d", make_data(20_000), quantiles=LEVELS)
+    least = results.detectable_effect(0.7, method=method)
+    assert results.power(least, method=method) == pytest.approx(0.7, abs=0.002)
+    assert least == pytest.approx(results.detectable_effect(0.7), rel=0.25)
+    assert 0.01 < results.power(0, method=method) < 0.07
+
+
+def test_a_summary_that_finds_nothing_says_what_it_could_have_found(data):
+    null = fit("z ~ x", data, MEAN)
+    assert f"80% power against an effect of {null.detectable_effect():.4g}" in notes(null)
+    assert "power against" not in notes(fit("y ~ x", data, MEAN))
+    whole = quiet_fit("np.rint(z) ~ x", data)
+    assert (
+        f"mean has 80% power against an effect of {whole.mean().detectable_effect():.4g}"
+        in notes(whole)
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "ask", "message"),
+    [
+        ("np.rint(y) ~ x", lambda r: r.power(1), "move in steps"),
+        ("y + z ~ x", lambda r: r.detectable_effect(), "different units"),
+        ("y ~ x", lambda r: r.detectable_effect(80), "between alpha and 1"),
+        ("y ~ x", lambda r: r.power([1, 2]), "effect must be one number, or one for each"),
+        ("y ~ x | d", lambda r: r.power(1, method="inversion"), "not known for this band"),
+    ],
+)
+def test_what_has_no_power_is_refused(data, formula, ask, message):
+    with pytest.raises(RDError, match=message):
+        ask(quiet_fit(formula, data))
+
+
+@pytest.mark.parametrize(
+    ("formula", "model", "options", "theirs"),
+    [
+        ("y ~ x", {}, {}, {}),
+        ("y ~ x | d | z", {"weights": "w"}, {}, {"fuzzy": "d", "covs": "z", "weights": "w"}),
+        ("y ~ x | d", {}, {"cluster": "school"}, {"fuzzy": "d", "cluster": "school"}),
+        ("y ~ x | offered", {}, {"kernel": "uniform"}, {"fuzzy": "offered", "kernel": "uniform"}),
+        ("y ~ coarse | d", {}, {}, {"fuzzy": "d"}),
+        ("y ~ x", {"kink": True}, {"degree": 2}, {"deriv": 1, "p": 2}),
+        ("y ~ x | | C(room)", {}, {}, {"covs": "dummies"}),
+    ],
+)
+def test_mserd_is_rdrobust_s_rule(formula, model, options, theirs):
+    data = make_data(2500).eval("offered = d * (x >= 0) \n room = school % 60")
+    data["coarse"] = np.floor(14 * data["x"])
+    columns = dict(data) | {
+        "dummies": pd.get_dummies(data["room"], drop_first=True, dtype=float).values
+    }
+    theirs = {name: columns.get(value, value) for name, value in theirs.items()}
+    expected = rdbwselect(data["y"], data[formula.split()[2]], **theirs).bws.iloc[0, [0, 2]]
+    results = quiet_fit(
+        formula, data, MEAN | model, bandwidth="mserd", **{"kernel": "triangular"} | options
+    )
+    np.testing.assert_allclose([results.bandwidth[0], results.bias_bandwidth[0]], expected, 1e-4)
