@@ -138,6 +138,7 @@ def follow_ups(n: int, repeats: int) -> pd.DataFrame:
         "Rank test of no effect": lambda res: res.test_nullity(method="ranks"),
         "Rank test of homogeneity": lambda res: res.test_homogeneity(method="ranks"),
         "`mean()`": lambda res: res.mean().conf_band(),
+        "`smoothed()`": lambda res: res.smoothed().conf_band(),
         "`ranges()`": lambda res: res.ranges().conf_band(),
         "`inequality()`": lambda res: res.inequality().conf_band(),
         "`lorenz()`": lambda res: res.lorenz().conf_band(),

@@ -30,8 +30,10 @@ class PercentileBands(NestedBands):
         self._sample = sample
         self._unbounded = unbounded
         by_estimate = np.ascontiguousarray(sample.T)
-        self._order = by_estimate.argsort(axis=1, kind="stable")
+        self._order = by_estimate.argsort(axis=1)
         self._sorted = np.take_along_axis(by_estimate, self._order, axis=1)
+        has_ties = (self._sorted[:, 1:] == self._sorted[:, :-1]).any(axis=1)
+        self._order[has_ties] = by_estimate[has_ties].argsort(axis=1, kind="stable")  # it is slower
         self._furthest = float(-ndtri(draws.rules.outer_draws / len(sample)))
         self._references: dict[int, Reference] = {}
 
