@@ -72,7 +72,7 @@ def panel_of_days(n: int, rng: Generator) -> pd.DataFrame:
     return _with_lasting_shock(np.repeat(np.arange(DAYS) - DAYS / 2, n // DAYS), rng)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Process:
     name: str
     n: int = 3000

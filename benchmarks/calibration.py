@@ -12,51 +12,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from awkward import PROCESSES, Generator, Process
+from awkward_study import CDF, GROUPS, MEAN, Study, of_arms
 from hard_checks import CASES
 from markdown_tables import markdown, publish
 from runs import Cell, Record, Replicate, holds, main, rejects, smoothing_weights, width
 
-from rdwald import RDError, RDModel, RDResults, RDWarning
+from rdwald import RDError, RDResults, RDWarning
 
-MEAN = {"estimand": "mean"}
-GROUPS = {"by": "group"}
-COMPLIERS = 0.7
 SMOOTHING = smoothing_weights((np.arange(2000) + 0.5) / 2000)
-
-
-class Study:
-    """One sample of a process, under any assignment of treatment."""
-
-    def __init__(self, process: Process, rng: Generator) -> None:
-        self.process = process
-        self.rng = rng
-        self.rows = process.rows(rng)
-        self.above = self.rows["x"] >= 0
-
-    def data(self, dose: pd.Series | float) -> pd.DataFrame:
-        return self.rows.assign(d=dose, y=self.process.outcome(self.rows, dose))
-
-    def sharp(self) -> pd.DataFrame:
-        return self.data(1.0 * self.above)
-
-    def fuzzy(self, selection: float = 1.0) -> pd.DataFrame:
-        """Always-takers' outcomes are higher by ``selection``, and never-takers' lower."""
-        others = (1 - COMPLIERS) / 2
-        kind = self.rng.choice([-1, 0, 1], len(self.rows), p=[others, COMPLIERS, others])
-        data = self.data(1.0 * np.where(kind == 0, self.above, kind == 1))
-        return data.assign(kind=kind, y=data["y"] + selection * kind)
-
-    def kinked(self) -> pd.DataFrame:
-        return self.data(self.process.kink * self.rows["place"].clip(lower=0))
-
-    def chance(self, share: float) -> np.ndarray:
-        return self.rng.uniform(size=len(self.rows)) < share
-
-    def fit(self, data: pd.DataFrame, model: dict = {}, treatment: str = "", **options):  # noqa: B006
-        process = self.process
-        formula = f"y ~ x | {treatment} | {process.covariates}".rstrip("| ")
-        built = RDModel.from_formula(formula, data, missing="drop", **process.model, **model)
-        return built.fit(seed=int(self.rng.integers(2**63)), **process.options, **options)
 
 
 @dataclass(frozen=True)
@@ -103,8 +66,13 @@ def at(levels: pd.Series | np.ndarray | float) -> Callable[[np.ndarray], np.ndar
     return lambda arm: arm[(np.asarray(levels) * len(arm)).astype(int)]
 
 
+def effect_on(study: Study, measure: Callable[[np.ndarray], np.ndarray | float]) -> np.ndarray:
+    untreated, treated = of_arms(study.process, measure)
+    return treated - untreated
+
+
 def mean_band(study: Study, results: RDResults):
-    return results.conf_band(), truth(study, np.mean)
+    return results.conf_band(), effect_on(study, np.mean)
 
 
 def quantile_band(study: Study, results: RDResults):
@@ -113,33 +81,33 @@ def quantile_band(study: Study, results: RDResults):
 
 
 def cdf_band(study: Study):
-    band = study.fit(study.sharp(), {"estimand": "cdf"}).conf_band()
+    band = study.sharp_fit(CDF).conf_band()
     return band, truth(study, lambda arm: arm.searchsorted(band["threshold"], "right") / len(arm))
 
 
 def arm_means(study: Study):
-    band = study.fit(study.sharp(), MEAN).potential_outcomes()
-    return band, np.array([arm.mean() for arm in study.process.arms])
+    band = study.sharp_fit(MEAN).potential_outcomes()
+    return band, of_arms(study.process, np.mean)
 
 
 def arm_quantiles(study: Study):
-    band = study.fit(study.sharp()).potential_outcomes()
+    band = study.sharp_fit().potential_outcomes()
     untreated, treated = map(at(band["quantile"]), study.process.arms)
     return band, np.where(band["arm"] == "treated", treated, untreated)
 
 
 def ranges(study: Study):
-    band = study.fit(study.sharp()).ranges().conf_band()
-    edges = [[float(edge) for edge in label[1:].split("-")] for label in band.index]
+    return study.sharp_fit().ranges().conf_band(), effect_on(study, range_means)
 
-    def averages(arm: np.ndarray) -> list[float]:
-        return [arm[round(low * len(arm)) : round(high * len(arm))].mean() for low, high in edges]
 
-    return band, truth(study, averages)
+def range_means(arm: np.ndarray) -> np.ndarray:
+    """Average over the levels 0.1 to 0.3, and so on up to 0.9."""
+    tenth = len(arm) // 10
+    return arm[tenth:-tenth].reshape(4, -1).mean(axis=1)
 
 
 def smoothed(study: Study):
-    return study.fit(study.sharp()).smoothed().conf_band(), truth(study, smoothed_quantiles)
+    return study.sharp_fit().smoothed().conf_band(), effect_on(study, smoothed_quantiles)
 
 
 def smoothed_quantiles(arm: np.ndarray) -> np.ndarray:
@@ -147,34 +115,43 @@ def smoothed_quantiles(arm: np.ndarray) -> np.ndarray:
 
 
 def inequality(study: Study):
-    band = study.fit(study.sharp()).inequality().conf_band()
+    band = study.sharp_fit().inequality().conf_band()
+    return band, pd.Series(effect_on(study, spreads), ["gini", "sd", "q0.90-q0.10"])[band.index]
 
-    def measures(arm: np.ndarray) -> list[float]:
-        levels = (np.arange(len(arm)) + 0.5) / len(arm)
-        found = {
-            "gini": (2 * levels - 1) @ arm / arm.sum(),
-            "sd": arm.std(),
-            "q0.90-q0.10": at(0.9)(arm) - at(0.1)(arm),
-        }
-        return [found[name] for name in band.index]
 
-    return band, truth(study, measures)
+def spreads(arm: np.ndarray) -> np.ndarray:
+    levels = (np.arange(len(arm)) + 0.5) / len(arm)
+    return np.array([(2 * levels - 1) @ arm / arm.sum(), arm.std(), at(0.9)(arm) - at(0.1)(arm)])
 
 
 def lorenz(study: Study):
-    band = study.fit(study.sharp()).lorenz().conf_band()
-    return band, truth(study, lambda arm: at(band["share"])(arm.cumsum() / arm.sum()))
+    return study.sharp_fit().lorenz().conf_band(), effect_on(study, lorenz_curve)
+
+
+def lorenz_curve(arm: np.ndarray) -> np.ndarray:
+    return at(np.arange(1, 10) / 10)(arm.cumsum() / arm.sum())
 
 
 def arm_cdfs(study: Study):
-    band = study.fit(study.sharp(), {"estimand": "cdf"}).potential_outcomes(kind="cdf")
+    band = study.sharp_fit(CDF).potential_outcomes(kind="cdf")
     shares = [arm.searchsorted(band["threshold"], "right") / len(arm) for arm in study.process.arms]
     return band, np.where(band["arm"] == "treated", shares[1], shares[0])
 
 
 def difference(study: Study):
-    data = study.data(1.0 * (study.above & (study.rows["group"] == "a")))
-    return quantile_band(study, study.fit(data, GROUPS).difference("a", "b"))
+    return quantile_band(study, study.fit_with_effect_in_a().difference("a", "b"))
+
+
+def attrition_bounds(study: Study):
+    """15% of the outcomes are missing at random, on both sides."""
+    data = study.sharp()
+    data.loc[study.chance(0.15), "y"] = np.nan
+    return quantile_band(study, study.fit(data).bounds("attrition"))
+
+
+def sorting_bounds(study: Study):
+    """Nobody sorts, so the share lies at its boundary."""
+    return mean_band(study, study.sharp_fit(MEAN).bounds("sorting"))
 
 
 def kink_band(study: Study, model: dict):
@@ -184,7 +161,8 @@ def kink_band(study: Study, model: dict):
 
 
 def no_effect(study: Study, is_false: bool) -> bool:
-    return rejects(study.fit(study.data(1.0 * (study.above & is_false))).test_nullity())
+    results = study.sharp_fit() if is_false else study.fit(study.data(0.0))
+    return rejects(results.test_nullity())
 
 
 def homogeneity(study: Study, is_false: bool) -> bool:
@@ -202,7 +180,7 @@ def equal_groups(study: Study, is_false: bool) -> bool:
 
 def step_down(study: Study, is_false: bool) -> bool:
     """One group has the effect. The size is that of any rejection in the other."""
-    results = study.fit(study.data(1.0 * (study.above & (study.rows["group"] == "a"))), GROUPS)
+    results = study.fit_with_effect_in_a()
     has_effect = results.conf_band()["group"] == "a"
     return (results.adjusted_pvalues()[has_effect == is_false] <= 0.05).any()
 
@@ -211,13 +189,15 @@ def sign(study: Study, is_false: bool) -> bool:
     """The null is at its hardest: one group has a large effect, and the other has none."""
     doses = np.where(study.rows["group"] == "a", 4.0, 1.0 * is_false)
     results = study.fit(study.data(doses * study.above), MEAN | GROUPS)
-    return rejects(results.test_sign("positive" if truth(study, np.mean) > 0 else "negative"))
+    return rejects(results.test_sign("positive" if effect_on(study, np.mean) > 0 else "negative"))
 
 
 def sorting(study: Study, is_false: bool) -> bool:
     """30% of the units below the cutoff are not seen."""
+    if not is_false:
+        return rejects(study.sharp_fit(MEAN).test_sorting())
     data = study.sharp()
-    lost = 0.3 * (~study.above & is_false)
+    lost = 0.3 * ~study.above
     if "count" in data:
         data["count"] = study.rng.binomial(data["count"], 1 - lost)
     else:
@@ -234,16 +214,18 @@ def attrition(study: Study, is_false: bool) -> bool:
 
 def balance(study: Study, is_false: bool, distribution: bool) -> bool:
     """One of two covariates shifts by half a standard deviation, or spreads by half."""
-    data = study.sharp()
-    own = data["z"] - study.process.tracking * data["place"]
-    data["z"] += 0.5 * (study.above & is_false) * (own if distribution else 1)
-    return rejects(study.fit(data).covariate_balance("z + v", distribution=distribution).test)
+    if is_false:
+        data = study.sharp()
+        own = data["z"] - study.process.tracking * data["place"]
+        data["z"] += 0.5 * study.above * (own if distribution else 1)
+    results = study.fit(data) if is_false else study.sharp_fit()
+    return rejects(results.covariate_balance("z + v", distribution=distribution).test)
 
 
 def placebos(study: Study, is_false: bool, model: dict) -> bool:
     """The size is that of the joint test. The power is at one place, with the fit's own effect."""
     if not is_false:
-        results = study.fit(study.sharp(), model)
+        results = study.sharp_fit(model)
         return rejects(results.placebo_cutoffs("near", same_bandwidth=True).test)
     place = -round(study.process.reach * 0.4, 1)
     results = study.fit(study.data(1.0 * (study.rows["x"] >= place)), model)
@@ -252,15 +234,15 @@ def placebos(study: Study, is_false: bool, model: dict) -> bool:
 
 def validity(study: Study, is_false: bool) -> bool:
     """The noncompliers' outcomes lie apart, as is hardest for the size. Always-takers may defy."""
-    data = study.fuzzy(selection=np.ceil(4 * study.process.arms[0].std()))
+    data = study.fuzzy(selection=np.ceil(4 * of_arms(study.process, np.std)[0]))
     defies = (data["kind"] == 1) & study.chance(0.8) & is_false
     data.loc[defies & study.above, "d"] = 0.0
     return rejects(study.fit(data, treatment="d").test_validity())
 
 
 QUESTIONS: list[Band | Test] = [
-    Band("Mean", lambda study: mean_band(study, study.fit(study.sharp(), MEAN))),
-    Band("Quantiles", lambda study: quantile_band(study, study.fit(study.sharp()))),
+    Band("Mean", lambda study: mean_band(study, study.sharp_fit(MEAN))),
+    Band("Quantiles", lambda study: quantile_band(study, study.sharp_fit())),
     Band("CDF", cdf_band),
     Band("Fuzzy mean", lambda study: mean_band(study, study.fit(study.fuzzy(), MEAN, "d"))),
     Band("Fuzzy quantiles", lambda study: quantile_band(study, study.fit(study.fuzzy(), {}, "d"))),
@@ -274,6 +256,8 @@ QUESTIONS: list[Band | Test] = [
     Band("Ranges", ranges),
     Band("Inequality", inequality),
     Band("Lorenz", lorenz),
+    Band("Attrition bounds", attrition_bounds),
+    Band("Sorting bounds", sorting_bounds),
     Test("tests", "No effect", no_effect),
     Test("tests", "Homogeneity", homogeneity),
     Test("tests", "Equal groups", equal_groups),
@@ -318,7 +302,9 @@ def all_cells() -> Iterator[Cell]:
     for question in QUESTIONS:
         for process in PROCESSES:
             prepare = partial(replicator, process, question)
-            yield Cell(question.part, process.name, process.n, question.title, prepare)
+            yield Cell(
+                question.part, process.name, process.n, question.title, prepare, process.name
+            )
 
 
 def _entry(cell: pd.Series, measures: dict[str, int]) -> str:

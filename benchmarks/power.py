@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from awkward import Generator, Process, uniform
-from calibration import MEAN, Study
+from awkward_study import MEAN, Study
 from markdown_tables import by_name, publish
 from runs import Cell, Record, Replicate, fitted, holds, main, width
 

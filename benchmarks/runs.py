@@ -5,8 +5,10 @@ import re
 import shutil
 import warnings
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,8 @@ class Cell:
     """``prepare()`` returns the function that makes one replication's measures.
 
     A measure is averaged over the replications that have it, unless its name starts with "median".
+    Cells that name the same ``family`` get the same random numbers, and run in step, so that they
+    can share a sample.
     """
 
     part: str
@@ -35,10 +39,15 @@ class Cell:
     n: int
     kind: str
     prepare: Callable[[], Replicate]
+    family: str = ""
 
     @property
     def key(self) -> str:
         return f"{self.part} {self.name} {self.n} {self.kind}"
+
+    @property
+    def stream(self) -> int:
+        return zlib.crc32((self.family or self.key).encode())
 
 
 def fitted(process: simulate.Process, n: int, rng: np.random.Generator, **options) -> RDResults:
@@ -66,19 +75,24 @@ def smoothing_weights(fine: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _run_cell(cell: Cell, reps: int, seed: int, folder: Path) -> pd.DataFrame:
-    path = folder / f"{cell.key}.csv"
-    if not path.exists():
-        stream = [seed, zlib.crc32(cell.key.encode())]
-        with warnings.catch_warnings(action="ignore", category=RDWarning):
-            replicate = cell.prepare()
-            records = [replicate(np.random.default_rng([*stream, i])) for i in range(reps)]
-        row = {"part": cell.part, "name": cell.name, "n": cell.n, "kind": cell.kind, "reps": reps}
-        for name, values in pd.DataFrame(records).astype(float).items():
-            row[name] = values.median() if name.startswith("median") else values.mean()
-        pd.DataFrame([row]).to_csv(path.with_suffix(".part"), index=False, float_format="%.4g")
-        path.with_suffix(".part").replace(path)
-    return pd.read_csv(path, dtype={"name": str})
+def _save(cell: Cell, records: list[Record], path: Path) -> None:
+    row = {"part": cell.part, "name": cell.name, "n": cell.n, "kind": cell.kind}
+    row["reps"] = len(records)
+    for name, values in pd.DataFrame(records).astype(float).items():
+        row[name] = values.median() if name.startswith("median") else values.mean()
+    pd.DataFrame([row]).to_csv(path.with_suffix(".part"), index=False, float_format="%.4g")
+    path.with_suffix(".part").replace(path)
+
+
+def _run_family(cells: list[Cell], reps: int, seed: int, folder: Path) -> None:
+    with warnings.catch_warnings(action="ignore", category=RDWarning):
+        replicates = [cell.prepare() for cell in cells]
+        records = [
+            [each(np.random.default_rng([seed, cells[0].stream, i])) for each in replicates]
+            for i in range(reps)
+        ]
+    for cell, own in zip(cells, zip(*records, strict=True), strict=True):
+        _save(cell, list(own), folder / f"{cell.key}.csv")
 
 
 def main(study: str, cells: Iterable[Cell], report: Callable[[pd.DataFrame], None]) -> None:
@@ -95,8 +109,14 @@ def main(study: str, cells: Iterable[Cell], report: Callable[[pd.DataFrame], Non
         shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
     chosen = [cell for cell in cells if re.search(args.only, cell.key)]
-    tasks = [delayed(_run_cell)(cell, args.reps, args.seed, folder) for cell in chosen]
-    table = pd.concat(Parallel(args.jobs)(tasks), ignore_index=True)
+    families = defaultdict(list)
+    for cell in chosen:
+        if not (folder / f"{cell.key}.csv").exists():
+            families[cell.family or cell.key].append(cell)
+    run = delayed(partial(_run_family, reps=args.reps, seed=args.seed, folder=folder))
+    Parallel(args.jobs, batch_size=1)(map(run, families.values()))
+    rows = [pd.read_csv(folder / f"{cell.key}.csv", dtype={"name": str}) for cell in chosen]
+    table = pd.concat(rows, ignore_index=True)
     if args.only:
         print(table.to_string(index=False))
         return

@@ -2,6 +2,7 @@
 
 from rdwald import _pickles, datasets
 from rdwald._api.model import RDModel, RDResults
+from rdwald._bounds.bounds import Bounds
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.overview import DesignChecks
 from rdwald._checks.refit_frame import RefitFrame
@@ -32,6 +33,7 @@ from rdwald._version import __version__
 __all__ = [
     "AttritionWarning",
     "BalanceFrame",
+    "Bounds",
     "CodingWarning",
     "CollinearityWarning",
     "CovariateJumpWarning",

@@ -67,6 +67,19 @@ def has_common_effect(fit):
     return not (fit.steps or fit.outcomes or fit.measures)
 
 
+def has_bounds(fit):
+    is_trimmed = not (fit.kink or fit.cdf or fit.combined) and (fit.averages or not fit.derived)
+    return is_trimmed and not (fit.covariates or fit.bound)
+
+
+def has_sorting_bounds(fit):
+    return has_bounds(fit) and not fit.donut
+
+
+def has_attrition_bounds(fit):
+    return has_bounds(fit) and fit.lacking
+
+
 def has_directions(fit):
     return not fit.mean and (fit.averages or not fit.derived)
 
@@ -120,6 +133,11 @@ def sorted_sizes(frame):
 
 def without_sides(frame):
     return frame.drop(columns=frame.filter(regex="_(left|right)$"))
+
+
+def widths(bounds):
+    band = bounds.conf_band()
+    return band["upper_bound"] - band["lower_bound"]
 
 
 def pvalues(frame):
@@ -251,6 +269,15 @@ CALLS = {
     ),
     "lorenz": Call(
         "lorenz", {"shares": [0.2, 0.5]}, lambda fit: can_be_derived(fit) and not fit.negative
+    ),
+    # Bounds
+    "attrition bounds": Call("bounds", {"cause": "attrition"}, has_attrition_bounds),
+    "bounds either way": Call(
+        "bounds", {"cause": "attrition", "monotone": False}, has_attrition_bounds
+    ),
+    "sorting bounds": Call("bounds", {"cause": "sorting"}, has_sorting_bounds, widths),
+    "bounds at a share": Call(
+        "bounds", {"cause": "sorting", "share": 0.1, "side": "below"}, has_sorting_bounds, None
     ),
     # Checks
     "checks": Call("checks", QUIET | {"covariates": None, "alpha": 0.1}, sideless=of_checks),

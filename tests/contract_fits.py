@@ -165,6 +165,8 @@ class Fit:
             bound=tags["bends"] or self.options.get("curvature", False) is not False,
             dated=running in ("day", "zoned"),
             columns=self.from_columns,
+            donut="donut" in self.model,
+            lacking="patchy" in outcomes,
             plain=plain,
             steps=outcomes == ["count"] and estimand == "quantile" and not tags["derived"],
             distributions=distributions,
@@ -265,6 +267,7 @@ FITS = {
     # Rows
     "weights": Fit("y ~ x | d", {"weights": "w", "subset": "kept"}, THREE),
     "missing values": Fit("patchy ~ x | | sparse", {"missing": "drop"}, THREE),
+    "missing outcomes": Fit("patchy ~ x | d", BY, THREE | GIVEN | {"cluster": "school"}),
     "donut": Fit("y ~ x", {"donut": far(0.05)}, THREE | {"curvature": False}),
     "donut by side": Fit(
         "patchy ~ x", MEAN | {"donut": Sides((0, far(0.04)))}, {"curvature": False}

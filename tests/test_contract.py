@@ -28,7 +28,7 @@ from matplotlib.figure import Figure
 from test_reference import members
 
 import rdwald
-from rdwald import FirstStage, HypothesisTest, RDError, RDModel, RDResults, Summary
+from rdwald import Bounds, FirstStage, HypothesisTest, RDError, RDModel, RDResults, Summary
 
 SAME = Units()
 OTHER_UNITS = Units(x=64.0, y=1000.0)
@@ -87,6 +87,9 @@ def contents(value):
         case HypothesisTest():
             own = {"test": np.array([value.statistic, value.pvalue]), "null": [value.null]}
             return own | _within("details", value.details)
+        case Bounds():
+            own = _within("share", value.share) | _within("pointwise", value.conf_int())
+            return contents(value.conf_band()) | own
         case FirstStage():
             return contents(np.array([value.estimate, value.bse]))
         case Summary():
@@ -263,6 +266,8 @@ def part_is_as_alone(name, call):
 def _tables_and_figures(value):
     if isinstance(value, RDResults):
         return [value.summary(), value.summary(slim=True), value.plot()]
+    if isinstance(value, Bounds):
+        return [value.summary(), value.plot()]
     shown = [value]
     if isinstance(value, rdwald.RefitFrame | rdwald.BalanceFrame | rdwald.DesignChecks):
         shown.append(value.plot())

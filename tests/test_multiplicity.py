@@ -79,3 +79,24 @@ def test_a_weak_first_stage_counts_both_tails():
     assert results.test_sign("positive").pvalue == pytest.approx(
         results.summary_frame()["pvalue"].item(), rel=1e-4
     )
+
+
+def test_few_clusters_put_every_step_on_the_t_distribution(outcomes):
+    """The groups are independent, so each step is Sidak's."""
+    outcomes = outcomes.assign(
+        cluster=outcomes["region"].astype(str) + (outcomes["school"] % 4).astype(str)
+    )
+    model = MEAN | {"by": "region"}
+    results = quiet_fit("a ~ x", outcomes, model, cluster="cluster", bandwidth=1, n_boot=100_000)
+    sidak = 1 - (1 - results.pvalues.min()) ** 3
+    assert results.adjusted_pvalues().min() == pytest.approx(sidak, rel=0.1)
+
+
+def test_the_note_names_the_adjustment_that_was_made(outcomes):
+    def note(results, **options):
+        return " ".join(str(results.summary(adjusted_pvalues=True, **options)).split())
+
+    curve = fit("a ~ x", outcomes, quantiles=LEVELS, bandwidth=0.9)
+    assert "by the step-down" in note(curve)
+    assert "by the first step" in note(curve, method="inversion")
+    assert "needs no adjustment" in note(curve.mean())

@@ -1,5 +1,7 @@
 """Power, detectable effects, and rdrobust's bandwidth rule."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,38 @@ def test_mserd_is_rdrobust_s_rule(formula, model, options, theirs):
         formula, data, MEAN | model, bandwidth="mserd", **{"kernel": "triangular"} | options
     )
     np.testing.assert_allclose([results.bandwidth[0], results.bias_bandwidth[0]], expected, 1e-4)
+
+
+def test_a_pushed_band_counts_the_bias_against_the_effect(data):
+    results = fit("y ~ x", data, bandwidth=0.8, curvature=3).smoothed()
+    assert results.power(0.99 * results.max_bias.min()) == results.power(0)
+
+
+def test_the_note_follows_the_summary_s_level(data):
+    null = fit("z ~ x", data, MEAN)
+    text = " ".join(str(null.summary(alpha=0.01)).split())
+    assert f"an effect of {null.detectable_effect(alpha=0.01):.4g}." in text
+
+
+def test_the_note_gives_each_sign_where_the_first_stage_makes_them_differ():
+    data = make_data(4000, compliance=0.3)
+    data["y"] = data["z"] + 2 * (data["d"] - data.groupby(data["x"] >= 0)["d"].transform("mean"))
+    results = quiet_fit("y ~ x | d", data, MEAN, bandwidth=1)
+    sizes = re.search(r"an effect of \+([\d.]+) or (-[\d.]+)\.", notes(results)).groups()
+    assert [results.power(float(size)) for size in sizes] == pytest.approx([0.8, 0.8], abs=0.001)
+
+
+def test_a_curve_on_a_floor_has_no_common_detectable_effect(data):
+    data = data.assign(pay=(data["z"] > 0) * np.exp(data["z"]))
+    smooth = quiet_fit("pay ~ x", data).smoothed()
+    with pytest.raises(RDError, match="almost free of noise"):
+        smooth.detectable_effect()
+    assert (
+        f"mean has 80% power against an effect of {smooth.mean().detectable_effect():.4g}"
+        in notes(smooth)
+    )
+    assert quiet_fit("np.rint(2 * z) ~ x", data).smoothed().detectable_effect() > 0.1
+
+
+def test_the_conflict_of_tests_is_explained_only_where_there_is_one(data):
+    assert "cannot be zero" not in notes(fit("y ~ x", data))

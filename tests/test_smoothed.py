@@ -5,7 +5,7 @@ import pytest
 from helpers import LEVELS, MEAN, assert_same, fit, make_data, quiet_fit, reloaded
 from scipy import stats
 
-from rdwald import RDError
+from rdwald import RDError, footer_rows
 
 FINE = np.arange(10.5, 990) / 1000
 
@@ -80,3 +80,15 @@ def test_the_summary_of_whole_numbers_alone_points_to_it(uneven):
 def test_what_it_cannot_do_is_refused(uneven, model, options, ask, message):
     with pytest.raises(RDError, match=message):
         ask(quiet_fit("y ~ x", uneven, model, **options))
+
+
+def test_one_quantile_shows_its_unsmoothed_estimate(data):
+    results = fit("y ~ x", data, quantiles=[0.5])
+    (ax,) = results.smoothed().plot(unsmoothed=True).axes
+    drawn = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert np.asarray(drawn["Unsmoothed"]) == pytest.approx(results.params.to_numpy())
+
+
+def test_a_table_s_footer_tells_smoothed_columns_apart(data):
+    results = fit("y ~ x", data)
+    assert footer_rows([results, results.smoothed(0.5)])["Smoothed, with width"] == ["", "0.5"]

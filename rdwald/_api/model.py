@@ -25,6 +25,7 @@ from rdwald._base.public import (
     Point,
     SelectedBandwidths,
 )
+from rdwald._bounds import bounds
 from rdwald._checks import (
     attrition,
     balance,
@@ -485,6 +486,7 @@ class RDResults(Results):
     ranges = ranges.ranges
     inequality = inequality.inequality
     lorenz = lorenz.lorenz
+    bounds = bounds.bounds
 
     # Several effects, and power
     adjusted_pvalues = multiplicity.adjusted_pvalues

@@ -89,6 +89,8 @@ class Attrition(Check):
         )
         if inquiry.fit.design.kink:
             note += " The test is of a change in that share's slope, and not in its level."
+        elif test.pvalue <= inquiry.alpha:
+            note += " Bounds that trim the difference allow for this (Lee 2009; Dong 2019)."
         return Finding(self.name, test, test.pvalue, note, in_brief=shares)
 
 
@@ -96,7 +98,8 @@ def test_attrition(self: Results) -> HypothesisTest:
     """Test that the share of rows with a missing value does not jump at the cutoff.
 
     A row counts as missing where it lacks the outcome, the treatment or a covariate. The fit's
-    bandwidths, weights, clusters and donut apply. At a kink, the share's slope is tested.
+    bandwidths, weights, clusters and donut apply. At a kink, the share's slope is tested. Where the
+    share jumps, see :meth:`bounds`.
 
     Returns
     -------

@@ -12,7 +12,6 @@ from rdwald._checks.base import Check, Finding, Inquiry
 from rdwald._checks.refit_frame import TURNED, RefitFrame, panel_count
 from rdwald._fitting.fit import Fit
 from rdwald._inference.draws import studentize
-from rdwald._inference.index import GROUP, MEASURE, OUTCOME
 from rdwald._report import names
 from rdwald._report.frames import band_frame
 
@@ -48,18 +47,6 @@ def _largest_move(fit: Fit, frame: RefitFrame, alpha: float) -> _Move:
     return _Move(position, refits["estimate"][positions == position], leaves_limits)
 
 
-def _effect_in_words(fit: Fit, position: int) -> str:
-    """Name one of several effects: its point, its outcome and its group."""
-    index = fit.effect.index
-    place = {name: axis.levels[axis.codes[position]] for name, axis in index.axes.items()}
-    point = ""
-    if (points := fit.estimand.points) is not None:
-        (label,) = points.plain_labels([place[points.axis]])
-        point = label if points.axis == MEASURE else f"{points.heading.lower()} {label}"
-    outcome = fit.description.captions.variable(place.get(OUTCOME, ""))
-    return names.joined(point, outcome, fit.description.group_caption(place.get(GROUP)))
-
-
 def _on_methods(fit: Fit, frame: RefitFrame) -> Iterator[str]:
     refits = frame.dropna(subset="estimate").drop_duplicates(frame.columns[0])
     if TURNED in refits and not fit.allowance.is_unasked:
@@ -87,7 +74,9 @@ class Sensitivity(Check):
         own = format_short(fit.effect.effects[move.position])
         subject = "the estimate"
         if fit.effect.index.size > 1:
-            subject += f" that moves most beside its error ({_effect_in_words(fit, move.position)})"
+            subject += (
+                f" that moves most beside its error ({names.effect_in_words(fit, move.position)})"
+            )
         moved = _span(move.estimates)
         yield f"With {self.varied} of {values}, {subject} is {moved}, against {own}."
         if move.leaves_limits:

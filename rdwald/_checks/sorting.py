@@ -108,6 +108,8 @@ class Sorting(Check):
             size = in_brief = "about zero on one side"
         where = where_clearest(details, worst, fit.description)
         note = f"The density is {size}{where}. The test is by {_SOURCES[jumps.groups[0].method]}."
+        if test.pvalue <= inquiry.alpha and not fit.design.kink:
+            note += " Bounds that trim the excess allow for this (Gerard, Rokkanen and Rothe 2020)."
         panels = len(jumps.groups)
         return Finding(self.name, test, test.pvalue, note, figure.plot, panels, in_brief)
 
@@ -136,7 +138,7 @@ def test_sorting(
     """Test that the running variable's density does not jump at the cutoff.
 
     It uses the fit's weights, clusters and groups, and every row that has a running value, also
-    inside a donut or without an outcome.
+    inside a donut or without an outcome. Where the density jumps, see :meth:`bounds`.
 
     Parameters
     ----------

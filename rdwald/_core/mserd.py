@@ -152,7 +152,8 @@ def select_mserd(sample: Sample, smoother: Smoother) -> Selected:
             h = optimum(smoother.derivative, p, [b, b], _REGULARISATION)
     except (RDError, FloatingPointError, ZeroDivisionError):
         raise RDError(
-            "bandwidth='mserd' finds too few running values, or too little noise, for its pilot "
-            "fits. Use the default rule, or give a number."
+            f"bandwidth='mserd' cannot make its pilot fits, of degree {p + 3}. The running values "
+            "are too few or too uneven, or the outcome has no noise. Use the default rule, or give "
+            "a number."
         ) from None
     return Selected(h, b, 0.0)

@@ -32,6 +32,12 @@ from rdwald._exceptions import RDError
 _LEAST_SPARE = 1e-6  # of one less the leverage, for a row that alone determines a coefficient
 
 
+def _without_rounding(cov: Array, influences: Sequence[Influence]) -> Array:
+    """Make it symmetric, and zero for the contrasts that vary only by rounding errors."""
+    varies = cov.diagonal() > np.concatenate([each.rounding() for each in influences])
+    return np.asarray((cov + cov.T) * (varies[:, None] * (varies / 2)))
+
+
 @dataclass(frozen=True)
 class Variance(ABC):
     """An estimator. Its fields are its parameters, and a subclass may add more."""
@@ -115,10 +121,7 @@ class Variance(ABC):
         ``pointwise`` says that the contrasts lie along curves, where each point's variance must not
         depend on which other points there are.
         """
-        total = self._total(influences, pointwise)
-        rounding = np.concatenate([each.rounding() for each in influences])
-        varies = total.diagonal() > rounding
-        return np.asarray((total + total.T) * (varies[:, None] * (varies / 2)))
+        return _without_rounding(self._total(influences, pointwise), influences)
 
     @abstractmethod
     def _scores(self, errors: ResidualFit) -> Array:
@@ -233,11 +236,12 @@ class CR0(Variance):
         return outer_products(codes, scorers, [each.size for each in influences])
 
     def _total(self, influences: Sequence[Influence], pointwise: bool) -> Array:
-        first = self._one_way(influences, 0)
         if len(influences[0].errors.clusterings) == 1:
-            return first
-        second = self._one_way(influences, 1)
-        crossed = self._one_way(influences, 2)
+            return self._one_way(influences, 0)
+        # The repair would take a contrast's rounding errors for a direction of its own.
+        first, second, crossed = (
+            _without_rounding(self._one_way(influences, way), influences) for way in range(3)
+        )
         sizes = [each.size for each in influences]
         return two_way_covariance(
             first + second, crossed, self.guarded, self._partitions(sizes, pointwise)

@@ -167,7 +167,7 @@ def _message(ratio: float, running: str) -> str:
     return (
         f"Rows are about {max(ratio, 1 / ratio):.1f} times as dense just {more} the cutoff as just "
         f"{fewer} it, far beyond chance. If units sort along {running!r}, the design fails. See "
-        "test_sorting() and plot_density()."
+        "test_sorting(), plot_density() and bounds('sorting')."
     )
 
 

@@ -159,6 +159,13 @@ class CountFit:
         without = _poisson(self._smooth, self._counts, self.kernel)
         return self._score(self._smooth, without, self._above.astype(float))
 
+    def log_ratio(self) -> tuple[Array, float, float]:
+        """Return the counts' weights in the coefficient of the jump, that, and its variance."""
+        expected = np.maximum(np.exp(self._with_jump @ self._coefficients), _NO_VARIANCE)
+        weights = _projection(self._with_jump, self.kernel * expected)[-1] / expected
+        variance = weights**2 @ (expected * self._noise)
+        return weights, float(self._coefficients[-1]), float(variance)
+
     def misfit(self) -> float:
         """Return the largest t ratio of the highest power in the fit, and of the next two."""
         highest = self._degree + 1

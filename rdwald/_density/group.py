@@ -29,6 +29,7 @@ class DensityOptions:
     degree: int = 2  # the test corrects the bias with the next one
     kernel: str = "triangular"
     method: str = "auto"
+    in_logs: bool = False  # whether the jump is the log of the densities' ratio, and not a test's
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,19 @@ def _by_polynomials(sample: Sample, bandwidth: Pair, options: DensityOptions) ->
         for index, width in enumerate(bandwidth)
     ]
     rows = sample.take(np.concatenate([below.rows, above.rows]))
+    jump = above.value - below.value
     influence = np.concatenate([-below.influence, above.influence])
+    if options.in_logs:
+        if min(below.value, above.value) <= 0:
+            raise RDError("The density on one side of the cutoff is estimated to be zero.")
+        jump = float(np.log(above.value / below.value))
+        influence = np.concatenate([-below.influence / below.value, above.influence / above.value])
     return GroupDensities(
         method=BY_POLYNOMIALS,
         densities=(below.value, above.value),
         bandwidth=bandwidth,
         centre=0.0,
-        jump=above.value - below.value,
+        jump=jump,
         df=_clusters_df(rows, influence),
         variance=0.0 if rows.ways else float(influence @ influence),
         rows=rows,
@@ -110,7 +117,7 @@ def _by_counts(
     fit, bandwidth = counts.fit_counts(
         counted, options.bandwidth, options.degree, options.kernel, period, noise
     )
-    weights, score, variance = fit.score_of_jump()
+    weights, score, variance = fit.log_ratio() if options.in_logs else fit.score_of_jump()
     of_bins = np.zeros(len(counted.counts))
     of_bins[fit.inside] = weights
     used = np.flatnonzero(fit.inside[counted.bins])
@@ -119,7 +126,7 @@ def _by_counts(
         kept = rows.ways[near.free_ways[0]] if near.free_ways else None
         rows = replace(rows, clusters=kept)
     sizes = rows.weights_or_ones() / counted.unit
-    influence = sizes * (of_bins[counted.bins[used]] - score / sizes.sum())
+    influence = sizes * (of_bins[counted.bins[used]] - of_bins @ counted.counts / sizes.sum())
     scale = 1 / (counted.total * counted.width)
 
     def curve(x: Array, side: int) -> Array:

@@ -25,11 +25,10 @@ class Smoothed(Averages):
     name = "smoothed quantile"
     title = "smoothed quantile effects"
     points = QUANTILES
-    is_smoothed = True
 
     def __init__(self, arguments: Sequence[float], width: float) -> None:
         super().__init__(arguments)
-        self.width = width
+        self.smoothing = width
 
     @classmethod
     def checked(cls, arguments: Any) -> Self:
@@ -45,7 +44,7 @@ class Smoothed(Averages):
         return cls(levels.tolist(), float(width))
 
     def record(self) -> dict[str, Any]:
-        return {"arguments": [self.arguments, self.width]}
+        return {"arguments": [self.arguments, self.smoothing]}
 
     @property
     def span(self) -> Pair:
@@ -63,14 +62,14 @@ class Smoothed(Averages):
     def definition(self) -> str:
         return (
             "Each estimate is an average of the quantile effects at neighbouring levels, with a "
-            f"normal kernel of width {self.width:g} in the levels' normal scores."
+            f"normal kernel of width {self.smoothing:g} in the levels' normal scores."
         )
 
     def weights(self, grid: Array) -> Array:
         """Over the normal scores of u, the kernel times their own density is a normal density."""
-        shrinkage = 1 + self.width**2
+        shrinkage = 1 + self.smoothing**2
         centres = ndtri(self.tested_levels)[:, None] / shrinkage
-        masses = np.diff(ndtr((ndtri(grid) - centres) * np.sqrt(shrinkage) / self.width))
+        masses = np.diff(ndtr((ndtri(grid) - centres) * np.sqrt(shrinkage) / self.smoothing))
         return np.asarray(masses / masses.sum(axis=1, keepdims=True))
 
     def weights_at_kink(self, levels: Array) -> Array:

@@ -26,7 +26,7 @@ class Quantity:
     has_draws = False  # whether its effects come with pushed draws, which give their band
     has_ranks = False  # whether, with draws, rank tests between its levels say something of it
     moves_in_steps = False  # whether its curve does, where the outcome has few values
-    is_smoothed = False  # whether the quantile effects themselves can be drawn behind its curve
+    smoothing = 0.0  # the width of the kernel over the levels, for a smoothed curve
     upward_sign = 0  # of every effect, where treatment shifts the distribution upward
     why_not_homogeneous: str | None = "whose effect need not be constant"
     points_in_words = "the points of this estimand"

@@ -26,7 +26,7 @@ from rdwald._inference.draws import standard_errors
 LEAST_STEP = 1e-12  # of a distribution function across an atom
 
 
-class _Crossing:
+class Crossing:
     """Where one arm's rearranged distribution function crosses each level."""
 
     def __init__(self, arm: Arm, cdf: Array, ranks: Array, levels: Array) -> None:
@@ -54,7 +54,7 @@ class _Crossing:
         return np.asarray(bridge * np.equal.outer(self.ranks, self.ranks) * squares)
 
 
-def _influence(window: Window, crossings: Sequence[_Crossing], levels: Array) -> Influence:
+def _influence(window: Window, crossings: Sequence[Crossing], levels: Array) -> Influence:
     """Return the influence on each arm's moments, with indicators part of the way through atoms."""
     if not any(each.tied.any() for each in crossings):
         return window.influence(window.quantiles(levels).moments)
@@ -72,7 +72,7 @@ def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
     crossings = []
     for window in windows:
         arms = zip(window.arms, window.arm_cdfs, window.quantiles(levels).ranks, strict=True)
-        own = [_Crossing(arm, cdf, ranks, levels) for arm, cdf, ranks in arms]
+        own = [Crossing(arm, cdf, ranks, levels) for arm, cdf, ranks in arms]
         influences.append(_influence(window, own, levels))
         crossings += [(window, crossing) for crossing in own]
     cov = windows[0].variance.covariance(influences, pointwise=True)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rdwald._base import tuning
-from rdwald._base.aliases import Pair
+from rdwald._base.aliases import Array, Pair
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._core.weights import LocalWald
 from rdwald._estimands.window import Window, combine
@@ -18,15 +18,21 @@ from rdwald._inputs.design import Design
 from rdwald._inputs.everyone import IN_DONUT, LACKING
 
 
-def _window(design: Design, dataset: Dataset, settings: Settings, cell: int) -> Window:
+def units_of(dataset: Dataset, group: int) -> Array:
+    """Number a group's rows among everyone, so that windows can tell which rows they share."""
+    start = sum(map(len, dataset.everyone[:group]))
+    return start + np.arange(len(dataset.everyone[group]))
+
+
+def window_of_everyone(design: Design, dataset: Dataset, settings: Settings, cell: int) -> Window:
     """Return a cell's window, with all its rows outside the donut and 1 for those that lack."""
     description = dataset.description
     group = description.group_of(cell)
     everyone = dataset.everyone[group]
     statuses = everyone.y[:, description.outcome_of(cell)]
-    start = sum(map(len, dataset.everyone[:group]))
-    units = start + np.arange(len(everyone)) if description.outcomes else None
-    sample = replace(everyone, y=(statuses == LACKING).astype(float), units=units)
+    sample = replace(
+        everyone, y=(statuses == LACKING).astype(float), d=None, units=units_of(dataset, group)
+    )
     if design.has_donut:
         sample = sample.take(np.flatnonzero(statuses != IN_DONUT))
     local = LocalWald(sample, settings.smoother, settings.h[cell], settings.b[cell])
@@ -46,7 +52,7 @@ class Attrition:
         self.windows = []
         for cell in range(dataset.description.cell_count):
             with dataset.description.naming_cell(cell):
-                self.windows.append(_window(design, dataset, corrected, cell))
+                self.windows.append(window_of_everyone(design, dataset, corrected, cell))
         estimates = [window.mean_effects(window.y) for window in self.windows]
         joint = combine(dataset.description.cell_index, self.windows, estimates)
         self.changes = joint.values
@@ -89,5 +95,5 @@ def attrition_alarms(design: Design, dataset: Dataset, settings: Settings) -> It
         yield dataset.description.in_cell(cell) + (
             f"The share of rows with a missing value {change} at the cutoff. The rows that are "
             "left may then differ between the sides, which can pass for an effect. See "
-            "test_attrition()."
+            "test_attrition() and bounds('attrition')."
         )

@@ -200,7 +200,7 @@ class Fit:
         return self.analyse(joint, self.draws, automatic.effect)
 
     def unsmoothed_effects(self) -> Array:
-        if not self.estimand.is_smoothed:
+        if not self.estimand.smoothing:
             raise RDError("unsmoothed=True is for the result of smoothed().")
         return self.analyse(self.statistics[UNSMOOTHED], self.draws, STUDENTIZED).joint.effects
 
@@ -313,7 +313,7 @@ class Fit:
             wanted.append(MEAN_EFFECTS)
         if self.analysis.estimates.has_draws:
             wanted.append(FUNCTIONAL_DRAWS)
-        if self.estimand.is_smoothed:
+        if self.estimand.smoothing:
             wanted.append(UNSMOOTHED)
         if self.analysis.estimates.has_ranks:
             wanted += RANKS.statistics

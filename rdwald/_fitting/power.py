@@ -19,6 +19,7 @@ Power: TypeAlias = Callable[[Array], float]  # takes one true value for each eff
 
 _FURTHEST = 1e6  # standard errors; an effect that is not detected there never is
 _PRECISION = 1e-9  # of a detectable effect, in standard errors
+_FLAT = 0.1  # an error below this share of its curve's largest marks a floor or a ceiling
 _NODES = 201  # of the quadrature over one estimate's error
 
 
@@ -113,14 +114,26 @@ def power_of_effects(fit: Fit, method: BandMethod | None, alpha: float) -> Power
     return power_of(fit.analysis, method or fit.automatic.effect, alpha)
 
 
-def least_detected(analysis: Analysis, power: Power, wanted: float, affected: Array) -> float:
-    """Return the least positive effect, common to the ``affected`` ones, that has a given power."""
+def check_common_effect(fit: Fit) -> None:
+    """Refuse a curve that lies partly on a floor, such as the zeros of earnings."""
+    errors, units = fit.analysis.delta.se, fit.effect.index.units
+    is_flat = units.reduce(np.minimum, errors) < _FLAT * units.reduce(np.maximum, errors)
+    if fit.findings.atom and fit.estimand.has_draws and is_flat.any():
+        raise RDError(
+            "So many rows share one outcome that some of these effects are almost free of noise. A "
+            "tiny common effect would be found there, which says nothing of the rest. Give power() "
+            "an effect for each, or ask it of mean()."
+        )
+
+
+def least_detected(analysis: Analysis, power: Power, wanted: float, signs: Array) -> float:
+    """Return the least multiple of ``signs`` that has a given power. They are 1, -1 or 0."""
     from scipy.optimize import brentq  # it is slow to import
 
-    unit = float(analysis.delta.se[affected].max()) or 1.0
+    unit = float(analysis.delta.se[signs != 0].max()) or 1.0
 
-    def shortfall(errors: float) -> float:
-        return wanted - power(errors * unit * affected)
+    def shortfall(size: float) -> float:
+        return wanted - power(size * unit * signs)
 
     if shortfall(0.0) <= 0:
         return 0.0

@@ -109,7 +109,7 @@ class HypothesisTest:
 def reported(test: Test, null: str, method: str) -> HypothesisTest:
     """Return a test as users get it."""
     return HypothesisTest(
-        statistic=test.statistic,
+        statistic=test.statistic + 0.0,  # never a negative zero
         pvalue=test.reference.pvalue(test.statistic),
         null=test.null or null,
         method=method,

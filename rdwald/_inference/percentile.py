@@ -16,6 +16,16 @@ _BEYOND_DATA = 1e60
 _ROUNDING = 1e-11  # a contrast this small beside the estimates is zero
 
 
+def _stable_order(rows: Array, ordered: Array) -> Array:
+    """Return each row's stable argsort. NumPy's is several times slower than these two sorts."""
+    order = rows.argsort(axis=1)
+    is_new = ordered[:, 1:] != ordered[:, :-1]
+    if is_new.all():
+        return order
+    runs = np.pad(is_new.cumsum(axis=1), ((0, 0), (1, 0))) * rows.shape[1]
+    return np.asarray(np.sort(runs + order, axis=1) - runs)
+
+
 class PercentileBands(NestedBands):
     """Each estimate's limits leave equal tails of its draws, with the probability Phi(-radius).
 
@@ -30,10 +40,8 @@ class PercentileBands(NestedBands):
         self._sample = sample
         self._unbounded = unbounded
         by_estimate = np.ascontiguousarray(sample.T)
-        self._order = by_estimate.argsort(axis=1)
-        self._sorted = np.take_along_axis(by_estimate, self._order, axis=1)
-        has_ties = (self._sorted[:, 1:] == self._sorted[:, :-1]).any(axis=1)
-        self._order[has_ties] = by_estimate[has_ties].argsort(axis=1, kind="stable")  # it is slower
+        self._sorted = np.sort(by_estimate, axis=1)
+        self._order = _stable_order(by_estimate, self._sorted)
         self._furthest = float(-ndtri(draws.rules.outer_draws / len(sample)))
         self._references: dict[int, Reference] = {}
 

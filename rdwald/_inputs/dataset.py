@@ -43,7 +43,8 @@ class Dataset:
     samples: tuple[Sample, ...]  # one for each cell; empty once the rows have been removed
     description: Description
     # Each group's rows that have a running value, where the samples lack some. In these, ``y`` has
-    # a column for each outcome, which says whether a row is USED, LACKING a value or IN_DONUT.
+    # a column for each outcome, which says whether a row is USED, LACKING a value or IN_DONUT. A
+    # binary treatment ``d`` may be UNKNOWN.
     everyone: tuple[Sample, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:

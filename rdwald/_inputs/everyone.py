@@ -7,7 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from rdwald._base.aliases import Array
 from rdwald._core.sample import Sample
 from rdwald._exceptions import RDError
 from rdwald._inputs.dataset import Dataset, build_dataset
@@ -17,6 +19,7 @@ from rdwald._inputs.variables import Variables
 USED = 0
 LACKING = 1  # an outcome, the treatment or a covariate
 IN_DONUT = 2
+UNKNOWN = -1  # a treatment that is missing
 
 
 def with_statuses(dataset: Dataset, groups: Sequence[Sample], design: Design) -> Dataset:
@@ -35,6 +38,27 @@ def with_statuses(dataset: Dataset, groups: Sequence[Sample], design: Design) ->
     return replace(dataset, everyone=tuple(everyone))
 
 
+def _treatments(dataset: Dataset, variables: Variables) -> Array | None:
+    """Return a binary treatment for every row of the table, coded as it is in the rows in use."""
+    if dataset.samples[0].binary_treatment is None:
+        return None
+    try:
+        alone = variables.alone("treatment")
+    except RDError:
+        return None
+    codes = np.full(variables.source.length, -1)
+    codes[slice(None) if alone.rows is None else alone.rows] = pd.factorize(
+        alone.series["treatment"]
+    )[0]
+    coding = np.full(codes.max() + 2, UNKNOWN, dtype=np.int8)
+    for sample in dataset.samples:
+        coding[codes[sample.rows]] = sample.d
+    coding[-1] = UNKNOWN
+    treatments = coding[codes]
+    agrees = all((treatments[sample.rows] == sample.d).all() for sample in dataset.samples)
+    return treatments if agrees else None
+
+
 def with_everyone(dataset: Dataset, variables: Variables, design: Design) -> Dataset:
     """Add the rows that a donut or missing values took away, if they took any."""
     dropped = dataset.description.dropped
@@ -42,10 +66,15 @@ def with_everyone(dataset: Dataset, variables: Variables, design: Design) -> Dat
     if is_complete and not (dropped.get("donut") or dropped.get("missing")):
         return dataset
     try:
-        whole = build_dataset(variables.of_running_alone(), replace(design, donut=0.0, fuzzy=False))
+        whole = build_dataset(
+            variables.alone("running variable"), replace(design, donut=0.0, fuzzy=False)
+        )
     except RDError:  # the other rows hold values that cannot be read, so the checks do without
         return dataset
-    return with_statuses(dataset, whole.samples, design)
+    groups = whole.samples
+    if (treatments := _treatments(dataset, variables)) is not None:
+        groups = tuple(replace(group, d=treatments[group.rows]) for group in groups)
+    return with_statuses(dataset, groups, design)
 
 
 def of_part(

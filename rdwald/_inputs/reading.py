@@ -73,7 +73,7 @@ def from_formula(
         variables.names[role] = term.factor.name
     values = {code: variables.value(term) for code, term in covariate_parts.items()}
     variables.set_covariates(products, values)
-    variables.origin = role_terms["running variable"], given
+    variables.origin = role_terms, given
     return variables
 
 
@@ -218,5 +218,5 @@ def from_arrays(
         variables.names[role] = _name_of(used[role], _DEFAULT_NAMES[role])
     values = {name: variables.cut(used[f"covariate {name}"]) for name in others}
     variables.set_covariates([[name] for name in others], values)
-    variables.origin = used["running variable"], given
+    variables.origin = used, given
     return variables

@@ -45,20 +45,24 @@ class Variables:
     all_groups: list[Any] = field(default_factory=list)  # before incomplete rows are dropped
     # Each outcome, and where it is present among the rows; None for everywhere.
     outcomes: dict[str, tuple[pd.Series, Array | None]] = field(default_factory=dict)
-    # The running variable before any row was dropped, and the options that choose rows.
-    origin: tuple[Column, RowOptions] | None = None
+    # The columns by role before any row was dropped, and the options that choose rows.
+    origin: tuple[Mapping[str, Column], RowOptions] | None = None
 
-    def of_running_alone(self) -> "Variables":
-        """Return the rows that have a running value, whatever else they lack."""
-        assert self.origin is not None
-        running, given = self.origin
-        if isinstance(running, Term):  # a term remembers the rows on which it was evaluated
-            running = Term(running.factor, running.inputs, running.index)
+    def _of_one_column(self, role: str, column: Column, given: RowOptions) -> "Variables":
+        """Return the rows that have one column, whatever else they lack."""
+        if isinstance(column, Term):  # a term remembers the rows on which it was evaluated
+            column = Term(column.factor, column.inputs, column.index)
         alone = Variables(self.source, "drop", names=dict(self.names))
         positions = pd.Series(np.arange(self.source.length))  # stand for an outcome
-        alone.select([("running variable", running)], given, {"row": positions})
-        alone.series["running variable"] = alone.column(running, "The running variable", alone.rows)
+        alone.select([(role, column)], given, {"row": positions})
+        alone.series[role] = alone.column(column, f"The {role}", alone.rows)
         return alone
+
+    def alone(self, role: str) -> "Variables":
+        """Return all the rows that have the running variable, or else the treatment."""
+        assert self.origin is not None
+        by_role, given = self.origin
+        return self._of_one_column(role, by_role[role], given)
 
     def _groups(self, by: object) -> pd.Series:
         factors, names = zip(*self.source.resolve_several(by, "by"), strict=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from rdwald._base.aliases import Pair
 from rdwald._base.numbers import format_short
 from rdwald._fitting.fit import Fit
-from rdwald._inference.index import Index
+from rdwald._inference.index import GROUP, MEASURE, OUTCOME, Index
 from rdwald._inputs.captions import without_categories
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
@@ -99,3 +99,15 @@ def fvalue_text(fvalue: float) -> str:
 
 def donut_text(donuts: Pair) -> str:
     return " / ".join(f"{side:g}" for side in dict.fromkeys(donuts))
+
+
+def effect_in_words(fit: Fit, position: int) -> str:
+    """Name one of several effects: its point, its outcome and its group."""
+    index = fit.effect.index
+    place = {name: axis.levels[axis.codes[position]] for name, axis in index.axes.items()}
+    point = ""
+    if (points := fit.estimand.points) is not None:
+        (label,) = points.plain_labels([place[points.axis]])
+        point = label if points.axis == MEASURE else f"{points.heading.lower()} {label}"
+    outcome = fit.description.captions.variable(place.get(OUTCOME, ""))
+    return joined(point, outcome, fit.description.group_caption(place.get(GROUP)))

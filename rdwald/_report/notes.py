@@ -5,11 +5,18 @@ from contextlib import suppress
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._base.numbers import format_short
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import NO_EFFECT, dimensions
-from rdwald._fitting.power import Power, least_detected, power_of, power_of_effects
+from rdwald._fitting.power import (
+    Power,
+    check_common_effect,
+    least_detected,
+    power_of,
+    power_of_effects,
+)
 from rdwald._inference.index import OUTCOME
 from rdwald._methods.analysis import Analysis
 from rdwald._methods.pushed import PUSHED
@@ -19,6 +26,8 @@ from rdwald._report.contents import Contents
 _ROUNDING = 1e-9
 _LISTED = 8
 _POWER = 0.8
+_ALIKE = 0.9  # sizes that are within a tenth of each other get one figure
+_NONE = "no size"
 
 
 def _reason_for_method(contents: Contents) -> str:
@@ -53,11 +62,15 @@ def _weights_of_average(fit: Fit) -> str:
     return "; ".join(dict.fromkeys(texts)) + more
 
 
+def definition(fit: Fit) -> Iterator[str]:
+    if fit.estimand.definition:
+        yield fit.estimand.definition
+
+
 def scope(fit: Fit) -> Iterator[str]:
     """Say what the estimates are, since a caption may have replaced the title."""
     design = fit.design
-    if fit.estimand.definition:
-        yield fit.estimand.definition
+    yield from definition(fit)
     if fit.description.outcomes:
         yield "The uniform limits and the tests hold for all the outcomes at once."
     if fit.combination is not None and fit.combination.weights.min() < 0:
@@ -93,11 +106,17 @@ def remarks_on_tests(contents: Contents) -> Iterator[str]:
 
 
 def on_adjustment(contents: Contents) -> Iterator[str]:
-    if "adjusted_pvalue" in contents.effects:
-        yield (
-            f"The adjusted p-values allow for all {len(contents.effects)} effects, by the "
-            "step-down of Romano and Wolf (2005)."
-        )
+    if "adjusted_pvalue" not in contents.effects:
+        return
+    if not contents.has_several_effects:
+        yield "There is one effect, so its p-value needs no adjustment."
+        return
+    steps_down = contents.fit.analysis.inference(contents.method).radius_draws()
+    way = "the step-down" if steps_down else "the first step"
+    yield (
+        f"The adjusted p-values allow for all {len(contents.effects)} effects, by {way} of Romano "
+        "and Wolf (2005)."
+    )
 
 
 def _other_tests(contents: Contents) -> Iterator[str]:
@@ -124,16 +143,27 @@ def _conflict(contents: Contents) -> Iterator[str]:
         )
 
 
+def _of_either_sign(analysis: Analysis, power: Power, affected: Array) -> str:
+    """Give the least effect that has the usual power, and each sign's where the two differ."""
+    positive, negative = (least_detected(analysis, power, _POWER, s * affected) for s in (1, -1))
+    if negative == positive == np.inf:
+        return _NONE
+    if _ALIKE * max(positive, negative) <= min(positive, negative):
+        return format_short(positive)
+    signed = {"+": positive, "-": negative}
+    return " or ".join(sign + format_short(size) for sign, size in signed.items() if size < np.inf)
+
+
 def _detected(subject: str, analysis: Analysis, power: Power) -> str:
     """Say what has the usual power, for each unit of measure."""
     units = analysis.joint.index.units
     codes = range(min(len(units.sizes), _LISTED))
-    sizes = [least_detected(analysis, power, _POWER, units.codes == code) for code in codes]
-    if min(sizes) == np.inf:
-        return f"The first stage is too weak for {_POWER:.0%} power against any effect."
-    listed = "; ".join(map(format_short, sizes))
+    sizes = [_of_either_sign(analysis, power, 1.0 * (units.codes == code)) for code in codes]
+    if set(sizes) == {_NONE}:
+        return f"The first stage is too weak for {_POWER:.0%} power against a large effect."
+    listed = "; ".join(sizes) + " and so on" * (len(units.sizes) > _LISTED)
     common = "a common effect" if units.sizes.max() > 1 else "an effect"
-    order = ", each alone and in the table's order" * (len(sizes) > 1)
+    order = ", in the table's order and where the others have none" * (len(sizes) > 1)
     return f"{subject} has {_POWER:.0%} power against {common} of {listed}{order}."
 
 
@@ -144,6 +174,7 @@ def _detectable(contents: Contents) -> Iterator[str]:
     fit = contents.fit
     with suppress(RDError):
         power = power_of_effects(fit, contents.method, contents.alpha)
+        check_common_effect(fit)
         subject = "The band" if contents.has_several_effects else "The test"
         yield _detected(subject, fit.analysis, power)
         return

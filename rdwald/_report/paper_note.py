@@ -1,6 +1,6 @@
 """The note under a paper's table: the methods in plain words, with the works to cite for them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rdwald import _exceptions as kinds
 from rdwald._fitting.fit import Fit
@@ -142,13 +142,23 @@ def _cautions(fit: Fit) -> Iterator[str]:
     yield from (text for kind, text in _CAUTIONS.items() if kind.__name__ in warned)
 
 
-def paper_note(contents: Contents) -> str:
-    fit = contents.fit
+def with_own_inference(fit: Fit, on_inference: Iterable[str]) -> str:
+    """Return a fit's note, around some sentences on the limits and tests of one table."""
     sentences = [
         *_design(fit),
         _estimator(fit),
         *_data(fit),
         _errors(fit),
+        *on_inference,
+        *_cautions(fit),
+        f"Computed with rdwald {fit.release}.",
+    ]
+    return "Notes: " + " ".join(sentences)
+
+
+def paper_note(contents: Contents) -> str:
+    fit = contents.fit
+    sentences = [
         *notes.scope(fit),
         *fit.allowance.notes(),
         *fit.allowance.works(),
@@ -156,7 +166,5 @@ def paper_note(contents: Contents) -> str:
         *notes.on_adjustment(contents),
         *_tests_without_band(contents),
         *notes.remarks_on_tests(contents),
-        *_cautions(fit),
-        f"Computed with rdwald {fit.release}.",
     ]
-    return "Notes: " + " ".join(sentences)
+    return with_own_inference(fit, sentences)

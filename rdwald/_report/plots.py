@@ -58,6 +58,8 @@ def _points(
         view.intervals(ax, x, *pointwise, color="C0", linewidth=5, alpha=0.5, label=label)
     view.mark_each_open(ax, x, lower, upper, "C0")
     ax.plot(x, rows["estimate"], "o", color="C0", label="Estimate")
+    if "unsmoothed" in rows:
+        ax.plot(x, rows["unsmoothed"], "x", color="0.35", label="Unsmoothed")
     ax.set_xticks(x, [plain(label) for label in labels])
     ax.set_xlim(-0.6, len(x) - 0.4)
     return unbounded_in_words("The interval", labels, lower, upper, ordered=False)
@@ -214,7 +216,7 @@ def _draw_means(ax: "Axes", rows: pd.DataFrame, view: View, level: str) -> None:
 def _effect_label(fit: Fit, panel: Panel) -> str:
     if MEASURE not in panel.rows:
         label = names.effect_label(fit, fit.description.outcome_names[panel.outcome])
-        return label + ", smoothed" * fit.estimand.is_smoothed
+        return label + ", smoothed" * bool(fit.estimand.smoothing)
     return f"Effect on {_measure_name(fit, panel)} ({_outcome_name(fit, panel)})"
 
 

@@ -37,7 +37,7 @@ def _point_labels(contents: Contents, rows: pd.DataFrame) -> list[str]:
     return kind.plain_labels(rows[kind.axis].tolist())
 
 
-def _heading(fit: Fit, row: pd.Series) -> str:
+def cell_heading(fit: Fit, row: pd.Series) -> str:
     outcome = fit.description.captions.variable(row.get(OUTCOME, ""))
     group = fit.description.group_caption(row.get(GROUP), ": ")
     return ", ".join(filter(None, [outcome, group]))
@@ -90,7 +90,7 @@ def slim_table(contents: Contents) -> Table:
         effects = contents.effects.iloc[positions]
         entries = [row for _, row in effects.astype(object).iterrows()]
         text = formats[positions[0]]
-        if heading := _heading(fit, entries[0]):
+        if heading := cell_heading(fit, entries[0]):
             rows.append([heading])
         if contents.conventional is not None:
             rows.append(["Conventional", *_numbers(contents.conventional.iloc[cell], heads, text)])

@@ -68,6 +68,8 @@ def footer(fit: Fit) -> dict[str, str]:
         rows["First-stage F"] = " / ".join(map(fvalue_text, fit.effect.fvalues))
     if any(band_of(find_method(test.method)) is None for test in tests):
         rows["Tests"] = " / ".join(test.method for test in tests)
+    if fit.estimand.smoothing:
+        rows["Smoothed, with width"] = f"{fit.estimand.smoothing:g}"
     if bounds := fit.allowance.in_footer():
         rows["Bound on curvature"] = bounds
     if singletons := singletons_text(fit):

@@ -6,7 +6,7 @@ from rdwald._base.arguments import check_alpha, check_number, known_keywords
 from rdwald._base.public import Numbers
 from rdwald._exceptions import RDError
 from rdwald._fitting.hypotheses import check_values
-from rdwald._fitting.power import least_detected, power_of_effects
+from rdwald._fitting.power import check_common_effect, least_detected, power_of_effects
 from rdwald._methods.registry import MethodName, find_band
 from rdwald._results.results import Results
 
@@ -72,6 +72,7 @@ def detectable_effect(
     -------
     float
         In the effects' units. It is infinite where the first stage is too weak for that power.
+        With a weak first stage, a negative effect can have another power.
 
     Examples
     --------
@@ -92,7 +93,6 @@ def detectable_effect(
             "These effects have different units, so none is common to them all. Ask it of one "
             "outcome or measure, or give power() an effect for each."
         )
-    everywhere = np.ones(fit.effect.index.size, dtype=bool)
-    return least_detected(
-        fit.analysis, power_of_effects(fit, find_band(method), level), wanted, everywhere
-    )
+    power_of = power_of_effects(fit, find_band(method), level)
+    check_common_effect(fit)
+    return least_detected(fit.analysis, power_of, wanted, np.ones(fit.effect.index.size))

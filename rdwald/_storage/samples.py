@@ -30,6 +30,8 @@ def write(dataset: Dataset) -> tuple[Header, Arrays]:
         "samples": _write("sample", dataset.samples, arrays),
         "everyone": _write("everyone", dataset.everyone, arrays),
     }
+    for entry, group in zip(header["everyone"], dataset.everyone, strict=True):
+        entry["has_treatment"] = group.d is not None
     return header, arrays
 
 
@@ -62,6 +64,8 @@ def _sample_layout(entry: Header, description: Description, fuzzy: bool) -> Layo
 def _everyone_layout(entry: Header, description: Description) -> Layout:
     most = description.nobs + sum(description.dropped.values())
     size, columns = _shared_layout(entry, description, most)
+    if entry["has_treatment"]:
+        columns["d"] = (size,), "i"
     return columns | {"y": ((size, len(description.outcome_names)), "i")}
 
 

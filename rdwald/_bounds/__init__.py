@@ -1,0 +1,1 @@
+"""Bounds on the effect where units sort, or where outcomes go missing."""

@@ -1,0 +1,299 @@
+"""The result of ``bounds()``."""
+
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import check_alpha, known_keywords, sound_arithmetic
+from rdwald._base.choices import BoundsCause, Side
+from rdwald._base.public import Axs
+from rdwald._bounds import report
+from rdwald._bounds.causes import Cause, Sorting
+from rdwald._bounds.limits import Limits, estimate_limits
+from rdwald._bounds.request import SORTING, Asked
+from rdwald._exceptions import RDError, TailWarning
+from rdwald._fitting.fit import Fit
+from rdwald._fitting.notices import give_warnings
+from rdwald._report.frames import axis_columns, cell_labels
+from rdwald._report.summary import Summary
+from rdwald._results.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SHARE = 0.99
+_BISECTIONS = 11
+_PLOTTED_SHARES = 16
+_TAIL_ROWS = 5
+_ARRAYS = ("bounds", "sample", "shares", "unbounded")
+
+
+def _margins(limits: Limits, alpha: float) -> Array:
+    """Return how far each effect's band lies from zero. It is not positive where it holds zero."""
+    lower, upper = limits.band(alpha)
+    return np.asarray(np.maximum(lower, -upper))
+
+
+class Bounds:
+    """Bounds on the effects under sorting or attrition, from :meth:`RDResults.bounds`.
+
+    It can be pickled. Like a pickled result, that holds the rows of the model's variables.
+    """
+
+    def __init__(self, results: Results, asked: Asked, limits: Limits | None = None) -> None:
+        self._results = results
+        self._asked = asked
+        self._limits = limits or estimate_limits(self._fit, self._cause)
+
+    @property
+    def _fit(self) -> Fit:
+        return self._results._fit
+
+    @cached_property
+    def _cause(self) -> Cause:
+        with sound_arithmetic():
+            return self._asked.of(self._fit)
+
+    @property
+    def share(self) -> float | pd.Series:
+        """The share trimmed from an arm, for each group and outcome. Of two arms, the larger."""
+        shares = self._limits.shares.max(axis=1)
+        if len(shares) == 1:
+            return float(shares[0])
+        return pd.Series(shares, cell_labels(self._fit.description), name="share")
+
+    def _frame(self, limits: Limits, ends: tuple[Array, Array], alpha: float) -> pd.DataFrame:
+        fit = self._fit
+        columns = {"estimate": fit.effect.effects}
+        columns["lower_bound"], columns["upper_bound"] = np.split(limits.bounds, 2)
+        columns["lower"], columns["upper"] = ends
+        frame = pd.DataFrame(columns | axis_columns(fit.effect.index), list(fit.labels))
+        frame.attrs["alpha"] = alpha
+        return frame
+
+    @known_keywords
+    def conf_band(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Compute a band that covers all the effects at once, wherever they lie in their bounds.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+
+        Returns
+        -------
+        DataFrame
+            The plain ``estimate``, the ``lower_bound`` and ``upper_bound``, the band's ``lower``
+            and ``upper`` limits, and each effect's ``quantile``, ``group`` and ``outcome``.
+        """
+        alpha = check_alpha(alpha)
+        return self._frame(self._limits, self._limits.band(alpha), alpha)
+
+    @known_keywords
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Compute Imbens and Manski's interval for each effect alone.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+
+        Returns
+        -------
+        DataFrame
+            The lower limits in column 0 and the upper in column 1, as in statsmodels.
+        """
+        limits = np.column_stack(self._limits.pointwise(check_alpha(alpha)))
+        return pd.DataFrame(limits, list(self._fit.labels))
+
+    @known_keywords
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Make a table for a paper, with the assumptions in its note.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and has forms for LaTeX, HTML and CSV.
+        """
+        pointwise = self.conf_int(alpha).to_numpy()
+        band = self.conf_band(alpha)
+        return report.summary(self._fit, self._asked, band, pointwise, self._limits.shares)
+
+    @known_keywords
+    def plot(self, ax: Axs = None, alpha: float = 0.05) -> "Figure":
+        """Plot the bounds and the band around the plain estimate.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            One for each panel. By default, a new figure.
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+
+        Returns
+        -------
+        Figure
+            With a panel for each outcome, and for each group's curve.
+        """
+        return report.plot_bounds(self._fit, self.conf_band(alpha), ax)
+
+    def _at_share(self, share: float) -> Limits:
+        if not isinstance(self._cause, Sorting):
+            raise RDError("A breakdown share is for sorting. Attrition's share is in the data.")
+        return estimate_limits(self._fit, self._cause.at_share(share))
+
+    def _last_finding(self, alpha: float) -> tuple[float, int]:
+        """Return the share of the breakdown, and the effect whose band is the last to hold zero."""
+        margins = _margins(self._at_share(0.0), alpha)
+        low, high = 0.0, _MOST_SHARE * (margins.max() > 0)
+        for _ in range(_BISECTIONS if high else 0):
+            middle = (low + high) / 2
+            found = _margins(self._at_share(middle), alpha)
+            if found.max() > 0:
+                low, margins = middle, found
+            else:
+                high = middle
+        return high, int(margins.argmax())
+
+    @known_keywords
+    def breakdown(self, alpha: float = 0.05) -> float:
+        """Return the share of sorters from which the band holds zero for every effect.
+
+        The share is taken as given, on the same side as in these bounds. For one outcome or group,
+        use :meth:`RDResults.select` first.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+
+        Returns
+        -------
+        float
+            To within 0.001. It is 0 where there is no finding to begin with, and at most 0.99.
+        """
+        return self._last_finding(check_alpha(alpha))[0]
+
+    @known_keywords
+    def plot_breakdown(self, ax: Axs = None, alpha: float = 0.05) -> "Figure":
+        """Plot the bounds and their limits against the share of sorters.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default, a new figure.
+        alpha : float
+            One minus the confidence level: 0.05 gives 95%.
+
+        Returns
+        -------
+        Figure
+            Of several effects, it shows the one whose band is the last to hold zero.
+        """
+        alpha = check_alpha(alpha)
+        breakdown, position = self._last_finding(alpha)
+        own = self._limits.shares[self._fit.effect.index.cells[position]].max()
+        marks = {"Breakdown": breakdown}
+        marks["Estimated share" if self._asked.share is None else "Given share"] = own
+        shares = np.linspace(
+            0, np.clip(1.25 * max(breakdown, own), 0.1, _MOST_SHARE), _PLOTTED_SHARES
+        )
+        frames = [
+            self._frame(each, each.band(alpha), alpha) for each in map(self._at_share, shares)
+        ]
+        rows = pd.concat([frame.iloc[[position]] for frame in frames]).assign(share=shares)
+        return report.plot_shares(self._fit, rows, position, marks, ax)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Keep the draws, so that a later release gives the same limits."""
+        arrays = {name: getattr(self._limits, name).tolist() for name in _ARRAYS}
+        own = {"results": self._results, "asked": asdict(self._asked), "df": self._limits.draws.df}
+        return own | arrays
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        draws = replace(state["results"]._fit.draws, df=state["df"])
+        limits = Limits(**{name: np.array(state[name]) for name in _ARRAYS}, draws=draws)
+        Bounds.__init__(self, state["results"], Asked(**state["asked"]), limits)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _warn_of_thin_tails(fit: Fit, shares: Array) -> None:
+    """Trimming takes a quantile further into its tail, and leaves a mean with fewer rows."""
+    tail = min(fit.levels[0], 1 - fit.levels[-1]) if fit.estimand.of_arm_quantiles else 0.5
+    rows = np.array([min(cell.rows) for cell in fit.findings.cells])
+    if (rows * tail * (1 - shares.max(axis=1))).min() < _TAIL_ROWS:
+        message = (
+            f"After trimming, a bound rests on fewer than {_TAIL_ROWS} rows in a tail, so its "
+            "limits are unreliable. Stay nearer the middle, or use a wider bandwidth."
+        )
+        give_warnings([(TailWarning.__name__, message)], 4)
+
+
+@known_keywords
+def bounds(
+    self: Results,
+    cause: BoundsCause,
+    share: float | None = None,
+    *,
+    side: Side | None = None,
+    monotone: bool = True,
+) -> Bounds:
+    """Bound the effects on the mean or the quantiles, where outcomes go missing or units sort.
+
+    The bounds trim a share from the top and from the bottom of an arm's distribution. The fit's
+    bandwidths, bias correction, weights, clusters and groups apply. In a fuzzy design, those for
+    sorting are on the reduced form. Smoothed curves and ranges have bounds too.
+
+    Parameters
+    ----------
+    cause : {"attrition", "sorting"}
+        Attrition bounds the effect on those who would be observed with or without treatment.
+        Sorting bounds that on those who do not sort.
+    share : float, optional
+        For sorting, the sorters' share of the side on which they land. By default it is estimated
+        from the two densities of :meth:`test_sorting`, and the limits allow for its error.
+    side : {"above", "below"}, optional
+        Where the sorters land. By default, on the side with the higher density.
+    monotone : bool
+        For attrition, assume that treatment changes who is observed in one direction only.
+
+    Returns
+    -------
+    Bounds
+        With its own band, table and plot.
+
+    References
+    ----------
+    Lee (2009); Dong (2019); Gerard, Rokkanen and Rothe (2020); Imbens and Manski (2004).
+    :doc:`Full references </references>`.
+
+    Examples
+    --------
+    >>> from rdwald import RDModel, datasets
+    >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5,
+    ...                              estimand="mean")
+    >>> bool(model.fit(cluster="seat").bounds("sorting", 0.2).conf_band()["lower"].item() > 0)
+    True
+    """
+    asked = Asked.checked(cause, share, side, monotone)
+    asked.check_fit(self._fit)
+    results = self._derived(self._fit.divisible())
+    if asked.cause == SORTING and self._fit.design.fuzzy:
+        results = results.reduced_form()
+    found = Bounds(results, asked)
+    _warn_of_thin_tails(results._fit, found._limits.shares)
+    return found

@@ -1,0 +1,168 @@
+"""Why a share must be trimmed, and how large it is: attrition, or sorting."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from rdwald._base.aliases import Array
+from rdwald._bounds.trimming import Distributions
+from rdwald._core.influence import Influence
+from rdwald._density.group import DensityOptions
+from rdwald._density.jumps import DensityJumps, all_rows
+from rdwald._estimands.window import Window
+from rdwald._exceptions import RDError
+from rdwald._fitting import attrition
+from rdwald._fitting.fit import Fit
+from rdwald._fitting.settings import build_cells
+from rdwald._inputs.everyone import UNKNOWN, USED
+
+
+class Cause(ABC):
+    """Each cell's distributions, and its shares as a function of some estimates' errors."""
+
+    distributions: list[Distributions]
+    df: float
+    apart_cov: Array  # of each group's estimate that is independent of the outcomes, if it has one
+
+    def influence(self, cell: int) -> Influence | None:
+        """Return that of a cell's observed shares below and above, and of its first stage."""
+        return None
+
+    @abstractmethod
+    def shares(self, cell: int, of_masses: Array, of_stage: Array, apart: Array) -> Array:
+        """Return the share to trim from each arm, as arms by draws of these errors."""
+
+    def estimated_shares(self, cell: int) -> Array:
+        apart = np.zeros((len(self.apart_cov), 1))
+        return self.shares(cell, np.zeros((2, 1)), np.zeros(1), apart)[:, 0]
+
+
+def _with_units_of_everyone(fit: Fit) -> list[Window]:
+    """Build the fit's windows again, with their rows numbered as they are among everyone."""
+    dataset = fit.dataset
+    samples = []
+    for cell, sample in enumerate(dataset.samples):
+        group = dataset.description.group_of(cell)
+        is_used = dataset.everyone[group].y[:, dataset.description.outcome_of(cell)] == USED
+        samples.append(replace(sample, units=attrition.units_of(dataset, group)[is_used]))
+    numbered = replace(dataset, samples=tuple(samples))
+    return list(
+        build_cells(fit.design, numbered, fit.settings, fit.fitted.index, fit.levels).windows
+    )
+
+
+class Attrition(Cause):
+    """Each arm is trimmed to the compliers who are observed either way (Lee 2009; Dong 2019)."""
+
+    def __init__(self, fit: Fit, monotone: bool) -> None:
+        self._fit = fit
+        self._monotone = monotone
+        self._influences: list[Influence] = []
+        self._compliers: list[float] = []
+        self.distributions = []
+        self.df = fit.draws.df
+        self.apart_cov = np.empty((0, 0))
+        for cell, window in enumerate(_with_units_of_everyone(fit)):
+            with fit.description.naming_cell(cell):
+                self._add(cell, window)
+
+    def _treatment(self, cell: int, everyone: Window) -> Array:
+        dataset = self._fit.dataset
+        group = dataset.description.group_of(cell)
+        d = dataset.everyone[group].d
+        assert everyone.local.sample.units is not None
+        if d is not None:
+            d = d[everyone.local.sample.units - attrition.units_of(dataset, group)[0]]
+        if d is None or (d == UNKNOWN).any():
+            raise RDError(
+                "monotone=False needs the treatment of the rows that lack an outcome, and some "
+                "lack that too."
+            )
+        return np.asarray(d, dtype=float)
+
+    def _add(self, cell: int, window: Window) -> None:
+        fit = self._fit
+        everyone = attrition.window_of_everyone(fit.design, fit.dataset, fit.settings, cell)
+        local = everyone.local
+        is_above = np.arange(len(local.sample)) >= local.sample.n_left
+        lacking = [-everyone.y * ~is_above, everyone.y * is_above]  # the weights below are negative
+        observed = np.minimum([1 - local.weights @ column for column in lacking], 1.0)
+        treatment = np.zeros(len(is_above))
+        compliers = 1.0
+        if fit.design.fuzzy and not self._monotone:
+            treatment = np.sign(window.first_stage) * self._treatment(cell, everyone)
+            compliers = local.contrast(treatment)
+        columns = [-lacking[0], -lacking[1], treatment]
+        self._influences.append(everyone.mean_effects(*columns).influence)
+        self._compliers.append(compliers)
+        self.distributions.append(Distributions(window, observed))
+        self.df = min(self.df, everyone.df)
+
+    def influence(self, cell: int) -> Influence:
+        return self._influences[cell]
+
+    def shares(self, cell: int, of_masses: Array, of_stage: Array, apart: Array) -> Array:
+        masses = np.maximum(self.distributions[cell].masses[:, None] + of_masses, 1e-12)
+        either_way = masses.min(axis=0)
+        if not self._monotone:
+            least = masses.sum(axis=0) - (self._compliers[cell] + of_stage)
+            either_way = least.clip(0, either_way)
+        return np.asarray(1 - either_way / masses)
+
+
+class Sorting(Cause):
+    """The side on which sorters land is trimmed (Gerard, Rokkanen and Rothe 2020).
+
+    The densities depend on the running values alone, so their errors are apart from the outcome's.
+    """
+
+    def __init__(self, fit: Fit, share: float | None, side: str | None) -> None:
+        self._fit = fit
+        self._share = share
+        self._side = side
+        windows = fit.statistics.cells("bounds()").windows
+        self.distributions = [Distributions(window, np.ones(2)) for window in windows]
+        self.df = fit.draws.df
+        self.apart_cov = np.empty((0, 0))
+        if side is None or share is None:
+            self._estimate_ratios()
+
+    def _estimate_ratios(self) -> None:
+        fit = self._fit
+        options = DensityOptions(in_logs=True)
+        try:
+            found = DensityJumps(
+                all_rows(fit.dataset), options, fit.design, fit.description, fit.draws
+            )
+        except RDError as error:
+            raise RDError(f"{error} For bounds, give both share= and side=.") from None
+        self._log_ratios = found.wald.values
+        if self._share is None:
+            self.apart_cov = found.wald.cov
+            self.df = min(self.df, found.wald.draws.df)
+
+    def at_share(self, share: float) -> "Sorting":
+        """Return the same cause with a given share, on the same side."""
+        other = copy(self)
+        other._share = share
+        other.df = self._fit.draws.df
+        other.apart_cov = np.empty((0, 0))
+        return other
+
+    def lands_above(self, group: int) -> bool:
+        return self._side == "above" if self._side else bool(self._log_ratios[group] >= 0)
+
+    def shares(self, cell: int, of_masses: Array, of_stage: Array, apart: Array) -> Array:
+        group = self._fit.description.group_of(cell)
+        is_landing = np.array([[False], [True]]) == self.lands_above(group)
+        if self._share is None:
+            log_ratios = self._log_ratios[group] + apart[group]
+            by_side = 1 - np.exp(-np.maximum([-log_ratios, log_ratios], 0))
+            if self._side:
+                by_side *= is_landing
+        else:
+            by_side = is_landing * np.full(len(of_stage), self._share)
+        is_treated_above = self.distributions[cell].window.first_stage > 0
+        return np.asarray(by_side if is_treated_above else by_side[::-1])
