@@ -133,8 +133,9 @@ def difference(case: Case, spread: bool) -> Replicate:
 
     def replicate(rng: np.random.Generator) -> Record:
         results = fitted(process, case.n, rng)
+        of_band = results.conf_band().attrs["method"]
         record = {
-            "default_test": rejects(results.test_homogeneity()),
+            "default_test": rejects(results.test_homogeneity(method=of_band)),
             "test": rejects(results.test_homogeneity(method="pushed")),
         }
         if not spread:

@@ -2,7 +2,7 @@
 
 As a script, it rewrites their output and figures, the tutorial's notebook and the table of
 constants.
-The retirement page needs RDWALD_REFERENCE_DATA to name a folder with retirement_rcp.csv.gz.
+The pages in REAL_DATA need RDWALD_REFERENCE_DATA to name the folder that has their files.
 """
 
 import contextlib
@@ -22,6 +22,10 @@ import matplotlib.pyplot as plt
 from rdwald import RDWarning
 
 DOCS = Path(__file__).parent
+REAL_DATA = {
+    "retirement": {"retirement": "retirement_rcp"},
+    "along": {"voters": "media_border", "border": "media_border_line"},
+}
 _BLOCK = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.S)
 
 
@@ -35,9 +39,9 @@ PAGES = [page for page in (DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))
 
 def run(page: Path, folder: Path) -> list[str]:
     """Run a page's blocks in order, in ``folder``, and return what each printed."""
-    if page.stem == "retirement":
-        source = Path(os.environ["RDWALD_REFERENCE_DATA"]) / "retirement_rcp.csv.gz"
-        (folder / "retirement.csv").write_bytes(gzip.decompress(source.read_bytes()))
+    for name, kept_as in REAL_DATA.get(page.stem, {}).items():
+        source = Path(os.environ["RDWALD_REFERENCE_DATA"]) / f"{kept_as}.csv.gz"
+        (folder / f"{name}.csv").write_bytes(gzip.decompress(source.read_bytes()))
     printed, names = [], {}
     with contextlib.chdir(folder), warnings.catch_warnings(action="ignore", category=RDWarning):
         for code, _ in examples(page):

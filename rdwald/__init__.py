@@ -25,12 +25,14 @@ from rdwald._exceptions import (
     WeakFirstStageWarning,
 )
 from rdwald._inference.hypothesis import HypothesisTest
+from rdwald._inputs.along import Along
 from rdwald._report.summary import Summary
 from rdwald._results.adapters import footer_rows, to_stargazer
 from rdwald._results.first_stage import FirstStage
 from rdwald._version import __version__
 
 __all__ = [
+    "Along",
     "AttritionWarning",
     "BalanceFrame",
     "Bounds",

@@ -258,6 +258,7 @@ CALLS = {
     ),
     "average": Call("average", takes=lambda fit: fit.groups),
     "weighted average": Call("average", {"weights": rising_weights}, lambda fit: fit.groups),
+    "slope": Call("slope", takes=lambda fit: fit.along and fit.groups),
     "mean": Call("mean"),
     "conventional": Call("conventional"),
     "reduced_form": Call("reduced_form", sideless=sizes),

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 
-from rdwald import RDModel, RDWarning
+from rdwald import Along, RDModel, RDWarning
 
 AWKWARD = "top 10% & <b>"  # the name of a group, and the label of an outcome
 START = pd.Timestamp("2001-09-01")
@@ -165,6 +165,7 @@ class Fit:
             bound=tags["bends"] or self.options.get("curvature", False) is not False,
             dated=running in ("day", "zoned"),
             columns=self.from_columns,
+            along=isinstance(self.model.get("by"), Along),
             donut="donut" in self.model,
             lacking="patchy" in outcomes,
             plain=plain,
@@ -221,6 +222,7 @@ MEAN = {"estimand": "mean"}
 CDF = {"estimand": "cdf"}
 KINK = {"kink": True}
 BY = {"by": "g"}
+ALONG = {"by": Along("z", at=[-0.8, 0, 0.9], width=1.3)}
 DATED = {"cutoff": "2001-09-01"}
 THREE = {"quantiles": [0.25, 0.5, 0.75]}
 GIVEN = {"bandwidth": far(0.8)}
@@ -263,6 +265,10 @@ FITS = {
     ),
     "outcomes": Fit("y + patchy ~ x | d", options=THREE),
     "outcomes and groups": Fit("y + patchy ~ x | | z", MEAN | BY, GIVEN | {"cluster": "school"}),
+    "along": Fit("patchy ~ x | d", ALONG, THREE | GIVEN),
+    "along, with outcomes": Fit(
+        "y + patchy ~ x", MEAN | ALONG | {"weights": "w"}, SEPARATE | {"cluster": "school"}
+    ),
     "own cutoffs": Fit("y ~ score | d", MEAN | {"cutoff": "mark"}, reach=10),
     # Rows
     "weights": Fit("y ~ x | d", {"weights": "w", "subset": "kept"}, THREE),
@@ -316,6 +322,9 @@ FITS = {
     # Results that are made from a fit
     "difference": Fit("count ~ x | d", BY, THREE | GIVEN, DIFFERENCE, "combined"),
     "average": Fit("y ~ x", MEAN | BY, GIVEN, methodcaller("average"), "combined"),
+    "slope": Fit(
+        "count ~ x", {"by": Along("I(2 * z)")}, THREE | GIVEN, methodcaller("slope"), "combined"
+    ),
     "ranges": Fit("y ~ x | d", BY, GIVEN, methodcaller("ranges"), "derived averages"),
     "ranges at a kink": Fit("bent ~ x", KINK, GIVEN, methodcaller("ranges"), "derived averages"),
     "smoothed": Fit("count ~ x | d", BY, THREE | GIVEN, SMOOTHED, "derived averages smoothed"),

@@ -8,7 +8,7 @@ import pytest
 from helpers import LEVELS, MEAN, quiet_fit, reloaded
 from scipy import optimize, stats
 
-from rdwald import RDError, TailWarning
+from rdwald import AttritionWarning, RDError, TailWarning
 
 # With these options an estimate is a difference of two plain regressions.
 PLAIN = {"bandwidth": 1, "kernel": "uniform", "bias_correction": False, "detrend": False}
@@ -121,8 +121,8 @@ def test_a_share_of_zero_gives_the_estimate(kind):
     assert width == pytest.approx((plain["upper"] - plain["lower"]).mean(), rel=0.06)
 
 
-@pytest.mark.parametrize("cluster", [None, "school"])
-def test_the_limits_match_a_bootstrap_of_the_bounds(cluster):
+@pytest.mark.parametrize(("cluster", "monotone"), [(None, False), ("school", True)])
+def test_the_limits_match_a_bootstrap_of_the_bounds(cluster, monotone):
     """Each school has a shock of its own on each side, and loses outcomes at its own rate."""
     data = lossy(6000, compliance=0.8)
     rng = np.random.default_rng(1)
@@ -132,7 +132,8 @@ def test_the_limits_match_a_bootstrap_of_the_bounds(cluster):
     units = data.groupby(data[cluster] if cluster else data.index).ngroup().to_numpy()
 
     def bounds(rows, **options):
-        return quiet_fit("y ~ x | d", rows, MEAN, bandwidth=1, **options).bounds("attrition")
+        results = quiet_fit("y ~ x | d", rows, MEAN, bandwidth=1, **options)
+        return results.bounds("attrition", monotone=monotone)
 
     counts = rng.poisson(size=(250, units.max() + 1))
     draws = [ends(bounds(data.loc[data.index.repeat(each[units])], n_boot=99)) for each in counts]
@@ -179,19 +180,26 @@ def test_the_band_reaches_zero_at_the_breakdown():
     assert [each.conf_band(0.1)["upper"].item() < 0 for each in at] == [True, False]
     (ax,) = bounds.plot_breakdown(alpha=0.1).axes
     assert f"Breakdown, {share:.3f}" in [line.get_label() for line in ax.lines]
-    assert quiet_fit("w ~ x", lossy(4000), MEAN).bounds("sorting").breakdown(0.001) == 0
+    assert (
+        quiet_fit("w ~ x", lossy(4000), MEAN).bounds("sorting", side="above").breakdown(0.001) == 0
+    )
 
 
 def test_in_a_fuzzy_design_sorting_bounds_the_reduced_form():
     data = lossy(4000, compliance=0.6)
-    fuzzy = quiet_fit("complete ~ x | d", data, MEAN, bandwidth=0.7).bounds("sorting", 0.1)
-    sharp = quiet_fit("complete ~ x", data, MEAN, bandwidth=0.7).bounds("sorting", 0.1)
+    fuzzy = quiet_fit("complete ~ x | d", data, MEAN, bandwidth=0.7).bounds(
+        "sorting", 0.1, side="above"
+    )
+    sharp = quiet_fit("complete ~ x", data, MEAN, bandwidth=0.7).bounds(
+        "sorting", 0.1, side="above"
+    )
     pd.testing.assert_frame_equal(fuzzy.conf_band(), sharp.conf_band())
     assert "reduced form" in text(fuzzy)
+    assert "same sign" not in text(fuzzy)
 
 
 def test_saved_rows_give_the_same_bounds(tmp_path):
-    results = quiet_fit("y ~ x | d", lossy(4000, compliance=0.8), cluster="school")
+    results = quiet_fit("y ~ x | d", lossy(4000, compliance=0.8), cluster="school", cov_type="CR2")
     bounds = results.bounds("attrition", monotone=False)
     again = reloaded(results, tmp_path).bounds("attrition", monotone=False)
     for other in (again, pickle.loads(pickle.dumps(bounds))):
@@ -208,7 +216,7 @@ def test_a_very_weak_first_stage_gives_infinite_limits():
 
 def test_a_thin_tail_gets_a_warning():
     with pytest.warns(TailWarning, match="After trimming"):
-        quiet_fit("complete ~ x", lossy(1000)).bounds("sorting", 0.9)
+        quiet_fit("complete ~ x", lossy(1000)).bounds("sorting", 0.9, side="above")
 
 
 def test_the_checks_point_to_bounds_where_they_reject():
@@ -229,6 +237,8 @@ def test_the_checks_point_to_bounds_where_they_reject():
         ("y ~ x | I(d + w / 9)", MEAN, lambda r: r.bounds("attrition"), "binary treatment"),
         ("y ~ x", {}, lambda r: r.bounds("attrition", 0.1), "share and side are for sorting"),
         ("y ~ x", {}, lambda r: r.bounds("sorting", monotone=False), "is for attrition"),
+        ("complete ~ x", {}, lambda r: r.bounds("sorting", 0.1), "on which side"),
+        ("complete ~ x", {}, lambda r: r.bounds("sorting").breakdown(), "on which side"),
         ("y ~ x", {}, lambda r: r.bounds("sorting", 10), "below 1"),
         ("y ~ x", {}, lambda r: r.bounds("attrition").breakdown(), "is for sorting"),
         (
@@ -249,3 +259,57 @@ def test_what_has_no_theory_is_refused(formula, model, ask, message):
     results = quiet_fit(formula, lossy(3000, compliance=0.9), model)
     with pytest.raises(RDError, match=message):
         ask(results)
+
+
+def test_a_steep_trend_leaves_the_bounds_on_a_mean_as_they_are():
+    data = lossy(30_000).eval("steep = y + 30 * x")
+    flat, steep = (quiet_fit(f"{y} ~ x", data, MEAN, bandwidth=0.5) for y in ("y", "steep"))
+    found = [each.bounds("attrition").conf_band() for each in (flat, steep)]
+    np.testing.assert_allclose(*found, atol=0.02)
+
+
+def test_the_sorters_share_is_of_the_rows_that_have_the_outcome():
+    data, _, _ = balanced()
+    bounds = quiet_fit("y + I(x**2) ~ x", data, MEAN, **PLAIN_MEAN).bounds("sorting")
+    np.testing.assert_allclose(bounds.share, [1 - 28 / 36, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("column", ["school", "w"])
+def test_attriters_that_cannot_be_counted_get_a_warning(column):
+    data = lossy(3000)
+    lost = data["y"].isna() & (data["g"] == "a")
+
+    def fitted(lacking):
+        rows = data.assign(**{column: data[column].mask(lacking)})
+        return quiet_fit("y ~ x", rows, MEAN | {"weights": "w"}, cluster="school")
+
+    with pytest.warns(AttritionWarning, match=f"The {lost.sum()} observations that lack"):
+        fitted(lost).bounds("attrition")
+    with pytest.raises(RDError, match="Fill those in"):
+        fitted(data["y"].isna()).bounds("attrition")
+
+
+def test_a_falling_first_stage_gives_the_same_bounds():
+    data = lossy(5000, compliance=0.8)
+    rising, falling = (
+        quiet_fit(f"y ~ {x} | d", data, MEAN, bandwidth=1).bounds("attrition", monotone=False)
+        for x in ("x", "I(-x)")
+    )
+    np.testing.assert_allclose(falling.conf_band(), rising.conf_band(), atol=0.02)
+
+
+def test_each_group_has_its_own_side_share_and_error():
+    data = pd.concat([lossy(30_000).assign(g="a"), lossy(4000, seed=1).assign(g="b")])
+    data = data[((data["x"] >= 0) == (data["g"] == "a")) | (data["w"] == 1)].reset_index()
+    results = quiet_fit("complete ~ x", data, MEAN | {"by": "g"}, bandwidth=1, n_boot=20_000)
+    for share in (None, 0.3):
+        alone = [results.select(group).bounds("sorting", share).conf_int() for group in "ab"]
+        together = results.bounds("sorting", share).conf_int()
+        np.testing.assert_allclose(together, pd.concat(alone), atol=0.03)
+
+
+def test_few_clusters_give_t_limits_which_a_pickle_keeps():
+    data = lossy(6000).eval("school = school % 7")
+    results = quiet_fit("complete ~ x", data, MEAN, cluster="school", n_boot=50_000)
+    bounds = pickle.loads(pickle.dumps(results.bounds("sorting", 0, side="above")))
+    assert np.ptp(bounds.conf_int()) == pytest.approx(np.ptp(results.conf_int()), rel=0.02)

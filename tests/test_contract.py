@@ -39,12 +39,14 @@ EXCEPTIONS = {
     r"own measure / (conventional|reduced_form|checks|.*placebo.*|.*sensitivity) / (pickle|file)": (
         "A file cannot hold the user's function, which a refit needs."
     ),
-    r"(difference|average) / .* / part": "Groups that were combined have no parts.",
-    r".* / (select a group|difference|.*average|overlay|equal outcomes) / part": (
+    r"(difference|average|slope) / .* / part": "Groups that were combined have no parts.",
+    r".* / (select a group|difference|.*average|slope|overlay|equal outcomes) / part": (
         "A part has no parts."
     ),
     r"rounded.* / placebo_cutoffs / mirror": "A false cutoff at a value puts it on the side above.",
-    r"groups / potential CDFs / part": "Groups share default thresholds, so that they compare.",
+    r"(groups|along|missing outcomes) / potential CDFs / part": (
+        "Groups share default thresholds, so that they compare."
+    ),
 }
 # Known faults, each of which must fail until it is mended and taken from this list.
 FAULTS = {"text in Stargazer": r".* / to_stargazer / shown"}
@@ -209,7 +211,9 @@ def part_and_alone(name):
     model = {key: own for key, own in fit.model.items() if key not in ("by", "labels")}
     options = {key: own for key, own in fit.options.items() if key != "common_bandwidth"}
     group = whole.conf_band()["group"].iloc[-1] if "by" in fit.model else None
-    if group is not None:
+    if fit.traits.along:
+        model["by"] = replace(fit.model["by"], at=[group])
+    elif group is not None:
         columns = data[np.atleast_1d(fit.model["by"])]
         labels = columns.astype(str).agg(", ".join, axis=1)
         model["subset"] = (labels == str(group)).to_numpy()
@@ -218,6 +222,8 @@ def part_and_alone(name):
             options[key] = own.get(outcomes[-1]) or own[group]
     formula = f"{outcomes[-1]} ~{fit.formula.partition('~')[2]}"
     alone = replace(fit, formula=formula, model=model, options=options).fitted(data)
+    if fit.traits.along:
+        alone = alone.select(group)
     return fit.finished(whole.select(group, outcomes[-1])), fit.finished(alone)
 
 

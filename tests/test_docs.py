@@ -5,7 +5,7 @@ import re
 import runpy
 
 import pytest
-from run_examples import DOCS, PAGES, examples, method_page, notebook, run
+from run_examples import DOCS, PAGES, REAL_DATA, examples, method_page, notebook, run
 
 from rdwald import footer_rows
 from rdwald._base import tuning
@@ -22,7 +22,7 @@ def lines(text):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, tmp_path, request):
-    if page.stem == "retirement":
+    if page.stem in REAL_DATA:
         request.getfixturevalue("real")
     for (_, shown), printed in zip(examples(page), run(page, tmp_path), strict=True):
         assert lines(printed) == lines(shown) or not shown

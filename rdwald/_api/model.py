@@ -46,8 +46,16 @@ from rdwald._fitting.fit import Fit
 from rdwald._fitting.notices import give_warnings
 from rdwald._fitting.request import OutcomeOptions, Request
 from rdwald._inputs import options, reading
+from rdwald._inputs.along import Along
 from rdwald._inputs.bandwidths import cautions_on_result, check_bandwidths
-from rdwald._inputs.dataset import Dataset, add_clusters, build_dataset, with_captions, with_step
+from rdwald._inputs.dataset import (
+    Dataset,
+    add_clusters,
+    build_dataset,
+    settled_nearness,
+    with_captions,
+    with_step,
+)
 from rdwald._inputs.design import check_design
 from rdwald._inputs.everyone import with_everyone, with_statuses
 from rdwald._inputs.formula import caller_scope
@@ -95,8 +103,9 @@ class RDModel:
         The treated side of a sharp jump.
     at_cutoff : {"above", "below"}
         The side to which rows exactly at the cutoff belong.
-    by : array_like, or a list of them, optional
+    by : array_like, a list of them, or Along, optional
         Groups: each gets its own effect or curve, with joint inference. Several are crossed.
+        :class:`Along` gives an effect at each of several values of a covariate.
     weights : array_like, optional
         Sampling weights.
     donut : float or (left, right)
@@ -147,7 +156,7 @@ class RDModel:
         slope_change: float | None = None,
         treated: Side = "above",
         at_cutoff: Side = "above",
-        by: Columns | None = None,
+        by: Columns | Along | None = None,
         weights: NamedColumn | None = None,
         donut: Distance | Sequence[Distance] = 0,
         rounded: Rounding | None = None,
@@ -182,7 +191,7 @@ class RDModel:
         slope_change: float | None = None,
         treated: Side = "above",
         at_cutoff: Side = "above",
-        by: Columns | None = None,
+        by: Columns | Along | None = None,
         weights: NamedColumn | None = None,
         donut: Distance | Sequence[Distance] = 0,
         rounded: Rounding | None = None,
@@ -213,8 +222,8 @@ class RDModel:
             The treated side of a sharp jump.
         at_cutoff : {"above", "below"}
             The side of the rows exactly at the cutoff.
-        by : str, list or array_like, optional
-            The column of groups, or several columns to cross.
+        by : str, list, array_like or Along, optional
+            The column of groups, several columns to cross, or values of a covariate.
         weights : str or array_like, optional
             The column of sampling weights.
         donut : float or (left, right)
@@ -265,7 +274,8 @@ class RDModel:
             **design,
         )
         self._design = with_step(self._design, variables)
-        dataset = with_captions(build_dataset(variables, self._design), variables, labels)
+        dataset = build_dataset(variables, self._design, settled_nearness(variables, self._design))
+        dataset = with_captions(dataset, variables, labels)
         self._dataset = with_everyone(dataset, variables, self._design)
         self._source = variables.source
 

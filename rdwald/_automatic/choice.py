@@ -154,6 +154,15 @@ def choose(
         has_ranks = quantity.has_ranks
         reasons = []
 
+    # Woodruff's band and inversion take the worst case of every term of a sum. Over many groups
+    # that overlap, that would say nothing.
+    is_sum_along = evidence.combined and description.along is not None
+    if is_sum_along and effect.bias is None and effect.fvalues.min() >= rules.very_weak_f:
+        if band is WOODRUFF:
+            band = PUSHED
+        elif band is INVERSION:
+            band, reasons = STUDENTIZED, []
+
     if quantity.needs_density and rules.edition >= 3:  # the delta method gives false stars
         pointwise = band
     if effect.bias is not None:

@@ -295,8 +295,8 @@ ATTRITION_LEVEL = 0.01
 """A fit warns of attrition where its test rejects at this level."""
 
 STEEP_TREND = 1.0
-"""A covariate is detrended before its ranks are compared where that narrows its log spread by this
-over the root of the effective rows."""
+"""A covariate is detrended before its ranks are compared, and an outcome before its mean is
+trimmed, where that narrows its log spread by this over the root of the effective rows."""
 
 WIDEST_PLACEBO = 5.0
 """A placebo that the user did not name says nothing, and is left out, where its margin of error is
@@ -509,3 +509,16 @@ PUSHED_STEP = 0.05
 
 PUSHED_STEPS = 120
 """A pushed draw's error is at most this many of its steps."""
+
+
+# Effects along a covariate
+
+ALONG_WIDTH = 0.25
+"""The default width of `Along` is this share of the distance between the covariate's outer deciles.
+A row then counts towards about four of the nine values."""
+
+ALONG_NEAR_SHARE = 0.25
+"""The defaults of `Along` come from this share of the rows, those nearest the cutoff."""
+
+ALONG_NEAR_ROWS = 500
+"""The defaults of `Along` come from at least this many rows, so that its deciles are steady."""

@@ -15,7 +15,10 @@ from rdwald._bounds import report
 from rdwald._bounds.causes import Cause, Sorting
 from rdwald._bounds.limits import Limits, estimate_limits
 from rdwald._bounds.request import SORTING, Asked
-from rdwald._exceptions import RDError, TailWarning
+from rdwald._core.sample import SIDES
+from rdwald._exceptions import AttritionWarning, RDError, TailWarning
+from rdwald._fitting import refits
+from rdwald._fitting.attrition import on_unseen_rows
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.notices import give_warnings
 from rdwald._report.frames import axis_columns, cell_labels
@@ -202,8 +205,9 @@ class Bounds:
         alpha = check_alpha(alpha)
         breakdown, position = self._last_finding(alpha)
         own = self._limits.shares[self._fit.effect.index.cells[position]].max()
-        marks = {"Breakdown": breakdown}
-        marks["Estimated share" if self._asked.share is None else "Given share"] = own
+        marks = {"Estimated share" if self._asked.share is None else "Given share": own}
+        if breakdown < _MOST_SHARE:
+            marks["Breakdown"] = breakdown
         shares = np.linspace(
             0, np.clip(1.25 * max(breakdown, own), 0.1, _MOST_SHARE), _PLOTTED_SHARES
         )
@@ -211,7 +215,9 @@ class Bounds:
             self._frame(each, each.band(alpha), alpha) for each in map(self._at_share, shares)
         ]
         rows = pd.concat([frame.iloc[[position]] for frame in frames]).assign(share=shares)
-        return report.plot_shares(self._fit, rows, position, marks, ax)
+        assert isinstance(self._cause, Sorting)
+        side = SIDES[self._cause.lands_above(self._fit.effect.index.cells[position])]
+        return report.plot_shares(self._fit, rows, position, marks, side, ax)
 
     def __getstate__(self) -> dict[str, Any]:
         """Keep the draws, so that a later release gives the same limits."""
@@ -229,6 +235,18 @@ class Bounds:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+def _reduced_form(fit: Fit) -> Fit:
+    """Sorters are in the first stage too, so the note cannot say what sign the treatment has."""
+    design, dataset = refits.as_sharp(fit)
+    notes = [
+        *fit.description.notes,
+        "Reduced form: the outcome above the cutoff less that below it.",
+    ]
+    dataset = replace(dataset, description=replace(dataset.description, notes=notes, reduced=True))
+    request = refits.same_request(fit.settings)
+    return refits.refit(fit, design, dataset, request, refits.decisions(fit))
 
 
 def _warn_of_thin_tails(fit: Fit, shares: Array) -> None:
@@ -264,10 +282,11 @@ def bounds(
         Attrition bounds the effect on those who would be observed with or without treatment.
         Sorting bounds that on those who do not sort.
     share : float, optional
-        For sorting, the sorters' share of the side on which they land. By default it is estimated
-        from the two densities of :meth:`test_sorting`, and the limits allow for its error.
+        For sorting, the sorters' share of the fit's rows on the side where they land. By default
+        it is estimated from the two densities of those rows, and the limits allow for its error.
     side : {"above", "below"}, optional
-        Where the sorters land. By default, on the side with the higher density.
+        Where the sorters land. By default, on the side with the higher density. For a given share
+        or a breakdown, that must be clear.
     monotone : bool
         For attrition, assume that treatment changes who is observed in one direction only.
 
@@ -286,14 +305,20 @@ def bounds(
     >>> from rdwald import RDModel, datasets
     >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5,
     ...                              estimand="mean")
-    >>> bool(model.fit(cluster="seat").bounds("sorting", 0.2).conf_band()["lower"].item() > 0)
+    >>> bounds = model.fit(cluster="seat").bounds("sorting", 0.2, side="above")
+    >>> bounds.conf_band()["lower"].item() > 0
     True
     """
     asked = Asked.checked(cause, share, side, monotone)
     asked.check_fit(self._fit)
     results = self._derived(self._fit.divisible())
     if asked.cause == SORTING and self._fit.design.fuzzy:
-        results = results.reduced_form()
+        results = self._derived(_reduced_form(results._fit))
     found = Bounds(results, asked)
     _warn_of_thin_tails(results._fit, found._limits.shares)
+    if asked.cause != SORTING and (unseen := on_unseen_rows(results._fit.dataset)):
+        message = (
+            f"{unseen} If they are attriters, the bounds are too narrow. Fill those values in."
+        )
+        give_warnings([(AttritionWarning.__name__, message)], 3)
     return found

@@ -9,14 +9,27 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._bounds.trimming import Distributions
 from rdwald._core.influence import Influence
-from rdwald._density.group import DensityOptions
-from rdwald._density.jumps import DensityJumps, all_rows
+from rdwald._core.trend import is_steep, spread
+from rdwald._density.group import DensityOptions, group_densities, jump_covariance
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting import attrition
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.settings import build_cells
+from rdwald._inference.draws import standard_errors
 from rdwald._inputs.everyone import UNKNOWN, USED
+
+_CLEAR_T = 1.96  # of the densities' log ratio, from which it tells the sorters' side
+
+
+def _without_steep_trend(fit: Fit, window: Window) -> Window:
+    """A trimmed mean depends on the whole distribution, which a steep trend makes drift."""
+    local = window.local
+    if fit.estimand.distributional or not local.smoother.order:  # quantiles have their own rule
+        return window
+    detrended = window.detrended()
+    is_needed = is_steep(local, spread(local, window.y), spread(local, detrended.y))
+    return detrended if is_needed else window
 
 
 class Cause(ABC):
@@ -24,7 +37,7 @@ class Cause(ABC):
 
     distributions: list[Distributions]
     df: float
-    apart_cov: Array  # of each group's estimate that is independent of the outcomes, if it has one
+    apart_cov: Array  # of each cell's estimate that is independent of the outcomes, if it has one
 
     def influence(self, cell: int) -> Influence | None:
         """Return that of a cell's observed shares below and above, and of its first stage."""
@@ -74,7 +87,7 @@ class Attrition(Cause):
         d = dataset.everyone[group].d
         assert everyone.local.sample.units is not None
         if d is not None:
-            d = d[everyone.local.sample.units - attrition.units_of(dataset, group)[0]]
+            d = d[attrition.units_of(dataset, group).searchsorted(everyone.local.sample.units)]
         if d is None or (d == UNKNOWN).any():
             raise RDError(
                 "monotone=False needs the treatment of the rows that lack an outcome, and some "
@@ -97,7 +110,7 @@ class Attrition(Cause):
         columns = [-lacking[0], -lacking[1], treatment]
         self._influences.append(everyone.mean_effects(*columns).influence)
         self._compliers.append(compliers)
-        self.distributions.append(Distributions(window, observed))
+        self.distributions.append(Distributions(_without_steep_trend(fit, window), observed))
         self.df = min(self.df, everyone.df)
 
     def influence(self, cell: int) -> Influence:
@@ -123,42 +136,56 @@ class Sorting(Cause):
         self._share = share
         self._side = side
         windows = fit.statistics.cells("bounds()").windows
-        self.distributions = [Distributions(window, np.ones(2)) for window in windows]
+        self.distributions = [
+            Distributions(_without_steep_trend(fit, window), np.ones(2)) for window in windows
+        ]
         self.df = fit.draws.df
         self.apart_cov = np.empty((0, 0))
         if side is None or share is None:
             self._estimate_ratios()
+        if share is not None:
+            self._settle_sides()
 
     def _estimate_ratios(self) -> None:
+        """Take each cell's own rows, since those are what is trimmed."""
         fit = self._fit
-        options = DensityOptions(in_logs=True)
-        try:
-            found = DensityJumps(
-                all_rows(fit.dataset), options, fit.design, fit.description, fit.draws
-            )
-        except RDError as error:
-            raise RDError(f"{error} For bounds, give both share= and side=.") from None
-        self._log_ratios = found.wald.values
-        if self._share is None:
-            self.apart_cov = found.wald.cov
-            self.df = min(self.df, found.wald.draws.df)
+        found = []
+        for cell, sample in enumerate(fit.dataset.samples):
+            try:
+                found.append(group_densities(sample, DensityOptions(in_logs=True), fit.design))
+            except RDError as error:
+                place = fit.description.in_cell(cell)
+                raise RDError(f"{place}{error} For bounds, give both share= and side=.") from None
+        self._log_ratios = np.array([each.jump for each in found])
+        self.apart_cov = jump_covariance(found)
+        self.df = min(self.df, *(each.df for each in found))
+
+    def _settle_sides(self) -> None:
+        """With a given share, nothing is left to estimate. Noise must not choose its side."""
+        if self._side is None and len(self.apart_cov):
+            is_clear = np.abs(self._log_ratios) > _CLEAR_T * standard_errors(self.apart_cov)
+            if not is_clear.all():
+                raise RDError(
+                    f"{self._fit.description.in_cell(int(is_clear.argmin()))}The densities do not "
+                    "tell on which side sorters would land. Give side='above' or side='below'."
+                )
+        self.df = self._fit.draws.df
+        self.apart_cov = np.empty((0, 0))
 
     def at_share(self, share: float) -> "Sorting":
         """Return the same cause with a given share, on the same side."""
         other = copy(self)
         other._share = share
-        other.df = self._fit.draws.df
-        other.apart_cov = np.empty((0, 0))
+        other._settle_sides()
         return other
 
-    def lands_above(self, group: int) -> bool:
-        return self._side == "above" if self._side else bool(self._log_ratios[group] >= 0)
+    def lands_above(self, cell: int) -> bool:
+        return self._side == "above" if self._side else bool(self._log_ratios[cell] >= 0)
 
     def shares(self, cell: int, of_masses: Array, of_stage: Array, apart: Array) -> Array:
-        group = self._fit.description.group_of(cell)
-        is_landing = np.array([[False], [True]]) == self.lands_above(group)
+        is_landing = np.array([[False], [True]]) == self.lands_above(cell)
         if self._share is None:
-            log_ratios = self._log_ratios[group] + apart[group]
+            log_ratios = self._log_ratios[cell] + apart[cell]
             by_side = 1 - np.exp(-np.maximum([-log_ratios, log_ratios], 0))
             if self._side:
                 by_side *= is_landing

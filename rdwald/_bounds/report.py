@@ -10,6 +10,7 @@ from rdwald._base.aliases import Array
 from rdwald._base.numbers import scaled_format
 from rdwald._bounds.request import SORTING, Asked
 from rdwald._core.sample import SIDES
+from rdwald._fitting.attrition import has_lacking_rows, on_unseen_rows
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import ARMS, GROUP
 from rdwald._report import canvas, footer, names, notes, paper_note
@@ -49,12 +50,16 @@ def _assumptions(fit: Fit, asked: Asked) -> Iterator[str]:
         whom = "compliers" if fit.design.fuzzy else "units"
         yield _ONE_WAY if asked.monotone else _ANY_WAY
         yield f"They bound the effect on {whom} who would be observed with or without treatment."
+        if unseen := on_unseen_rows(fit.dataset):
+            yield unseen
         return
     side = f"{asked.side} the cutoff" if asked.side else "on the side with the higher density"
     yield (
         f"The bounds assume that all who sort land {side}, and trim their share from it (Gerard, "
         "Rokkanen and Rothe 2020). They bound the effect on everyone else."
     )
+    if has_lacking_rows(fit.dataset):
+        yield "They assume that treatment does not change which of those have an outcome."
     if asked.share is None:
         yield "The share follows from the two densities, and the limits allow for its error."
     else:
@@ -93,15 +98,16 @@ def summary(fit: Fit, asked: Asked, band: pd.DataFrame, pointwise: Array, shares
         positions = np.flatnonzero(index.cells == cell)
         text = scaled_format(fit.effect.effects[positions], fit.analysis.delta.se[positions])
         if heading := cell_heading(fit, band.astype(object).iloc[positions[0]]):
-            rows.append([heading])
+            rows.append([f"{heading} (trimmed: {_trimmed_text(fit, asked, shares[cell])})"])
         for row in positions:
             intervals = [f"[{text(own[row, 0])}, {text(own[row, 1])}]" for own in pairs.values()]
             rows.append([labels[row], text(band["estimate"].iloc[row]), *intervals])
     facts = [
-        ["Trimmed", "; ".join(_trimmed_text(fit, asked, own) for own in shares)],
         ["Bandwidth", footer.bandwidths_text(fit, fit.settings.h)],
         ["Observations in bandwidth", footer.rows_text(fit, ",")],
     ]
+    if len(shares) == 1:
+        facts.insert(0, ["Trimmed", _trimmed_text(fit, asked, shares[0])])
     table = Table(
         rows, ["" if points is None else points.heading, "Estimate", *pairs], footer=facts
     )
@@ -175,7 +181,7 @@ def plot_bounds(fit: Fit, band: pd.DataFrame, ax: Any) -> "Figure":
 
 
 def plot_shares(
-    fit: Fit, rows: pd.DataFrame, position: int, marks: dict[str, float], ax: Any
+    fit: Fit, rows: pd.DataFrame, position: int, marks: dict[str, float], side: str, ax: Any
 ) -> "Figure":
     """Draw the limits of the effect at a ``position``, which ``rows`` has for each share."""
     sheet = Canvas(ax)
@@ -183,12 +189,14 @@ def plot_shares(
     index = fit.effect.index
     view = _view(rows)
     _draw_curves(own, rows["share"].to_numpy(), rows, view, _limits_label(rows, index.size))
-    for (name, share), style in zip(marks.items(), ("--", ":"), strict=False):
+    for (name, share), style in zip(marks.items(), (":", "--"), strict=False):
         own.axvline(share, color="C1", linestyle=style, label=f"{name}, {share:.3f}")
     canvas.zero_line(own)
     view.show(own)
     outcome = fit.description.outcome_names[fit.description.outcome_of(index.cells[position])]
-    own.set(xlabel="Share of sorters", ylabel=plain(names.effect_label(fit, outcome)))
+    own.set(
+        xlabel=f"Share of sorters {side} the cutoff", ylabel=plain(names.effect_label(fit, outcome))
+    )
     if index.size > 1:
         own.set_title(
             plain(f"The effect that lasts longest: {names.effect_in_words(fit, position)}")

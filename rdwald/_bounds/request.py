@@ -36,6 +36,11 @@ def _why_not(fit: Fit) -> str | None:
 def _why_not_for_attrition(fit: Fit) -> str | None:
     if not fit.dataset.samples[0].has_two_arms:
         return "for attrition need a binary treatment"
+    if not has_lacking_rows(fit.dataset) and fit.description.unseen:
+        return (
+            "for attrition need the group, weight and cluster of the rows that lack an outcome. "
+            "Fill those in"
+        )
     if not has_lacking_rows(fit.dataset):
         return (
             "for attrition need the rows that lack an outcome, and this fit has none. Leave them "

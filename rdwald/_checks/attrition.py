@@ -75,6 +75,8 @@ class Attrition(Check):
         fit = inquiry.fit
         if attrition.has_lacking_rows(fit.dataset) or _lost_rows(fit):
             return None
+        if fit.description.unseen:
+            return "every incomplete observation lacks its group, weight or cluster"
         return "no observation lacks an outcome, a treatment or a covariate"
 
     def run(self, inquiry: Inquiry) -> Finding:
@@ -91,6 +93,7 @@ class Attrition(Check):
             note += " The test is of a change in that share's slope, and not in its level."
         elif test.pvalue <= inquiry.alpha:
             note += " Bounds that trim the difference allow for this (Lee 2009; Dong 2019)."
+        note = f"{note} {attrition.on_unseen_rows(inquiry.fit.dataset)}".rstrip()
         return Finding(self.name, test, test.pvalue, note, in_brief=shares)
 
 

@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import (
     check_alpha,
@@ -23,9 +22,8 @@ from rdwald._base.public import Columns
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.base import Check, Finding, Inquiry
 from rdwald._checks.frame import attributes_of
-from rdwald._core.distribution import weighted_quantiles
 from rdwald._core.sample import Sample
-from rdwald._core.trend import remove_trend
+from rdwald._core.trend import is_steep, remove_trend, spread
 from rdwald._core.weights import LocalWald, count_distinct
 from rdwald._core.worst_bias import bias_per_curvature
 from rdwald._curvature.quartics import Quartics
@@ -157,16 +155,6 @@ def _mean_changes(fit: Fit, sets: Sequence[Dataset]) -> tuple[Joint, Array]:
     return reported_joint, _own_df(sets, [window.df for window in windows])
 
 
-def _spread(window: Window, values: Array) -> float:
-    """Return the mean absolute deviation about each side's own median, within the bandwidth."""
-    kernel = window.local.kernel
-    total = 0.0
-    for side in window.local.sample.sides:
-        median = weighted_quantiles(values[side], np.array([0.5]), kernel[side])
-        total += kernel[side] @ np.abs(values[side] - median)
-    return float(total / kernel.sum())
-
-
 def _has_ties(column: Array) -> bool:
     return 2 * len(np.unique(column)) < len(column) or _share_at_an_end(column) > _FLOOR
 
@@ -182,7 +170,7 @@ def _mean_alone(window: Window, column: Array) -> Estimate:
     return window.estimate(changes, scores, ratio=False)
 
 
-def _rank_estimate(window: Window, column: Array, detrend: bool | None) -> Estimate:
+def rank_estimate(window: Window, column: Array, detrend: bool | None) -> Estimate:
     """Rank a covariate, less its trend where that is steep beside its spread.
 
     The distribution of a covariate that tracks the running variable changes too fast along it for
@@ -191,14 +179,14 @@ def _rank_estimate(window: Window, column: Array, detrend: bool | None) -> Estim
     """
     local = window.local
     ranked = column
-    before = _spread(window, column)
+    before = spread(local, column)
     can_detrend = before and local.smoother.order and count_distinct(column, local.kernel, 3) >= 3
     if detrend is not False and can_detrend:
         detrended = remove_trend(local, column).y
-        after = _spread(window, detrended)
+        after = spread(local, detrended)
         if after <= _EXACT_TREND * before:  # the running variable determines it on each side
             ranked = np.round(detrended / before, 4)
-        elif detrend or np.log(before / after) * local.effective_rows**0.5 > tuning.STEEP_TREND:
+        elif detrend or is_steep(local, before, after):
             if not detrend and _has_ties(column):
                 return _mean_alone(window, column)
             ranked = detrended
@@ -213,7 +201,7 @@ def _rank_jumps(fit: Fit, sets: Sequence[Dataset], detrend: bool | None) -> tupl
     index = _index(fit, sets, len(SCORES)).crossed(SCORE, SCORES)
     shared = [piece.window for piece in _pieces(fit, sets, fit.settings.corrected())]
     windows = [window for window in shared for _ in window.y.T]
-    estimates = [_rank_estimate(w, column, detrend) for w in shared for column in w.y.T]
+    estimates = [rank_estimate(w, column, detrend) for w in shared for column in w.y.T]
     df = [min(window.df, window.local.effective_rows) for window in shared]
     return combine(index, windows, estimates), _own_df(sets, df)
 

@@ -44,6 +44,10 @@ class Finding(NamedTuple):
 class Check(ABC):
     name: str  # of its row in the table
 
+    def is_listed(self, inquiry: Inquiry) -> bool:
+        """Say whether the table should mention it at all."""
+        return True
+
     def why_not(self, inquiry: Inquiry) -> str | None:
         """Say, in a clause, why the design has no use for the check, if it has none."""
         return None

@@ -169,6 +169,7 @@ def checks(
         inquiry = Inquiry(self._fit, sets, alpha)
     except UnusableCovariateError as error:
         inquiry = Inquiry(self._fit, [], alpha, unusable=str(error))
-    steps = with_progress(registry.CHECKS, "Checks", check_flag("progress", progress))
+    listed = [check for check in registry.CHECKS if check.is_listed(inquiry)]
+    steps = with_progress(listed, "Checks", check_flag("progress", progress))
     findings = [_finding(check, inquiry) for check in steps]
     return DesignChecks(f"{self._fit.design.title}: checks of the design", findings)

@@ -94,10 +94,11 @@ def _is_near(cutoffs: object) -> bool:
 
 def _shifts(fit: Fit, cutoffs: object) -> list[float]:
     """Return each false cutoff's distance from the true one."""
+    samples = fit.dataset.each_row_once().samples
     if cutoffs is None:
-        return _quartiles_of_sides(fit.dataset.samples)
+        return _quartiles_of_sides(samples)
     if _is_near(cutoffs):
-        return _near_shifts(fit.dataset.samples, np.mean(fit.settings.h, axis=0))
+        return _near_shifts(samples, np.mean(fit.settings.h, axis=0))
     return [_distance_of_cutoff(fit.design, value) for value in as_list(cutoffs, "cutoffs")]
 
 

@@ -1,6 +1,7 @@
 """The one list of checks, in the order of their table."""
 
 from rdwald._checks import (
+    along,
     attrition,
     balance,
     bandwidths,
@@ -17,6 +18,7 @@ CHECKS: list[Check] = [
     attrition.Attrition(),
     balance.BalanceOfMeans(),
     balance.BalanceOfDistributions(),
+    along.BalanceAlong(),
     validity.Validity(),
     placebos.Placebos(),
     bandwidths.OtherBandwidths(),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_args
 
 from rdwald._base.arguments import (
@@ -78,6 +79,10 @@ def _entries_of_used_rows(fit: Fit, options: DensityOptions) -> Details:
     return entries
 
 
+def _with_each_row_once(fit: Fit) -> Fit:
+    return replace(fit, dataset=fit.dataset.each_row_once())
+
+
 @sound_arithmetic()
 def _test(fit: Fit, options: DensityOptions) -> tuple[HypothesisTest, DensityJumps]:
     jumps = _jumps(fit, all_rows(fit.dataset), options)
@@ -92,12 +97,12 @@ class Sorting(Check):
     name = "Sorting"
 
     def why_not(self, inquiry: Inquiry) -> str | None:
-        if all(map(is_fixed_grid, all_rows(inquiry.fit.dataset))):
+        if all(map(is_fixed_grid, all_rows(inquiry.fit.dataset.each_row_once()))):
             return "every value of the running variable has the same number of observations"
         return None
 
     def run(self, inquiry: Inquiry) -> Finding:
-        fit = inquiry.fit
+        fit = _with_each_row_once(inquiry.fit)
         test, jumps = _test(fit, DensityOptions())
         figure = DensityFigure.of(fit.design, fit.description, jumps, inquiry.alpha)
         details = test.details.iloc[: len(jumps.groups)]
@@ -138,7 +143,8 @@ def test_sorting(
     """Test that the running variable's density does not jump at the cutoff.
 
     It uses the fit's weights, clusters and groups, and every row that has a running value, also
-    inside a donut or without an outcome. Where the density jumps, see :meth:`bounds`.
+    inside a donut or without an outcome. The groups of :class:`Along` are tested as one.
+    Where the density jumps, see :meth:`bounds`.
 
     Parameters
     ----------
@@ -172,7 +178,7 @@ def test_sorting(
     True
     """
     options = _check_options(self._fit, bandwidth, degree, kernel, method)
-    test, _ = _test(self._fit, options)
+    test, _ = _test(_with_each_row_once(self._fit), options)
     return test
 
 
@@ -210,6 +216,6 @@ def plot_density(
         It is not shown or saved.
     """
     options = _check_options(self._fit, bandwidth, degree, kernel, method)
-    fit = self._fit
+    fit = _with_each_row_once(self._fit)
     _, jumps = _test(fit, options)
     return DensityFigure.of(fit.design, fit.description, jumps, check_alpha(alpha)).plot(ax)

@@ -1,5 +1,6 @@
 """The validated arrays that every estimator works on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +38,17 @@ class Sample:
     rows: Array | None = None  # positions in the user's data
     factors: Array | None = None  # rows by the one or two fixed effects that are absorbed
     units: Array | None = None  # where outcomes share rows, their numbers: rising on each side
+    along: Array | None = None  # the covariate of groups that overlap, and so have ``units`` too
+
+    @classmethod
+    def joined(cls, samples: Sequence["Sample"], runs: Sequence[slice], below: int) -> "Sample":
+        """Join a run of rows from each sample. The first so many runs lie ``below`` the cutoff."""
+        columns = {}
+        for name, column in vars(samples[0]).items():
+            if isinstance(column, np.ndarray):
+                parts = zip(samples, runs, strict=True)
+                columns[name] = np.concatenate([getattr(own, name)[run] for own, run in parts])
+        return cls(n_left=int(sum(run.stop - run.start for run in runs[:below])), **columns)
 
     def __len__(self) -> int:
         return len(self.x)
@@ -86,6 +98,7 @@ class Sample:
             rows=pick(self.rows, rows) if keep_rows else None,
             factors=pick(self.factors, rows),
             units=pick(self.units, rows),
+            along=pick(self.along, rows),
         )
 
     def within(self, distance: Pair) -> "Sample":

@@ -32,14 +32,12 @@ def _blocks(codes: Sequence[Array], step: int) -> Iterator[tuple[int, list[_Shar
     for own in codes:
         present[own] = True
     ranks = np.cumsum(present) - 1
-    all_places = [ranks.take(own) for own in codes]
     count = int(ranks[-1]) + 1
     for start in range(0, count, step):
-        shares = []
-        for places in all_places:
-            span = slice(*np.searchsorted(places, [start, start + step]))
-            shares.append(_Share(span, places[span] - start))
-        yield min(step, count - start), shares
+        ends = ranks.searchsorted([start, start + step])
+        spans = [slice(*own.searchsorted(ends)) for own in codes]
+        places = [ranks.take(own[span]) - start for own, span in zip(codes, spans, strict=True)]
+        yield min(step, count - start), list(map(_Share, spans, places))
 
 
 def consecutive_slices(sizes: Sequence[int]) -> list[slice]:
@@ -64,51 +62,68 @@ def outer_products(
         else:
             influence = np.zeros((count, width))
             for share, scorer, own in zip(shares, scorers, columns, strict=True):
-                influence[share.places, own] = scorer(share.span)
+                influence[_as_slice(share.places), own] = scorer(share.span)
         total += influence.T @ influence
     return total
 
 
+def _as_slice(places: Array) -> Array | slice:
+    """Return rising positions as a slice where they have no gap, which is far faster to use."""
+    if len(places) and places[-1] - places[0] == len(places) - 1:
+        return slice(places[0], places[-1] + 1)
+    return places
+
+
+def _overlap(first: Array, second: Array) -> slice:
+    return slice(max(first[0], second[0]), min(first[-1], second[-1]) + 1)
+
+
+def _through(matrices: Sequence[Array], sums: Array) -> Array:
+    """Multiply each window's rows of ``sums`` by the transpose of its own matrix."""
+    rows = consecutive_slices([len(each) for each in matrices])
+    return np.vstack([own.T @ sums[block] for own, block in zip(matrices, rows, strict=True)])
+
+
 def _by_intervals(influences: Sequence[Influence], codes: Sequence[Array], side: int) -> Array:
     """Sum the outer products for step functions, at a cost that does not grow with their number."""
-    from scipy.linalg import block_diag
     from scipy.sparse import csc_array
 
     tables = [each.table for each in influences]
     loadings = [each.side_loadings(side) for each in influences]
     intervals = consecutive_slices([len(each) for each in tables])
     regressors = consecutive_slices([len(each) for each in loadings])
-    interval_count = intervals[-1].stop
-    regressor_count = regressors[-1].stop
-    interval_pairs = np.zeros((interval_count, interval_count))
-    mixed_pairs = np.zeros((interval_count, regressor_count))
-    regressor_pairs = np.zeros((regressor_count, regressor_count))
+    interval_pairs = np.zeros((intervals[-1].stop, intervals[-1].stop))
+    mixed_pairs = np.zeros((intervals[-1].stop, regressors[-1].stop))
+    regressor_pairs = np.zeros((regressors[-1].stop, regressors[-1].stop))
     for count, shares in _blocks(codes, _BLOCK_ROWS):
-        index = np.zeros((len(shares), count), dtype=np.intp)
-        scores = np.zeros((len(shares), count))
-        scored = np.zeros((regressor_count, count))
-        for i, share in enumerate(shares):
-            terms = influences[i].side_terms(side, share.span)
-            index[i, share.places] = terms.intervals
-            scores[i, share.places] = terms.scores
+        present = [i for i, share in enumerate(shares) if len(share.places)]
+        columns = slice(regressors[present[0]].start, regressors[present[-1]].stop)
+        index = {i: np.zeros(count, dtype=np.intp) for i in present}
+        scores = {i: np.zeros(count) for i in present}
+        scored = np.zeros((regressors[-1].stop, count))
+        for i in present:
+            terms = influences[i].side_terms(side, shares[i].span)
+            places = _as_slice(shares[i].places)
+            index[i][places] = terms.intervals
+            scores[i][places] = terms.scores
             for row, values in zip(scored[regressors[i]], terms.regressors, strict=True):
-                row[share.places] = values
-            scored[regressors[i]] *= scores[i]
-        regressor_pairs += scored @ scored.T
-        scored = np.ascontiguousarray(scored.T)
+                row[places] = values * terms.scores
+        regressor_pairs[columns, columns] += scored[columns] @ scored[columns].T
+        scored = np.ascontiguousarray(scored[columns].T)
         starts = np.arange(count + 1)
-        for i, table in enumerate(tables):
-            members = csc_array((scores[i], index[i], starts), (len(table), count))
-            mixed_pairs[intervals[i]] += members @ scored
-        for i, j in combinations_with_replacement(range(len(shares)), 2):
+        for i in present:
+            members = csc_array((scores[i], index[i], starts), (len(tables[i]), count))
+            mixed_pairs[intervals[i], columns] += members @ scored
+        for i, j in combinations_with_replacement(present, 2):
             block = interval_pairs[intervals[i], intervals[j]]
-            pair = index[i] * block.shape[1] + index[j]
-            block += np.bincount(pair, scores[i] * scores[j], block.size).reshape(block.shape)
+            both = _overlap(shares[i].places, shares[j].places)
+            pair = index[i][both] * block.shape[1] + index[j][both]
+            products = scores[i][both] * scores[j][both]
+            block += np.bincount(pair, products, block.size).reshape(block.shape)
     interval_pairs += np.triu(interval_pairs, 1).T
-    table = block_diag(*tables)
-    loading = block_diag(*loadings)
-    cross = table.T @ mixed_pairs @ loading
-    squares = table.T @ interval_pairs @ table + loading.T @ regressor_pairs @ loading
+    cross = _through(loadings, _through(tables, mixed_pairs).T)
+    squares = _through(tables, _through(tables, interval_pairs).T)
+    squares += _through(loadings, _through(loadings, regressor_pairs).T)
     return np.asarray(squares + cross + cross.T)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.blocks import blocks
-from rdwald._core.distribution import winsorize
+from rdwald._core.distribution import weighted_quantiles, winsorize
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIGNS, pick
 from rdwald._core.weights import LocalWald
@@ -91,3 +91,18 @@ def remove_trend(local: LocalWald, outcome: Array) -> Detrended:
         np.subtract(outcome[side], _evaluate(coefficients, fit), out=detrended[side])
         kink += SIGNS[index] * float(fit.taylor(1) @ coefficients)
     return Detrended(detrended, kink)
+
+
+def spread(local: LocalWald, values: Array) -> float:
+    """Return the mean absolute deviation about each side's own median, within the bandwidth."""
+    kernel = local.kernel
+    total = 0.0
+    for side in local.sample.sides:
+        median = weighted_quantiles(values[side], np.array([0.5]), kernel[side])
+        total += kernel[side] @ np.abs(values[side] - median)
+    return float(total / kernel.sum())
+
+
+def is_steep(local: LocalWald, before: float, after: float) -> bool:
+    """Say whether detrending cuts a spread so much that the distribution's drift causes bias."""
+    return bool(before > after * np.exp(tuning.STEEP_TREND / np.sqrt(local.effective_rows)))

@@ -130,12 +130,9 @@ def _pooled(samples: Sequence[Sample]) -> Sample:
     """Join the groups' running values, weights and clusters."""
     if len(samples) == 1:
         return samples[0]
-    pieces = [(each, each.sides[index]) for index in (0, 1) for each in samples]
-    columns = {}
-    for name in ("x", "weights", "clusters"):
-        if getattr(samples[0], name) is not None:
-            columns[name] = np.concatenate([getattr(each, name)[side] for each, side in pieces])
-    return Sample(y=columns["x"], n_left=sum(each.n_left for each in samples), **columns)
+    bare = [Sample(s.x, s.x, s.n_left, weights=s.weights, clusters=s.clusters) for s in samples]
+    runs = [each.sides[index] for index in (0, 1) for each in samples]
+    return Sample.joined(bare * 2, runs, len(samples))
 
 
 def _gross_ratio(samples: Sequence[Sample], design: Design, level: float) -> float | None:
@@ -173,6 +170,7 @@ def _message(ratio: float, running: str) -> str:
 
 def sorting_alarms(design: Design, dataset: Dataset) -> Iterator[str]:
     """Look at all the groups together, and only if that shows nothing, at each one."""
+    dataset = dataset.each_row_once()
     description = dataset.description
     samples = all_rows(dataset)
     if ratio := _gross_ratio(samples, design, tuning.SORTING_LEVEL):

@@ -195,8 +195,20 @@ def group_densities(sample: Sample, options: DensityOptions, design: Design) -> 
         )
 
 
+def _share_rows(groups: Sequence[GroupDensities]) -> bool:
+    units = [each.rows.units for each in groups if each.rows.units is not None]
+    return len(units) > 1 and bool(np.bincount(np.concatenate(units)).max() > 1)
+
+
 def jump_covariance(groups: Sequence[GroupDensities]) -> Array:
-    """Return the covariance of the groups' jumps, which their clusters tie together."""
+    """Return the covariance of the groups' jumps, which shared rows or clusters tie together."""
+    if _share_rows(groups):
+        groups = [
+            each
+            if each.rows.ways
+            else replace(each, rows=replace(each.rows, clusters=each.rows.units))
+            for each in groups
+        ]
     least = np.array([each.variance for each in groups])
     by_way = []
     for way in range(max(len(each.rows.ways) for each in groups)):

@@ -253,7 +253,7 @@ def _check_sign(fit: Fit, functional: Functional) -> None:
 def _streams(fit: Fit) -> list[Array]:
     """Return the sets of cells that each have a stream of draws: one for each independent group."""
     index = fit.description.cell_index
-    if fit.settings.variance.ties_groups:
+    if fit.settings.variance.ties_groups or fit.description.along is not None:
         return [np.arange(index.size)]
     return [cells for _, cells in index.split(GROUP)]
 

@@ -20,6 +20,8 @@ from rdwald._inputs.everyone import IN_DONUT, LACKING
 
 def units_of(dataset: Dataset, group: int) -> Array:
     """Number a group's rows among everyone, so that windows can tell which rows they share."""
+    if (units := dataset.everyone[group].units) is not None:  # the groups overlap
+        return units
     start = sum(map(len, dataset.everyone[:group]))
     return start + np.arange(len(dataset.everyone[group]))
 
@@ -74,6 +76,15 @@ class Attrition:
 
 def has_lacking_rows(dataset: Dataset) -> bool:
     return any((group.y == LACKING).any() for group in dataset.everyone)
+
+
+def on_unseen_rows(dataset: Dataset) -> str:
+    """Return a sentence on the rows that no share of missing values can count, if there are any."""
+    if count := dataset.description.unseen:
+        return (
+            f"The {count:,} observations that lack a group, a weight or a cluster are not counted."
+        )
+    return ""
 
 
 def attrition_alarms(design: Design, dataset: Dataset, settings: Settings) -> Iterator[str]:

@@ -71,7 +71,7 @@ def _heaps(window: Window, name: str) -> Notices:
             )
 
 
-def _few_clusters(window: Window) -> Notices:
+def _few_clusters(window: Window, description: Description) -> Notices:
     local = window.local
     if not local.clusterings:
         return
@@ -86,7 +86,8 @@ def _few_clusters(window: Window) -> Notices:
         problem = f"About {window.df + 1:.0f} clusters carry most of the estimate's variance"
     else:
         return
-    yield kinds.FewClustersWarning, f"{problem}, so the bands are unreliable."
+    advice = " That widens every value's limits, so leave it out." * (description.along is not None)
+    yield kinds.FewClustersWarning, f"{problem}, so the bands are unreliable.{advice}"
 
 
 def _thin_tails(grid: Grid, window: Window, points: Array) -> Notices:
@@ -181,7 +182,7 @@ def cell_warnings(
     notices += _few_running_values(window, description.running, design)
     notices += serial_notices(window, description.running)
     notices += _heaps(window, description.running)
-    notices += _few_clusters(window)
+    notices += _few_clusters(window, description)
     if estimand.grid is not None:
         notices += _thin_tails(estimand.grid, window, points)
     if estimand.has_means or estimand.of_indicators:

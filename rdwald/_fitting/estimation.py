@@ -27,6 +27,7 @@ from rdwald._fitting.covariate_checks import check_levels_repeat
 from rdwald._fitting.diagnostics import cell_warnings, data_warnings
 from rdwald._fitting.findings import CellFindings
 from rdwald._fitting.fit import Combination, Fit
+from rdwald._fitting.overlap import Spread
 from rdwald._fitting.request import Decisions, Request
 from rdwald._fitting.settings import Settings, build_cells
 from rdwald._fitting.windows import OutcomeWindows, outcome_windows
@@ -155,6 +156,9 @@ def _outcome_findings(
         for caution in cautions:
             warnings += ((CurvatureWarning.__name__, caution),)
         is_watched = request.watches_gaps and window.bound is None and estimand.allows_for_bias
+        spread = None
+        if description.along is not None:
+            spread = Spread.of(dataset.samples[cell], window.local, description.along, group)
         findings.append(
             CellFindings(
                 nobs=len(dataset.samples[cell]),
@@ -172,6 +176,7 @@ def _outcome_findings(
                 lags=window.variance.lags(window.errors),
                 rests_on_no_bend=is_watched and has_gap(design, dataset, window, tuning.WIDE_GAP),
                 warnings=warnings,
+                spread=spread,
             )
         )
     return findings

@@ -7,7 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from rdwald._base.aliases import Array
-from rdwald._inference.index import GROUP
+from rdwald._fitting import overlap
+from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inputs.description import Description
 
 Warnings: TypeAlias = tuple[tuple[str, str], ...]  # each one's class name and message
@@ -30,10 +31,19 @@ class CellFindings:
     covariate_error: bool  # whether the errors allow for that of the covariates' coefficients
     lags: int | None  # of serial correlation, where the errors allow for it
     rests_on_no_bend: bool  # whether it reaches across a wide gap, and allows for no bias there
+    spread: overlap.Spread | None = None  # along the covariate, where groups overlap
+
+
+def spreads_of(cells: Sequence[CellFindings], numbers: Array) -> list[overlap.Spread]:
+    return [own for number in numbers if (own := cells[number].spread) is not None]
 
 
 def rows_by_outcome(cells: Sequence[CellFindings], description: Description) -> Array:
     """Add up each outcome's rows over its groups, below the cutoff and above it."""
+    if description.along is not None:
+        by_outcome = [spreads_of(cells, own) for _, own in description.cell_index.split(OUTCOME)]
+        sides = ("below", "above")
+        return np.array([[overlap.count(own, side) for side in sides] for own in by_outcome])
     rows = np.array([cell.rows for cell in cells])
     return description.cell_index.along([GROUP]).reduce(np.add, rows)
 

@@ -1,6 +1,6 @@
 """Some of a fit's groups or outcomes, and differences and averages of its groups."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,31 +12,48 @@ from rdwald._base.arguments import check_numbers
 from rdwald._base.limits import MAX_GROUPS
 from rdwald._estimands.statistics import OfPart
 from rdwald._exceptions import RDError, StandardErrorWarning
-from rdwald._fitting import refits
+from rdwald._fitting import overlap, refits
 from rdwald._fitting.conclusions import conclude
 from rdwald._fitting.diagnostics import data_warnings, inherited_warnings
-from rdwald._fitting.findings import Warnings
+from rdwald._fitting.findings import Warnings, spreads_of
 from rdwald._fitting.fit import Combination, Fit
 from rdwald._fitting.settings import Settings
 from rdwald._inference.index import GROUP, OUTCOME, Selection
-from rdwald._inputs.dataset import Dataset, group_sizes
+from rdwald._inputs.dataset import Dataset, count_rows, group_sizes
 from rdwald._inputs.description import Description
 from rdwald._inputs.everyone import of_part
+from rdwald._inputs.nearness import Nearness
+
+
+def _count_once(fit: Fit, outcomes: Sequence[int], groups: Sequence[int]) -> int:
+    """Count the rows of groups that overlap. Without rows, each piece has its fullest outcome's."""
+    cells = fit.description.cells_in(outcomes, groups)
+    if len(cells) == fit.description.cell_count:
+        return fit.description.nobs
+    if fit.dataset.samples:
+        return count_rows([fit.dataset.samples[cell] for cell in cells], fit.description)
+    return overlap.count(spreads_of(fit.findings.cells, cells), "nobs")
 
 
 def _part_description(
-    whole: Description, outcomes: Sequence[int], groups: Sequence[int], sizes: Sequence[int]
+    fit: Fit, outcomes: Sequence[int], groups: Sequence[int], sizes: Sequence[int]
 ) -> Description:
+    whole = fit.description
     names = tuple(whole.outcome_names[outcome] for outcome in outcomes)
     in_groups = sum(whole.sizes[group] for group in groups)
+    nobs = sum(sizes)
+    if whole.along is not None:
+        in_groups = _count_once(fit, range(len(whole.outcome_names)), groups)
+        nobs = _count_once(fit, outcomes, groups)
     dropped = dict(whole.dropped)
-    dropped["missing"] = dropped.get("missing", 0) + in_groups - sum(sizes)
+    dropped["missing"] = dropped.get("missing", 0) + in_groups - nobs
     dropped["other groups"] = dropped.get("other groups", 0) + whole.nobs - in_groups
     part = replace(
         whole,
         outcome=", ".join(names),
         outcomes=names if len(names) > 1 else (),
-        nobs=sum(sizes),
+        nobs=nobs,
+        along=whole.along and whole.along.take(groups),
         sizes=tuple(sizes),
         cautions=whole.cautions_of(names),
         dropped={reason: count for reason, count in dropped.items() if count},
@@ -58,14 +75,15 @@ def _part_dataset(
     sizes: Sequence[int]
     if len(outcomes) == 1:
         sizes = [fit.findings.cells[cell].nobs for cell in cells]
-        samples = [replace(sample, units=None) for sample in samples]
+        if whole.along is None:
+            samples = [replace(sample, units=None) for sample in samples]
     elif len(outcomes) == len(whole.outcomes):
         sizes = [whole.sizes[group] for group in groups]
     else:
         fit.dataset.require_rows("Selecting several outcomes")
         sizes = group_sizes(samples, whole.cell_index.take(cells))
     everyone = of_part(fit.dataset.everyone, outcomes, groups)
-    return Dataset(tuple(samples), _part_description(whole, outcomes, groups, sizes), everyone)
+    return Dataset(tuple(samples), _part_description(fit, outcomes, groups, sizes), everyone)
 
 
 def _data_warnings(fit: Fit, part: Dataset, settings: Settings) -> Warnings:
@@ -176,11 +194,11 @@ def _require_groups(fit: Fit, call: str) -> None:
         raise RDError(f"{call} needs two groups or more. Build the model with by=.")
 
 
-def _combined(fit: Fit, name: str, weights: Array) -> Fit:
+def _combined(fit: Fit, name: str, weights: Array, *, is_slope: bool = False) -> Fit:
     """Combine the cells. Groups whose ``weights`` are all zero do not affect the inference."""
     description = fit.description
     groups = np.unique(description.cell_index.codes(GROUP)[weights != 0]).tolist()
-    combination = Combination(name, weights) if len(groups) > 1 else None
+    combination = Combination(name, weights, is_slope) if len(groups) > 1 else None
     return _take(fit, range(len(description.outcome_names)), groups, combination)
 
 
@@ -215,10 +233,34 @@ def _check_group_weights(weights: object, description: Description) -> Array:
     return values
 
 
+def _for_each_outcome(
+    fit: Fit, weigh: Callable[[Sequence[overlap.Spread], Nearness], Array]
+) -> Array:
+    """Return a weight for each cell, from how its outcome's groups lie along the covariate."""
+    nearness = fit.description.along
+    assert nearness is not None
+    outcomes = fit.description.cell_index.split(OUTCOME)
+    return np.concatenate(
+        [weigh(spreads_of(fit.findings.cells, own), nearness) for _, own in outcomes]
+    )
+
+
+def slope(fit: Fit) -> Fit:
+    description = fit.description
+    if description.along is None:
+        raise RDError("slope() is for effects along a covariate. Build the model with by=Along().")
+    _require_groups(fit, "slope()")
+    unit = "day" if description.along.dated else "unit"
+    name = f"change for each {unit} of {description.by_caption}"
+    return _combined(fit, name, _for_each_outcome(fit, overlap.slope_weights), is_slope=True)
+
+
 def average(fit: Fit, weights: object) -> Fit:
     _require_groups(fit, "average()")
     index = fit.description.cell_index
-    if weights is None:
+    if weights is None and fit.description.along is not None:
+        sizes = _for_each_outcome(fit, overlap.shares)
+    elif weights is None:
         fit = fit.divisible()
         sizes = np.array([cell.weight or sum(cell.rows) for cell in fit.findings.cells])
     else:

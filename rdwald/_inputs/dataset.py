@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from rdwald._base.limits import MAX_GROUPS
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._exceptions import RDError
 from rdwald._inference.index import GROUP, Index
-from rdwald._inputs import columns, labels, midpoints, pooling, roles
+from rdwald._inputs import along, columns, labels, midpoints, pooling, roles
 from rdwald._inputs.captions import check_labels
-from rdwald._inputs.description import Description  # old pickles look for it here
+from rdwald._inputs.description import Description, advice_on_many_numbers
 from rdwald._inputs.design import Design
 from rdwald._inputs.dummies import CovariateMatrix
+from rdwald._inputs.nearness import Nearness
 from rdwald._inputs.reading import other_covariates
 from rdwald._inputs.rounding import with_ties_joined
 from rdwald._inputs.source import Source
@@ -36,6 +38,17 @@ def group_sizes(samples: Sequence[Sample], cells: Index) -> tuple[int, ...]:
         else:
             sizes.append(len(pd.unique(np.concatenate([own for own in units if own is not None]))))
     return tuple(sizes)
+
+
+def count_rows(samples: Sequence[Sample], description: Description) -> int:
+    """Count the rows of all the cells, each once."""
+    if description.along is None:
+        return sum(group_sizes(samples, description.cell_index))
+    units = [sample.units for sample in samples if sample.units is not None]
+    is_held = np.zeros(max(own.max(initial=0) for own in units) + 1, dtype=bool)
+    for own in units:
+        is_held[own] = True
+    return int(np.count_nonzero(is_held))
 
 
 @dataclass(frozen=True)
@@ -70,23 +83,40 @@ class Dataset:
     def with_samples(self, samples: Sequence[Sample], **changes: Any) -> "Dataset":
         """Return other rows, counted again, with any ``changes`` to the description."""
         sizes = group_sizes(samples, self.description.cell_index)
-        description = replace(self.description, nobs=sum(sizes), sizes=sizes, **changes)
+        nobs = count_rows(samples, self.description)
+        description = replace(self.description, nobs=nobs, sizes=sizes, **changes)
         return Dataset(tuple(samples), description, self.everyone)
+
+    def each_row_once(self) -> "Dataset":
+        """Join groups that overlap into one sample for each outcome, without their nearness."""
+        description = self.description
+        if description.along is None or not self.samples:
+            return self
+        once = partial(description.along.each_row_once, weighted=description.weights is not None)
+        outcomes = range(len(description.outcome_names))
+        return Dataset(
+            samples=tuple(once(self.samples_of(outcome)) for outcome in outcomes),
+            description=replace(
+                description, by=None, groups=[], sizes=(description.nobs,), along=None
+            ),
+            everyone=(once(self.everyone),) if self.everyone else (),
+        )
 
 
 def _group_rows(variables: Variables, keep: Array) -> tuple[list[Any], list[Array]]:
     """Return the groups' labels, and the rows of each."""
+    advice = advice_on_many_numbers(variables.names["by"], variables.all_groups)
     if len(variables.all_groups) > MAX_GROUPS:
         raise RDError(
-            f"by has {len(variables.all_groups):,} groups; the limit is {MAX_GROUPS}. Bin a "
-            "continuous column first, as with pandas.qcut."
+            f"by has {len(variables.all_groups):,} groups; the limit is {MAX_GROUPS}. "
+            + (advice or "Merge some of them. For dates, use Along.")
         )
     codes, groups = labels.as_groups(variables.series["by"], "by")
     for label in variables.all_groups:
         if label not in groups:
             raise RDError(
                 f"by: the group {label!r} is empty once rows with missing values are dropped. "
-                "Leave it out with subset=."
+                f"Leave it out with subset=. {advice}".rstrip()
             )
     rows = np.flatnonzero(keep)
     codes = codes.astype(np.int16).take(rows)
@@ -123,6 +153,8 @@ def _describe(
 
 
 def _numbered(groups: Sequence[Sample]) -> list[Sample]:
+    if groups[0].units is not None:
+        return list(groups)
     numbered = []
     start = 0
     for sample in groups:
@@ -131,15 +163,13 @@ def _numbered(groups: Sequence[Sample]) -> list[Sample]:
     return numbered
 
 
-def _for_each_outcome(
-    groups: Sequence[Sample], group_rows: Sequence[Array], outcomes: Sequence[Array]
-) -> list[Sample]:
-    """Repeat the groups' samples for each outcome, less the rows where it is missing (NaN)."""
+def _for_each_outcome(groups: Sequence[Sample]) -> list[Sample]:
+    """Repeat the groups' samples for each column of ``y``, less the rows where it is NaN."""
     numbered = _numbered(groups)
     samples = []
-    for y in outcomes:
-        for group, rows in zip(numbered, group_rows, strict=True):
-            sample = replace(group, y=y.take(rows))
+    for outcome in range(groups[0].y.shape[1]):
+        for group in numbered:
+            sample = replace(group, y=np.ascontiguousarray(group.y[:, outcome]))
             absent = np.isnan(sample.y)
             if absent.any():
                 sample = sample.take(np.flatnonzero(~absent))
@@ -147,17 +177,22 @@ def _for_each_outcome(
     return samples
 
 
-def _rows_in_use(design: Design, x: Array, weights: Array | None) -> tuple[Array, dict[str, int]]:
+def _rows_in_use(
+    design: Design, x: Array, weights: Array | None, pieces: Array | None
+) -> tuple[Array, dict[str, int]]:
     """Mark the rows that are kept, and count the others by their reason."""
-    keep = design.outside_donut(x) if design.has_donut else np.ones(len(x), dtype=bool)
-    dropped = {"donut": len(x) - int(np.count_nonzero(keep))}
-    if design.rounded is not None:
-        is_mixed = keep & midpoints.holds_cutoff(x, design.step)
-        dropped["rounded across the cutoff"] = int(np.count_nonzero(is_mixed))
-        keep &= ~is_mixed
-    if weights is not None:
-        dropped["zero weight"] = int(np.count_nonzero(keep & (weights == 0)))
-        keep &= weights > 0
+    keep = np.ones(len(x), dtype=bool)
+    wanted = {
+        "near no value": None if pieces is None else pieces >= 0,
+        "donut": design.outside_donut(x) if design.has_donut else None,
+        "rounded across the cutoff": design.rounded and ~midpoints.holds_cutoff(x, design.step),
+        "zero weight": None if weights is None else weights > 0,
+    }
+    dropped = {}
+    for reason, is_wanted in wanted.items():
+        if isinstance(is_wanted, np.ndarray):
+            dropped[reason] = int(np.count_nonzero(keep & ~is_wanted))
+            keep &= is_wanted
     return keep, dropped
 
 
@@ -178,22 +213,46 @@ def with_step(design: Design, variables: Variables) -> Design:
     return replace(design, step=step)
 
 
-def build_dataset(variables: Variables, design: Design) -> Dataset:
+def _distances(variables: Variables, design: Design) -> Array:
     x = roles.read_distance(variables, design)
-    if design.rounded is not None:
-        x = midpoints.midpoints(x, design.rounded, design.step)
+    return x if design.rounded is None else midpoints.midpoints(x, design.rounded, design.step)
+
+
+def settled_nearness(variables: Variables, design: Design) -> Nearness | None:
+    """Fill in the defaults of any ``Along``, from rows that need not have an outcome."""
+    if "along" not in variables.series:
+        return None
+    assert variables.origin is not None
+    _, given = variables.origin
+    if variables.dropped["missing"]:
+        variables = variables.alone("running variable")
+    x = _distances(variables, design)
+    weights = roles.read_weights(variables)
+    return along.settle(given.by, variables.names["by"], variables.series["along"], x, weights)
+
+
+def build_dataset(variables: Variables, design: Design, nearness: Nearness | None) -> Dataset:
+    x = _distances(variables, design)
     outcomes = roles.read_outcomes(variables)
+    y = outcomes[0] if len(outcomes) == 1 else np.column_stack(outcomes)
     d = roles.read_treatment(variables, design)
     weights = roles.read_weights(variables)
-    keep, dropped = _rows_in_use(design, x, weights)
+    covariate = pieces = None
+    if nearness is not None:
+        covariate = along.read_covariate(variables.series["along"], nearness.name)
+        pieces = nearness.pieces(covariate)
+    keep, dropped = _rows_in_use(design, x, weights, pieces)
 
     below = design.is_below(x)
     groups: list[Any] = []
-    if "by" in variables.names:
+    if "by" in variables.series:
         groups, members = _group_rows(variables, keep)
         sides = [(rows[below[rows]], rows[~below[rows]]) for rows in members]
     else:
         sides = [(np.flatnonzero(below & keep), np.flatnonzero(~below & keep))]
+    if pieces is not None:
+        left, right = (rows[pieces[rows].argsort(kind="stable")] for rows in sides[0])
+        sides = [(left, right)]
     group_rows = [np.concatenate(pair) for pair in sides]
     pooling.note_pooling(variables, group_rows)
 
@@ -202,21 +261,25 @@ def build_dataset(variables: Variables, design: Design) -> Dataset:
     for rows, (left, _) in zip(group_rows, sides, strict=True):
         sample = Sample(
             x=with_ties_joined(x.take(rows)),
-            y=outcomes[0].take(rows),
+            y=y.take(rows, axis=0),
             n_left=len(left),
             d=pick(d, rows),
             z=None if matrix is None else matrix.take(rows),
             weights=pick(weights, rows),
             rows=rows if variables.rows is None else variables.rows.take(rows),
             factors=None if matrix is None else pick(matrix.factors, rows),
+            along=pick(covariate, rows),
         )
         samples.append(sample)
-    pooling.caution_on_one_sided_cutoffs(variables, samples, group_rows)
+    if keep.any():
+        pooling.caution_on_one_sided_cutoffs(variables, samples, group_rows)
+    if nearness is not None:
+        groups, samples = along.group_labels(nearness), nearness.groups(samples[0])
     nobs = int(np.count_nonzero(keep))
     description = _describe(variables, groups, nobs, variables.dropped | dropped)
     if description.outcomes:
-        samples = _for_each_outcome(samples, group_rows, outcomes)
-    return check_sides(Dataset(tuple(samples), description))
+        samples = _for_each_outcome(samples)
+    return check_sides(Dataset(tuple(samples), replace(description, along=nearness)))
 
 
 def with_captions(dataset: Dataset, variables: Variables, given: object) -> Dataset:
@@ -238,7 +301,7 @@ def check_sides(dataset: Dataset, advice: str = _CAUSES_OF_NO_ROWS) -> Dataset:
             if side.start == side.stop:
                 raise RDError(
                     f"{dataset.description.in_cell(cell)}No rows are left {name} the cutoff. "
-                    f"{advice}"
+                    f"{advice} {dataset.description.advice_on_groups}".rstrip()
                 )
     return dataset
 
@@ -264,6 +327,10 @@ def _with_clusters(samples: Sequence[Sample], ways: Sequence[pd.Series]) -> list
     return clustered
 
 
+def _count_positions(samples: Sequence[Sample]) -> int:
+    return len(np.unique(np.concatenate([each.rows for each in samples if each.rows is not None])))
+
+
 def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Dataset:
     """Attach cluster codes, and drop the rows that have none."""
     if source is None:
@@ -279,7 +346,7 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
     samples = _with_clusters(dataset.samples, [series for series, _ in ways])
 
     dropped = dict(description.dropped)
-    lost = description.nobs - sum(group_sizes(samples, description.cell_index))
+    lost = description.nobs - count_rows(samples, description)
     if lost and description.missing == "raise":
         raise RDError(
             f"cluster {name!r} is missing in {lost:,} rows and missing='raise'. Fill them, or "
@@ -292,19 +359,24 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
     for series, own_name in ways:
         for caution in labels.cautions(series, f"cluster {own_name!r}"):
             cautions += (("cluster", caution),)
-    clustered = dataset.with_samples(
-        samples, cluster=name, ways=len(ways), dropped=dropped, cautions=cautions
+    everyone = (
+        _with_clusters(dataset.everyone, [series for series, _ in ways]) if dataset.everyone else []
     )
-    if dataset.everyone:
-        everyone = _with_clusters(dataset.everyone, [series for series, _ in ways])
-        clustered = replace(clustered, everyone=tuple(everyone))
+    if sum(map(len, everyone)) < sum(map(len, dataset.everyone)):
+        lost = _count_positions(dataset.everyone) - _count_positions(everyone)
+    clustered = replace(dataset, everyone=tuple(everyone)).with_samples(
+        samples,
+        cluster=name,
+        ways=len(ways),
+        dropped=dropped,
+        cautions=cautions,
+        unseen=description.unseen + lost,
+    )
     return check_sides(clustered, f"The cluster {name!r} is missing in all of them. Fill it in.")
 
 
 def _with_units(dataset: Dataset) -> Dataset:
     """Number the rows, by which the covariates of one row are known to covary."""
-    if dataset.samples[0].units is not None:
-        return dataset
     return replace(dataset, samples=tuple(_numbered(dataset.samples)))
 
 

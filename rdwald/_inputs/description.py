@@ -17,8 +17,10 @@ from rdwald._exceptions import RDError
 from rdwald._inference.index import GROUP, OUTCOME, Index, cell_index
 from rdwald._inputs.captions import Captions
 from rdwald._inputs.labels import crossed_label, label_position
+from rdwald._inputs.nearness import Nearness
 
 _LISTED = 6
+_MANY_NUMBERS = 15  # of groups, which then may be the values of a covariate
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class Description:
     ways: int = 1  # of clustering
     selected: str | None = None  # the one group that was kept, in words
     captions: Captions = Captions()  # noqa: RUF009 (it is frozen)
+    unseen: int = 0  # rows with a running value that lack a group, a weight or a cluster
+    along: Nearness | None = None  # where the groups are values of a covariate, and overlap
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
@@ -130,7 +134,8 @@ class Description:
         if self.outcomes and outcome:
             places.append(f"for {self.outcomes[self.outcome_of(cell)]!r}")
         if self.by is not None:
-            places.append(f"in the group {self.by} = {self.groups[self.group_of(cell)]!r}")
+            where = "in the group" if self.along is None else "near"
+            places.append(f"{where} {self.by} = {self.groups[self.group_of(cell)]!r}")
         if not places:
             return ""
         text = " ".join(places)
@@ -142,7 +147,15 @@ class Description:
         try:
             yield
         except RDError as error:
-            raise RDError(f"{self.in_cell(cell, outcome=outcome)}{error}") from None
+            message = f"{self.in_cell(cell, outcome=outcome)}{error}"
+            raise RDError(f"{message} {self.advice_on_groups}".rstrip()) from None
+
+    @property
+    def advice_on_groups(self) -> str:
+        """What may help where a group cannot be fitted."""
+        if self.along is not None:
+            return "Or give Along another at= or a larger width=."
+        return advice_on_many_numbers(str(self.by), self.groups)
 
     def find_group(self, label: object) -> int:
         if not self.groups:
@@ -151,6 +164,12 @@ class Description:
 
     def find_outcome(self, name: object) -> int:
         return find_label(name, self.outcome_names, "outcome")
+
+
+def advice_on_many_numbers(by: str, groups: Sequence[Any]) -> str:
+    if len(groups) < _MANY_NUMBERS or any(isinstance(label, str) for label in groups):
+        return ""
+    return f"For effects along a covariate with many values, use by=Along({by!r})."
 
 
 def find_label(label: object, known: Sequence[Any], kind: str) -> int:

@@ -66,9 +66,13 @@ def with_everyone(dataset: Dataset, variables: Variables, design: Design) -> Dat
     if is_complete and not (dropped.get("donut") or dropped.get("missing")):
         return dataset
     try:
+        alone = variables.alone("running variable")
         whole = build_dataset(
-            variables.alone("running variable"), replace(design, donut=0.0, fuzzy=False)
+            alone, replace(design, donut=0.0, fuzzy=False), dataset.description.along
         )
+        if dataset.description.by or dataset.description.weights:
+            unseen = variables.count_with_running_value() - len(alone.series["running variable"])
+            dataset = replace(dataset, description=replace(dataset.description, unseen=unseen))
     except RDError:  # the other rows hold values that cannot be read, so the checks do without
         return dataset
     groups = whole.samples

@@ -13,6 +13,7 @@ from rdwald._base.arguments import check_choice
 from rdwald._base.choices import Missing
 from rdwald._base.limits import MAX_COLUMNS
 from rdwald._exceptions import RDError
+from rdwald._inputs.along import Along
 from rdwald._inputs.formula import (
     Factor,
     covariate_terms,
@@ -63,6 +64,11 @@ def from_formula(
 
     variables = _start(source, given)
     variables.names["formula"] = formula
+    code = given.by.covariate if isinstance(given.by, Along) else None
+    if isinstance(code, str) and not (code in source.names or code.isidentifier()):
+        factor = single_factor(code, "covariate in Along", source, scope)
+        term = Term(factor, _aligned_inputs([factor], source), source.labels)
+        given = variables.with_term_read(given, term)
     role_terms = _terms(roles, used, source)
     covariate_parts = _terms(covariates, used, source)
     required = [*role_terms.items(), *covariate_parts.items()]

@@ -1,7 +1,7 @@
 """A model's columns by their role, cut to the rows that have every value."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns, labels
+from rdwald._inputs.along import Along
 from rdwald._inputs.cutoffs import per_row
 from rdwald._inputs.dummies import CovariateMatrix
 from rdwald._inputs.formula import Categories
@@ -64,7 +65,25 @@ class Variables:
         by_role, given = self.origin
         return self._of_one_column(role, by_role[role], given)
 
+    def count_with_running_value(self) -> int:
+        """Count the subset's rows that have one, even if they lack a group or a weight."""
+        assert self.origin is not None
+        by_role, given = self.origin
+        bare = RowOptions(subset=given.subset, cutoff=given.cutoff)
+        role = "running variable"
+        return len(self._of_one_column(role, by_role[role], bare).series[role])
+
+    def with_term_read(self, given: RowOptions, term: Term) -> RowOptions:
+        """Evaluate the term of ``Along`` once, so that it is the same whichever rows are kept."""
+        alone = self._of_one_column("Along", term, RowOptions(subset=given.subset))
+        rows = np.arange(self.source.length) if alone.rows is None else alone.rows
+        column = alone.series["Along"].set_axis(rows).reindex(range(self.source.length))
+        column = column.set_axis(self.source.labels).rename(term.factor.name)
+        return replace(given, by=replace(given.by, covariate=column))
+
     def _groups(self, by: object) -> pd.Series:
+        if isinstance(by, list | tuple) and any(isinstance(each, Along) for each in by):
+            raise RDError("by: Along cannot be crossed with groups. Fit each group with subset=.")
         factors, names = zip(*self.source.resolve_several(by, "by"), strict=True)
         self.names["by"] = labels.crossed_label(names)
         for series in factors:
@@ -76,7 +95,10 @@ class Variables:
     def _keyword_columns(self, given: RowOptions) -> dict[str, pd.Series]:
         """Return the columns that keyword arguments name, by role."""
         by_role = {}
-        if given.by is not None:
+        if isinstance(given.by, Along):
+            by_role["along"], self.names["by"] = self.source.resolve(given.by.covariate, "Along")
+            self.names["along"] = self.names["by"]
+        elif given.by is not None:
             by_role["by"] = self._groups(given.by)
         cutoffs = per_row(given.cutoff, self.source)
         for role, value in (("weights", given.weights), ("cutoff", cutoffs)):

@@ -24,8 +24,9 @@ def singletons_text(fit: Fit) -> str:
     counts = np.array([cell.singletons for cell in fit.findings.cells])
     if not counts.any():
         return ""
-    by_outcome = fit.description.cell_index.along([GROUP]).reduce(np.add, counts)
-    return "; ".join(f"{count:,}" for count in by_outcome)
+    if fit.description.along is None:  # or else a row may be alone in one group and not in the next
+        counts = fit.description.cell_index.along([GROUP]).reduce(np.add, counts)
+    return "; ".join(f"{count:,}" for count in counts)
 
 
 def bandwidths_text(fit: Fit, pairs: Pairs) -> str:

@@ -73,7 +73,18 @@ def scope(fit: Fit) -> Iterator[str]:
     yield from definition(fit)
     if fit.description.outcomes:
         yield "The uniform limits and the tests hold for all the outcomes at once."
-    if fit.combination is not None and fit.combination.weights.min() < 0:
+    if (nearness := fit.description.along) is not None:
+        yield (
+            f"A group is the units near one value of "
+            f"{fit.description.captions.variable(nearness.name)}, with weights that fall in a "
+            f"straight line to zero at a distance of {nearness.width_text}."
+        )
+    if fit.combination is not None and fit.combination.is_slope:
+        yield (
+            f"Each estimate is the effect's {fit.combination.name}: the least-squares slope of "
+            f"{fit.description.group_count} groups' effects on their means of it near the cutoff."
+        )
+    elif fit.combination is not None and fit.combination.weights.min() < 0:
         yield f"Each estimate is a difference between groups ({fit.combination.name})."
     elif fit.combination is not None:
         weights = _weights_of_average(fit)
@@ -190,6 +201,16 @@ def _smoother_curve(contents: Contents) -> Iterator[str]:
         yield "These quantiles move in steps. smoothed() averages over them, with a narrower band."
 
 
+def _on_groups(fit: Fit) -> Iterator[str]:
+    description = fit.description
+    if fit.combination is not None or len(description.groups) < 2:
+        return
+    if description.along is not None:
+        yield "Against a steady trend along the covariate, slope() has more power than homogeneity."
+    elif description.advice_on_groups:
+        yield description.advice_on_groups
+
+
 def _drivers(contents: Contents) -> Iterator[str]:
     """Say what each rejection by a test with components is due to."""
     for name, test in contents.tests.items():
@@ -256,6 +277,7 @@ def analyst_notes(contents: Contents) -> Iterator[str]:
     yield from _conflict(contents)
     yield from _detectable(contents)
     yield from _other_tests(contents)
+    yield from _on_groups(fit)
     yield from _smoother_curve(contents)
     yield from _tighter_band(contents)
     yield from _impossible_shares(contents)

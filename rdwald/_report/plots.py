@@ -24,12 +24,12 @@ _LIMITS = ["lower", "upper", "ci_lower", "ci_upper"]
 _MARKED = 40  # a curve with more points has no markers
 
 
-def _limits(rows: pd.DataFrame) -> list[Array]:
+def limits_of(rows: pd.DataFrame) -> list[Array]:
     """Return the uniform limits, and then any pointwise ones."""
     return [rows[name].to_numpy() for name in _LIMITS if name in rows]
 
 
-def _level(frame: pd.DataFrame) -> str:
+def level_of(frame: pd.DataFrame) -> str:
     return plain(names.level_text(frame.attrs["alpha"]))
 
 
@@ -49,8 +49,8 @@ def _points(
 ) -> list[str]:
     """Draw separate estimates with their intervals, and return any remarks."""
     x = np.arange(len(rows))
-    level = _level(rows)
-    lower, upper, *pointwise = _limits(rows)
+    level = level_of(rows)
+    lower, upper, *pointwise = limits_of(rows)
     label = f"{level} uniform" if uniform else f"{level} interval"
     view.intervals(ax, x, lower, upper, color="C0", linewidth=1.2, label=label)
     if uniform and pointwise:
@@ -76,7 +76,7 @@ def _remarks_on_curve(x: Array, limits: Sequence[Array], name: str) -> list[str]
     return remarks + unbounded_in_words("The pointwise band", labels, *pointwise)
 
 
-def _curve(
+def draw_curve(
     ax: "Axes", rows: pd.DataFrame, axis: str, view: View, step: str | None, name: str, index: int
 ) -> list[str]:
     """Draw one curve, and return any remarks.
@@ -84,7 +84,7 @@ def _curve(
     A curve with a name shares its axes, so its uniform band is outlined and stands alone.
     """
     x = rows[axis].to_numpy(dtype=float)
-    lower, upper, *pointwise = _limits(rows)
+    lower, upper, *pointwise = limits_of(rows)
     look = canvas.style(index)
     marker = look.pop("marker")
     look["drawstyle"] = f"steps-{step}" if step else "default"
@@ -94,8 +94,8 @@ def _curve(
         edges = np.column_stack([lower, upper])
         ax.plot(x, np.where(view.clip(edges) == edges, edges, np.nan), linewidth=0.7, **look)
     else:
-        view.band(ax, x, lower, upper, alpha=0.18, label=f"{_level(rows)} uniform band", **fill)
-        view.band(ax, x, *pointwise, alpha=0.3, label=f"{_level(rows)} pointwise", **fill)
+        view.band(ax, x, lower, upper, alpha=0.18, label=f"{level_of(rows)} uniform band", **fill)
+        view.band(ax, x, *pointwise, alpha=0.3, label=f"{level_of(rows)} pointwise", **fill)
     is_level = rows.index.has_duplicates  # each effect is drawn level over a stretch
     size = 0 if len(x) > _MARKED or is_level else 3.5
     label = plain(name or "Estimate")
@@ -108,7 +108,7 @@ def _curve(
         }
         ax.plot(x, rows["unsmoothed"], markersize=4, label=None if index else "Unsmoothed", **dots)
     view.mark_open(ax, x, lower, upper, look["color"])
-    return _remarks_on_curve(x, _limits(rows), name)
+    return _remarks_on_curve(x, limits_of(rows), name)
 
 
 def _outcome_name(fit: Fit, panel: Panel) -> str:
@@ -121,13 +121,13 @@ def _measure_name(fit: Fit, panel: Panel) -> str:
     return measure
 
 
-def _finish_panel(
+def finish_panel(
     sheet: Canvas, number: int, fit: Fit, panel: Panel, view: View, remarks: list[str], label: str
 ) -> None:
     """Set the panel's range, remarks and title, and ``label`` on its vertical axis."""
     ax = sheet.axes[number]
     view.show(ax)
-    if remarks := remarks + view.off_scale(_limits(panel.rows)):
+    if remarks := remarks + view.off_scale(limits_of(panel.rows)):
         sheet.remark(number, " ".join(remarks))
     outcome = _outcome_name(fit, panel) if fit.description.outcomes else None
     group = fit.description.group_caption(panel.group)
@@ -173,7 +173,7 @@ def _draw_curves(ax: "Axes", fit: Fit, panel: Panel, view: View, overlay: bool) 
         if fit.estimand.edges:
             rows = _as_steps(rows, points.axis, fit.estimand.edges)
         name = fit.description.group_caption(group)
-        remarks += _curve(ax, rows, points.axis, view, step, name, index)
+        remarks += draw_curve(ax, rows, points.axis, view, step, name, index)
     ax.set_xlabel(plain(points.title(_outcome_name(fit, panel))))
     return remarks
 
@@ -213,7 +213,7 @@ def _draw_means(ax: "Axes", rows: pd.DataFrame, view: View, level: str) -> None:
             ax.axhline(limit, color="C1", linestyle=":", linewidth=1, label=label)
 
 
-def _effect_label(fit: Fit, panel: Panel) -> str:
+def effect_label(fit: Fit, panel: Panel) -> str:
     if MEASURE not in panel.rows:
         label = names.effect_label(fit, fit.description.outcome_names[panel.outcome])
         return label + ", smoothed" * bool(fit.estimand.smoothing)
@@ -230,13 +230,13 @@ def plot_effects(
         estimates = np.append(panel.scale_rows.filter(["estimate", "unsmoothed"]), 0.0)
         if means is not None:
             estimates = np.append(estimates, parts(means, OUTCOME)[panel.outcome][1]["estimate"])
-        view = View.of(estimates, _limits(panel.scale_rows))
+        view = View.of(estimates, limits_of(panel.scale_rows))
         remarks = _draw_effects(sheet.axes[number], fit, panel, view, overlay)
         if means is not None:
-            _draw_means(sheet.axes[number], _means_in(panel, means), view, _level(frame))
+            _draw_means(sheet.axes[number], _means_in(panel, means), view, level_of(frame))
         canvas.zero_line(sheet.axes[number])
-        _finish_panel(sheet, number, fit, panel, view, remarks, _effect_label(fit, panel))
-    return sheet.finish(f"{_level(frame)} uniform bands" if overlay else None)
+        finish_panel(sheet, number, fit, panel, view, remarks, effect_label(fit, panel))
+    return sheet.finish(f"{level_of(frame)} uniform bands" if overlay else None)
 
 
 def _arm_name(fit: Fit, arm: str) -> str:
@@ -250,7 +250,7 @@ def _draw_arms(ax: "Axes", fit: Fit, panel: Panel, view: View, axis: str | None)
     step = _step_style(fit, panel.outcome, axis)
     remarks = []
     for index, (arm, rows) in enumerate(reversed(parts(panel.rows, ARM))):
-        remarks += _curve(ax, rows, axis, view, step, _arm_name(fit, arm), index)
+        remarks += draw_curve(ax, rows, axis, view, step, _arm_name(fit, arm), index)
     ax.set_xlabel(plain(_outcome_name(fit, panel)) if axis == THRESHOLDS.axis else "Quantile")
     return remarks
 
@@ -260,7 +260,7 @@ def plot_potential(fit: Fit, frame: pd.DataFrame, ax: Any) -> "Figure":
     sheet = Canvas(ax, [panel.scale for panel in panels])
     axis = next((grid.axis for grid in (QUANTILES, THRESHOLDS) if grid.axis in frame), None)
     for number, panel in enumerate(panels):
-        view = View.of(panel.scale_rows["estimate"].to_numpy(), _limits(panel.scale_rows))
+        view = View.of(panel.scale_rows["estimate"].to_numpy(), limits_of(panel.scale_rows))
         remarks = _draw_arms(sheet.axes[number], fit, panel, view, axis)
         name = _outcome_name(fit, panel)
         labels = {
@@ -268,5 +268,5 @@ def plot_potential(fit: Fit, frame: pd.DataFrame, ax: Any) -> "Figure":
             QUANTILES.axis: name,
             THRESHOLDS.axis: "Share at or below",
         }
-        _finish_panel(sheet, number, fit, panel, view, remarks, labels[axis])
-    return sheet.finish(None if axis is None else f"{_level(frame)} uniform band")
+        finish_panel(sheet, number, fit, panel, view, remarks, labels[axis])
+    return sheet.finish(None if axis is None else f"{level_of(frame)} uniform band")

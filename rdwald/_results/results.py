@@ -20,7 +20,7 @@ from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.source import Source
 from rdwald._methods.registry import MethodName, find_band, find_method
-from rdwald._report import frames, plots, rd_plot
+from rdwald._report import along_plot, frames, plots, rd_plot
 from rdwald._report.contents import Contents
 from rdwald._report.frames import cell_labels, covariate_slopes, distinct_bandwidths
 from rdwald._report.summary import Summary, summarize
@@ -592,7 +592,9 @@ class Results:
         method : str
             How limits and tests are made; :class:`RDResults` lists the choices.
         layout : {"panels", "overlay"}, optional
-            Of the groups' curves: panels, unless ``ax`` has one Axes for each outcome.
+            Of the groups' curves: panels, unless ``ax`` has one Axes for each outcome. Under
+            :class:`Along`, a few quantiles are drawn against the covariate, each in a panel or as
+            an ``"overlay"``; ``"panels"`` draws each value's whole curve.
         mean : bool
             Draw the mean effect of :meth:`mean` beside quantile effects or their ranges.
         unsmoothed : bool
@@ -611,6 +613,8 @@ class Results:
         if check_flag("mean", mean):
             self._fit.require_mean_effects()
             means = frames.mean_frame(self._fit, alpha)
+        if along_plot.applies(self._fit, chosen):
+            return along_plot.plot_effects(self._fit, frame, means, ax, chosen)
         return plots.plot_effects(self._fit, frame, means, ax, chosen)
 
     @known_keywords
@@ -818,7 +822,8 @@ class Results:
         ----------
         weights : dict or array_like, optional
             One for each group, scaled to add up to one. By default, the groups' shares of the rows
-            in the bandwidth, counted by any sampling weights. The band takes them as fixed.
+            in the bandwidth, counted by any sampling weights. The band takes them as fixed. Under
+            :class:`Along`, a row is divided among the groups that hold it.
 
         Returns
         -------
@@ -835,6 +840,28 @@ class Results:
         ['q0.25', 'q0.75']
         """
         return self._combined(parts.average(self._fit, weights))
+
+    def slope(self) -> Self:
+        """Estimate the change in the effect for each unit of the covariate of :class:`Along`.
+
+        It is the least-squares slope of the groups' effects on their own means of the covariate
+        near the cutoff, with the weights of :meth:`average`. Its test of no effect is a test of no
+        linear trend.
+
+        Returns
+        -------
+        RDResults
+            With one slope for a mean, or one at each quantile. For dates, the unit is a day.
+
+        Examples
+        --------
+        >>> from rdwald import Along, RDModel, datasets
+        >>> model = RDModel.from_formula("score ~ demvoteshare", datasets.load_house(), cutoff=0.5,
+        ...                              estimand="mean", by=Along("year"))
+        >>> model.fit(cluster="seat").slope().params.index.tolist()
+        ['effect']
+        """
+        return self._combined(parts.slope(self._fit))
 
     def mean(self) -> Self:
         """Estimate the mean effect on the same rows, with the same bandwidths and options.

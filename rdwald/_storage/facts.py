@@ -17,6 +17,7 @@ from rdwald._base.limits import (
     MAX_GROUPS,
     MAX_LAGS,
     MAX_SEED,
+    MAX_VALUES_ALONG,
     MIN_DRAWS,
 )
 from rdwald._base.rules import EDITION, Rules
@@ -25,6 +26,7 @@ from rdwald._core.weights import Smoother
 from rdwald._curvature.bounds import Curvature, Limits
 from rdwald._fitting.findings import CellFindings, Findings
 from rdwald._fitting.fit import Combination, DerivedQuantity, Fit
+from rdwald._fitting.overlap import Spread
 from rdwald._fitting.request import OutcomeOptions, Request
 from rdwald._fitting.settings import Settings
 from rdwald._inference.index import GROUP, OUTCOME
@@ -34,6 +36,7 @@ from rdwald._inputs.captions import Captions
 from rdwald._inputs.clock import Clock
 from rdwald._inputs.description import Absorbed, Description
 from rdwald._inputs.design import Design, check_design
+from rdwald._inputs.nearness import Nearness
 from rdwald._methods.base import BandMethod, Method
 from rdwald._methods.registry import find_method
 from rdwald._storage.archive import Header
@@ -51,6 +54,7 @@ from rdwald._storage.records import (
     of_type,
     optional,
     pair,
+    rare,
     record,
     several,
 )
@@ -89,6 +93,25 @@ _ABSORBED = record(
     position=integer(0, MAX_COLUMNS),
 )
 
+_MOST_EDGES = 2 * MAX_VALUES_ALONG
+
+
+def _nearness(edges: tuple[float, ...], **arguments: Any) -> Nearness:
+    nearness = Nearness(edges=edges, **arguments)
+    if nearness.width <= 0 or list(edges) != sorted(set(edges)):
+        raise ValueError("the pieces of the covariate are out of order")
+    return nearness
+
+
+_NEARNESS = record(
+    _nearness,
+    name=TEXT,
+    values=several(NUMBER, MAX_VALUES_ALONG, 1),
+    width=NUMBER,
+    dated=FLAG,
+    edges=several(NUMBER, _MOST_EDGES, 2),
+)
+
 _DESCRIPTION = record(
     Description,
     formula=_NAME,
@@ -111,6 +134,8 @@ _DESCRIPTION = record(
     ways=integer(1, 2),
     selected=_NAME,
     captions=record(Captions, names=by_name(TEXT), values=by_name(by_name(TEXT))),
+    unseen=rare(_COUNT),
+    along=rare(_NEARNESS),
 )
 
 
@@ -229,6 +254,14 @@ _FOUND = {
     "smeared": FLAG,
     "warnings": several(pair(TEXT), MAX_ROWS),
 }
+_SPREAD = record(
+    Spread,
+    nobs=several(_COUNT, _MOST_EDGES),
+    below=several(_COUNT, _MOST_EDGES),
+    above=several(_COUNT, _MOST_EDGES),
+    weight=several(NUMBER, _MOST_EDGES),
+    centre=NUMBER,
+)
 _CELL = record(
     CellFindings,
     **_FOUND,
@@ -240,6 +273,7 @@ _CELL = record(
     singletons=_COUNT,
     covariate_error=FLAG,
     rests_on_no_bend=FLAG,
+    spread=rare(_SPREAD),
 )
 _FINDINGS = record(Findings, **_FOUND, cells=several(_CELL, MAX_GROUPS))
 
@@ -273,7 +307,9 @@ def _read_derivation(key: str, entry: Header) -> DerivedQuantity:
     return DerivedQuantity.by_call[call].from_record(entry)
 
 
-_COMBINATION = optional(record(Combination, name=TEXT, weights=numbers(MAX_GROUPS)))
+_COMBINATION = optional(
+    record(Combination, name=TEXT, weights=numbers(MAX_GROUPS), is_slope=rare(FLAG))
+)
 _DERIVATION = optional(
     Kind(
         read=_read_derivation,
@@ -321,6 +357,17 @@ def write(fit: Fit) -> Header:
 _FIRST_RELEASE = "0.1.0"  # whose findings are not by cell
 
 
+def _check_spreads(description: Description, findings: Findings) -> None:
+    if (nearness := description.along) is None:
+        return
+    for spread in (cell.spread for cell in findings.cells):
+        tables = [spread.nobs, spread.below, spread.above, spread.weight] if spread else []
+        if set(map(len, tables)) != {len(nearness.edges) - 1}:
+            raise ValueError("the findings do not match the pieces of the covariate")
+    if len(nearness.values) != description.group_count:
+        raise ValueError("the values of the covariate do not match the groups")
+
+
 def read(header: Header) -> Facts:
     found = {name: kind.read(key, header[key]) for key, (name, kind) in _KEYS.items()}
     design = found["design"]
@@ -328,6 +375,7 @@ def read(header: Header) -> Facts:
     cells = check_integer("the cells", description.cell_count, 1, MAX_GROUPS)
     if len(found["findings"].cells) != (0 if found["release"] == _FIRST_RELEASE else cells):
         raise ValueError("the findings do not match the outcomes and groups")
+    _check_spreads(description, found["findings"])
     combination = found["combination"]
     if combination and (len(combination.weights) != cells or not combination.weights.all()):
         raise ValueError("the combination does not match the cells")

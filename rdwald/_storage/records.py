@@ -21,6 +21,7 @@ class Kind(NamedTuple):
     read: Callable[[str, Any], Any]  # takes the key, for its messages, and the entry
     write: Callable[[Any], Any] = lambda value: value
     is_inline: bool = False  # whether its own keys stand among those of the record that holds it
+    is_rare: bool = False  # whether its key is left out where the value is None or false
 
 
 def of_type(*types: type) -> Kind:
@@ -73,18 +74,25 @@ def inline(kind: Kind) -> Kind:
     return kind._replace(is_inline=True)
 
 
+def rare(kind: Kind) -> Kind:
+    return kind._replace(is_rare=True)
+
+
 def record(make: Callable[..., Any], **fields: Kind) -> Kind:
     """Return the kind of an object that has these attributes, and that ``make`` builds of them."""
 
     def read(key: str, entry: Header) -> Any:
         values = {}
         for name, kind in fields.items():
-            values[name] = kind.read(name, entry if kind.is_inline else entry[name])
+            if name in entry or not kind.is_rare:
+                values[name] = kind.read(name, entry if kind.is_inline else entry[name])
         return make(**values)
 
     def write(value: object) -> Header:
         entry: Header = {}
         for name, kind in fields.items():
+            if kind.is_rare and not getattr(value, name):
+                continue
             written = kind.write(getattr(value, name))
             entry |= written if kind.is_inline else {name: written}
         return entry

@@ -11,7 +11,7 @@ from rdwald._inputs.description import Description
 from rdwald._storage.archive import Arrays, Header, Layout
 from rdwald._storage.estimates import check_codes
 
-_COLUMNS = ("x", "y", "d", "z", "weights", "clusters", "factors", "units")
+_COLUMNS = ("x", "y", "d", "z", "weights", "clusters", "factors", "units", "along")
 
 
 def _write(prefix: str, samples: Sequence[Sample], arrays: Arrays) -> list[Header]:
@@ -42,6 +42,8 @@ def _shared_layout(entry: Header, description: Description, most: int) -> tuple[
     columns: Layout = {"x": ((size,), "f")}
     if description.weights is not None:
         columns["weights"] = (size,), "f"
+    if description.along is not None:
+        columns |= {"weights": ((size,), "f"), "units": ((size,), "i"), "along": ((size,), "f")}
     if description.cluster is not None:
         columns["clusters"] = (size,) if description.ways == 1 else (size, 3), "i"
     return size, columns
@@ -76,7 +78,8 @@ def layout(header: Header, description: Description, fuzzy: bool) -> Layout:
     if not entries:
         return {}
     rows = sum(entry["rows"] for entry in entries)
-    most_rows = len(description.outcome_names) * description.nobs
+    sharing = description.cell_count if description.along else len(description.outcome_names)
+    most_rows = sharing * description.nobs
     if len(entries) != description.cell_count or not description.nobs <= rows <= most_rows:
         raise ValueError("the groups' rows do not add up")
     arrays = {}
@@ -107,7 +110,7 @@ def _check(sample: Sample, description: Description) -> None:
     if sample.units is not None:
         for side in sample.sides:
             if (np.diff(sample.units[side]) <= 0).any():
-                raise ValueError("the rows that outcomes share are out of order")
+                raise ValueError("the rows that cells share are out of order")
 
 
 def _read(prefix: str, entries: Sequence[Header], arrays: Arrays) -> tuple[Sample, ...]:

@@ -1,0 +1,67 @@
+"""Whether the covariate of ``Along`` changes at the cutoff, as it may if it follows treatment."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.numbers import format_short
+from rdwald._checks.balance import rank_estimate
+from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._core.weights import LocalWald
+from rdwald._estimands.window import Window, combine
+from rdwald._fitting.fit import Fit
+from rdwald._inference.hypothesis import reported
+from rdwald._inference.index import SCORE, cell_index
+from rdwald._inference.wald import Wald
+from rdwald._methods.delta import STUDENTIZED
+from rdwald._methods.ranks import RANKS, SCORES, two_sided_test
+
+
+def _window(fit: Fit) -> Window:
+    """Take the first outcome's rows, each once, with the covariate in the outcome's place."""
+    samples = [
+        replace(each, y=each.along, d=None, z=None, factors=None)
+        for each in fit.dataset.samples
+        if each.along is not None
+    ]
+    sample = replace(fit.dataset, samples=tuple(samples), everyone=()).each_row_once().samples[0]
+    settings = fit.settings.corrected()
+    cells = fit.description.cells_of(0)
+    h, b = (np.array(pairs)[cells].mean(axis=0) for pairs in (settings.h, settings.b))
+    local = LocalWald(sample, settings.smoother, (h[0], h[1]), (b[0], b[1]))
+    return Window.of(local, settings.variance, 1.0)
+
+
+class BalanceAlong(Check):
+    name = "Balance of the groups' covariate"
+
+    def is_listed(self, inquiry: Inquiry) -> bool:
+        return inquiry.fit.description.along is not None
+
+    @sound_arithmetic()
+    def run(self, inquiry: Inquiry) -> Finding:
+        fit = inquiry.fit
+        nearness = fit.description.along
+        assert nearness is not None
+        name = fit.description.captions.variable(nearness.name)
+        window = _window(fit)
+        index = cell_index((), [])
+        mean = combine(index, [window], [window.mean_effects(window.y)])
+        if fit.design.kink:
+            wald = Wald(mean.values, mean.value_cov, replace(fit.draws, df=window.df))
+            null = f"the mean of {name} does not kink at the cutoff"
+            test = reported(wald.nullity(np.zeros(1), 0), null, STUDENTIZED.name)
+        else:
+            scores = [rank_estimate(window, window.y, None)]
+            jumps = combine(index.crossed(SCORE, SCORES), [window], scores)
+            df = min(window.df, window.local.effective_rows)
+            null = f"the distribution of {name} does not change at the cutoff"
+            test = reported(two_sided_test(jumps, df, fit.rules), null, RANKS.name)
+        change = "kinks" if fit.design.kink else "jumps"
+        size = format_short(mean.values.item()) + " days" * nearness.dated
+        note = (
+            f"The effects are along {name}, which must precede treatment. Its mean {change} by "
+            f"{size}, above less below. The test is that {null}."
+        )
+        return Finding(self.name, test, test.pvalue, note, in_brief=f"mean {change} by {size}")

@@ -1,0 +1,232 @@
+"""Effects along a covariate."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import LEVELS, MEAN, fit, make_data, quiet_fit, reloaded, warned
+
+from rdwald import Along, RDError, RDModel, SortingWarning, WeakFirstStageWarning
+
+AT = [24, 30, 33, 45]
+WIDTH = 9
+ALONG = {"by": Along("age", at=AT, width=WIDTH)}
+PLAIN = {"bandwidth": 0.8, "kernel": "uniform", "bias_correction": False}
+
+
+def aged(n, seed=0, slope=0.05, compliance=0.9):
+    """The effect is 1 at the age of 30, and grows by the slope each year. Most are young."""
+    data = make_data(n, seed, compliance)
+    data["age"] = 18 + np.random.default_rng(seed + 1).gamma(3, 5, n).round()
+    return data.assign(y=data["y"] + data["age"] / 20 + slope * (data["age"] - 30) * data["d"])
+
+
+@pytest.fixture(scope="module")
+def people():
+    return aged(4000)
+
+
+def nearness(data, value):
+    return np.maximum(1 - np.abs(data["age"] - value) / WIDTH, 0)
+
+
+def words(summary):
+    return " ".join(str(summary).split())
+
+
+@pytest.mark.parametrize("estimand", ["mean", "quantile", "cdf"])
+@pytest.mark.parametrize(
+    ("formula", "options"), [("y ~ x", {}), ("y ~ x | d | z", {"cluster": "school"})]
+)
+def test_each_value_is_the_fit_with_its_weights(people, estimand, formula, options):
+    model = {"estimand": estimand, "weights": "w"}
+    options = options | {"bandwidth": 0.6, "bias_bandwidth": 0.9}
+    options |= {"cdf": {"thresholds": [1, 2.5]}, "quantile": {"detrend": True}}.get(estimand, {})
+    results = quiet_fit(formula, people, model | ALONG, **options)
+    for value in AT:
+        weights = {"weights": people["w"] * nearness(people, value)}
+        alone = quiet_fit(formula, people, model | weights, **options)
+        own = (results.conf_band()["group"] == value).to_numpy()
+        np.testing.assert_allclose(results.params[own], alone.params)
+        np.testing.assert_allclose(results.bse[own], alone.bse)
+
+
+def influence(data, y, value):
+    """Each row's part in the error of one value's jump, by a weighted regression."""
+    above = data["x"] >= 0
+    design = np.column_stack([above, np.ones(len(data)), data["x"], above * data["x"]])
+    weights = (nearness(data, value) * (data["x"].abs() <= 0.8) * y.notna()).to_numpy()
+    solver = np.linalg.solve(design.T * weights @ design, design.T * weights)
+    y = y.fillna(0).to_numpy()
+    return solver[0] * (y - design @ (solver @ y))
+
+
+@pytest.mark.parametrize("cluster", [None, "school"])
+def test_the_covariance_of_means_is_that_of_brute_force(people, cluster):
+    data = people.assign(gappy=people["z"].where(people["g"] == "F"))
+    options = PLAIN | {"cluster": cluster, "cov_type": "CR0" if cluster else "HC0"}
+    results = fit("y + gappy ~ x", data, MEAN | ALONG, **options)
+    rows = pd.DataFrame([influence(data, data[y], at) for y in ("y", "gappy") for at in AT]).T
+    sums = rows.groupby(data[cluster]).sum() if cluster else rows
+    np.testing.assert_allclose(results.cov_params(), sums.T @ sums, atol=1e-12)
+
+
+def test_the_covariance_of_curves_is_that_of_brute_force():
+    data = aged(50_000)  # several blocks of rows, in each of which some groups have none
+    options = PLAIN | {"cov_type": "HC0", "detrend": False, "thresholds": [1.0, 2.5]}
+    results = fit("y ~ x", data, ALONG | {"estimand": "cdf"}, **options)
+    rows = np.array([influence(data, 1.0 * (data["y"] <= t), at) for at in AT for t in (1, 2.5)])
+    np.testing.assert_allclose(results.cov_params(), rows @ rows.T, atol=1e-12)
+
+
+def test_smoothed_curves_share_their_rows_too(people):
+    results = quiet_fit("y ~ x", people, ALONG, bandwidth=0.8).ranges([0.02, 0.98])
+    errors = [each.difference(30, 33).bse.item() for each in (results, results.mean())]
+    assert errors[0] == pytest.approx(errors[1], rel=0.15)
+
+
+def test_the_slope_is_exact_for_a_linear_effect(people):
+    """Each running value has the same ages, and there is no noise."""
+    data = pd.merge(
+        people[["age"]].head(300), pd.Series(np.arange(-9.5, 10) / 10, name="x"), "cross"
+    )
+    data["y"] = data["x"] + np.sqrt(data["age"]) + (data["x"] >= 0) * (2 - 0.3 * data["age"])
+    results = quiet_fit("y ~ x", data, MEAN | ALONG, **PLAIN)
+    assert results.slope().params.item() == pytest.approx(-0.3)
+    assert "change for each unit of age" in words(results.slope().summary(slim=True))
+
+
+def test_each_quantile_has_its_slope():
+    data = aged(60_000, slope=0.0).eval("y = y - age / 20")
+    data["y"] += (data["x"] >= 0) * 0.02 * (data["age"] - 30) * (data["y"] - 1)
+    slopes = fit("y ~ x", data, ALONG, quantiles=[0.1, 0.5, 0.9], bandwidth=1).slope()
+    assert (np.abs(slopes.params - [-0.026, 0, 0.026]) < 2.5 * slopes.bse).all()
+    assert slopes.test_homogeneity().pvalue < 0.01
+
+
+def test_a_slope_of_whole_numbers_has_a_band_that_says_something():
+    results = quiet_fit("np.rint(2 * y) ~ x", aged(8000), {"by": Along("age")}, quantiles=LEVELS)
+    own, worst = (results.slope().conf_band(method=each) for each in ("auto", "woodruff"))
+    assert (own["upper"] - own["lower"]).mean() < 0.5 * (worst["upper"] - worst["lower"]).mean()
+
+
+def test_the_slope_agrees_with_rdhte_on_probation(real):
+    model = MEAN | {"by": Along("hsgrade_pct")}
+    results = quiet_fit("nextGPA ~ X", real("probation"), model, bandwidth=0.5, kernel="triangular")
+    assert results.slope().params.item() == pytest.approx(-0.00419, abs=0.00253 / 2)
+
+
+def test_every_count_takes_a_row_once(people, tmp_path):
+    results = fit("y ~ x", people, MEAN | ALONG, **PLAIN)
+    bare = reloaded(results, tmp_path, remove_data=True)
+    for whole in (results, bare):
+        for values in (AT, [24, 33], [24, 45], [30]):
+            held = people[sum(nearness(people, value) for value in values) > 0]
+            part = whole.select(group=values)
+            assert part.nobs == len(held)
+            assert part.nobs_left == held["x"].between(-0.8, 0).sum()
+            assert part.nobs_right == held["x"].between(0, 0.8).sum()
+
+
+def test_an_average_divides_each_row_among_its_groups(people):
+    results = fit("y ~ x", people, MEAN | ALONG | {"weights": "w"}, **PLAIN)
+    inside = people[people["x"].abs() <= 0.8]
+    claims = pd.concat([nearness(inside, value) for value in AT], axis=1)
+    sizes = claims.div(claims.sum(axis=1), axis=0).mul(inside["w"], axis=0).sum()
+    np.testing.assert_allclose(
+        results.average()._fit.combination.weights, sizes / sizes.sum(), atol=0.02
+    )
+
+
+def test_sorting_is_tested_on_each_row_once(people):
+    held = people[(people["age"] < 54) & ((people["x"] >= 0) | (people["z"] > -0.3))]
+    model = MEAN | {"weights": "w"}
+    along, pooled = (quiet_fit("y ~ x", held, model | own) for own in (ALONG, {}))
+    pd.testing.assert_frame_equal(along.test_sorting().details, pooled.test_sorting().details)
+    assert SortingWarning not in warned("y ~ x", people, MEAN | ALONG)[1]
+
+
+@pytest.mark.parametrize("kink", [False, True])
+def test_the_checks_find_a_covariate_that_follows_treatment(people, kink):
+    moved = people["age"] + (40 * people["x"].clip(lower=0) if kink else 5 * people["d"])
+    pvalues = []
+    for data in (people, people.assign(age=moved)):
+        results = quiet_fit(
+            "y ~ x", data, MEAN | {"by": Along("age", 35, 50), "kink": kink}, bandwidth=1
+        )
+        pvalues.append(results.checks()["Balance of the groups' covariate"].pvalue)
+    assert pvalues[0] > 0.05 > 0.001 > pvalues[1]
+
+
+def test_the_defaults_come_from_the_covariate_near_the_cutoff(people):
+    data = people.assign(age=people["age"] + 100 * (people["x"].abs() > 0.3))
+    near = data.loc[data["x"].abs().nsmallest(1000).index, "age"]
+    deciles = np.quantile(near, np.arange(1, 10) / 10, method="inverted_cdf")
+    for y in ("y", "y.where((age < 30) | (w > 1))"):
+        results = quiet_fit(f"{y} ~ x", data, MEAN | {"by": Along("age")})
+        assert results.conf_band()["group"].tolist() == np.unique(deciles).tolist()
+        assert f"distance of {np.ptp(deciles) / 4:.2g}." in words(results.summary())
+
+
+def test_dates_terms_and_columns_give_the_same_effects(people, tmp_path):
+    start = pd.Timestamp("2000-01-01")
+    data = people.assign(day=start + pd.to_timedelta(people["age"], "D"))
+    data["zoned"] = data["day"].dt.tz_localize("Asia/Tokyo")
+    dates = start + pd.to_timedelta(AT, "D")
+    expected = fit("y ~ x", data, MEAN | ALONG, **PLAIN)
+    for along in (
+        Along("I(age - 5)", np.subtract(AT[::-1], 5), WIDTH),
+        Along(data["age"].sample(frac=1, random_state=0), AT, WIDTH),
+        Along("zoned", dates.strftime("%Y-%m-%d"), WIDTH),
+        Along("day", dates, pd.Timedelta(days=WIDTH)),
+    ):
+        results = reloaded(fit("y ~ x", data, MEAN | {"by": along}, **PLAIN), tmp_path)
+        np.testing.assert_allclose(results.params, expected.params)
+        np.testing.assert_allclose(results.slope().params, expected.slope().params)
+    assert results.select(group=dates[1]).params.item() == pytest.approx(expected.params.iloc[1])
+    assert results.params.index[0] == "effect[2000-01-25]"
+    (ax,) = results.plot().axes
+    assert ax.get_xlim()[0] < ax.convert_xunits(dates[0]) < ax.get_xlim()[0] + 3
+
+
+def test_a_model_from_arrays_can_be_pickled(people):
+    model = RDModel(people["y"], people["x"], estimand="mean", by=Along(people["age"], AT, WIDTH))
+    assert pickle.loads(pickle.dumps(model)).fit().params.equals(model.fit().params)
+
+
+def test_the_plot_has_the_covariate_on_its_axis(people):
+    results = quiet_fit("y ~ x", people, ALONG)
+    axes = results.plot().axes
+    assert [ax.get_title() for ax in axes] == [f"Quantile {level:.2f}" for level in LEVELS]
+    (line,) = [line for line in axes[0].lines if line.get_label() == "Estimate"]
+    assert list(line.get_xdata()) == AT
+    np.testing.assert_allclose(line.get_ydata(), results.params.filter(like="q0.25"))
+    assert [len(results.plot(layout=each).axes) for each in ("overlay", "panels")] == [1, 4]
+
+
+def test_a_weak_value_is_named(people):
+    data = people.assign(d=people["d"].where(people["age"] < 38, people["w"] % 2))
+    with pytest.warns(WeakFirstStageWarning, match="weak for 45"):
+        fit("y ~ x | d", data, MEAN | ALONG, bandwidth=1)
+
+
+@pytest.mark.parametrize(
+    ("by", "message"),
+    [
+        (Along("age", [30, 200], 5), "Near age = 200: No rows .* larger width"),
+        (Along("age", [30, 68], 2), "Near age = 68: .* larger width"),
+        (Along("age", [30, 30]), "a value twice"),
+        (Along("age", width=-1), "must be positive"),
+        (Along("age", "2001-01-01"), "finite number"),
+        (Along("region"), "holds categories"),
+        (Along("I(0 * age)"), "does not vary"),
+        (Along("aeg"), "no column 'aeg'"),
+        ([Along("age"), "g"], "cannot be crossed"),
+        ("z", r"by=Along\('z'\)"),
+        ("age", r"by=Along\('age'\)"),
+    ],
+)
+def test_bad_input_gets_its_reason(people, by, message):
+    with pytest.raises(RDError, match=message):
+        quiet_fit("y ~ x", people, MEAN | {"by": by})
