@@ -1,6 +1,6 @@
 """Coverage and width of the limits of bounds(), where the effect lies on a bound or between them.
 
-The effect is 1 for everyone. The run takes about half an hour on two cores.
+The effect is 1 for everyone. The run takes about ten minutes on two cores.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,6 @@
 """The size and power of the test of sorting, beside rddensity's.
 
-The run takes about half an hour on two cores. The density's bandwidth was chosen on other seeds.
+The run takes a few minutes on two cores. The density's bandwidth was chosen on other seeds.
 """
 
 from collections.abc import Iterator

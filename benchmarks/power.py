@@ -1,6 +1,6 @@
 """Whether power() foretells the rejection rate, and what the two MSE rules trade.
 
-The run takes about twenty minutes on two cores.
+The run takes a few minutes on two cores.
 """
 
 from collections.abc import Iterator

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import MEAN, assert_same, limits, make_data, quiet_fit, reloaded
+from helpers import MEAN, assert_same, fit, limits, make_data, quiet_fit, reloaded, warned
 from statsmodels.iolib.summary2 import summary_col
 
-from rdwald import StandardErrorWarning, simulate
+from rdwald import StandardErrorWarning, TailWarning, simulate
 
 
 def line(n, rng, error=np.asarray):
@@ -115,3 +115,13 @@ def test_linear_tests_warn_for_quantiles_alone():
     mean = quiet_fit("y ~ x | d", data, MEAN)
     assert mean.conf_band().attrs["method"] == "inversion"
     assert mean.t_test("effect = 0").pvalue == pytest.approx(mean.pvalues.item())
+
+
+def test_a_cdf_warns_where_a_small_side_has_an_empty_tail():
+    data = make_data(150).eval("y = z + 4 * (x >= 0)")
+    model = {"estimand": "cdf"}
+    with pytest.warns(
+        TailWarning, match="rows above the cutoff, [012] lie beyond the threshold 0,"
+    ):
+        fit("y ~ x", data, model, bandwidth=0.8, thresholds=[0])
+    assert not warned("z ~ x", data, model, bandwidth=0.8, thresholds=[0])[1]

@@ -29,6 +29,8 @@ from rdwald._inputs.design import Design
 _FEW_CLUSTERS = 15  # on a side
 _FEW_EFFECTIVE_CLUSTERS = 4
 _TAIL_ROWS = 5
+_FEW_ROWS = 80  # on a side
+_SIDE_TAIL_ROWS = 3
 _LISTED_POINTS = 4
 _HEAP_ROWS = 10
 _HEAP_SHARE = 0.02  # of a side
@@ -101,6 +103,24 @@ def _thin_tails(grid: Grid, window: Window, points: Array) -> Notices:
             f"Fewer than {_TAIL_ROWS} of {tails.counted} beyond {grid.axis} {', '.join(far)}, so "
             "the band is unreliable there. Stay nearer the middle, or use a wider bandwidth.",
         )
+
+
+def _empty_tail_of_side(window: Window, thresholds: Array) -> Notices:
+    """A large effect can leave one side of a small sample no rows from which to tell a variance."""
+    local = window.local
+    for name, side, rows in zip(SIDES, local.sample.sides, window.rows, strict=True):
+        if rows >= _FEW_ROWS:
+            continue
+        below = (window.y[side][local.kernel[side] > 0, None] <= thresholds).sum(axis=0)
+        beyond = np.minimum(below, rows - below)
+        if beyond.min() < _SIDE_TAIL_ROWS:
+            yield (
+                kinds.TailWarning,
+                f"Of the {rows} rows {name} the cutoff, {beyond.min()} lie beyond the threshold "
+                f"{thresholds[beyond.argmin()]:.4g}, so the band is often too narrow there. "
+                "Quantile effects hold their level better with so few rows.",
+            )
+            return
 
 
 class _Fall(NamedTuple):
@@ -185,6 +205,8 @@ def cell_warnings(
     notices += _few_clusters(window, description)
     if estimand.grid is not None:
         notices += _thin_tails(estimand.grid, window, points)
+    if estimand.of_indicators and estimand.has_arms and not window.has_few_events:
+        notices += _empty_tail_of_side(window, points)
     if estimand.has_means or estimand.of_indicators:
         notices += _unguarded_events(window, name)
     if estimand.has_arms and window.local.sample.binary_treatment is not None:
