@@ -142,6 +142,7 @@ def follow_ups(n: int, repeats: int) -> pd.DataFrame:
         "`ranges()`": lambda res: res.ranges().conf_band(),
         "`inequality()`": lambda res: res.inequality().conf_band(),
         "`lorenz()`": lambda res: res.lorenz().conf_band(),
+        '`bounds("sorting")`': lambda res: res.bounds("sorting").conf_band(),
         "The pushed band": lambda res: res.conf_band(method="pushed"),
         "`summary()`": lambda res: res.summary(),
     }

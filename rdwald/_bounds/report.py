@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_ROUNDING = 1e-9
 _BOUNDS = ["lower_bound", "upper_bound"]
 _LIMITS = ["lower", "upper"]
 _ONE_WAY = (
@@ -41,7 +42,8 @@ def _trimmed_text(fit: Fit, asked: Asked, shares: Array) -> str:
     whom = [f"the {arm}" for arm in ARMS]
     if asked.cause == SORTING:
         whom = [f"those {side}" for side in SIDES[:: int(np.sign(fit.fitted.first_stage[0]))]]
-    texts = [f"{share:.1%} of {own}" for own, share in zip(whom, shares, strict=True) if share]
+    arms = zip(whom, shares, strict=True)
+    texts = [f"{share:.1%} of {own}" for own, share in arms if share > _ROUNDING]
     return " and ".join(texts) or "none"
 
 

@@ -75,7 +75,10 @@ def read_covariate(series: pd.Series, name: str) -> Array:
     if _is_dated(series):
         return _days(series, title)
     if columns.is_text(series, title) and not pd.to_numeric(series, errors="coerce").notna().all():
-        raise RDError(f"{title} holds categories, which have no distances. Use by={name!r}.")
+        raise RDError(
+            f"{title} holds categories such as {str(series.iloc[0])!r}, which have no distances. "
+            f"Use by={name!r}, or if they are dates, convert them with pandas.to_datetime."
+        )
     return columns.as_numbers(series, title, None)
 
 
