@@ -253,3 +253,11 @@ def test_unequal_steps_and_many_stray_rows_are_refused():
             fit(
                 "y ~ x", {"x": x, "y": age, "due": due}, MEAN | {"rounded": "down", "cutoff": "due"}
             )
+
+
+def test_the_placebos_say_so_where_the_errors_ignore_serial_correlation():
+    notes = [
+        quiet_fit("y ~ x", shocked(0, True), MEAN, cov_type=each).checks().frame["note"]
+        for each in (None, "HAC")
+    ]
+    assert ["rejects too often" in own["Placebo cutoffs"] for own in notes] == [True, False]

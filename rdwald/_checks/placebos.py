@@ -18,7 +18,7 @@ from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame, with
 from rdwald._checks.sensitivity import not_estimated
 from rdwald._core.kernels import EDGE
 from rdwald._core.sample import SIGNS, Sample
-from rdwald._exceptions import RDError
+from rdwald._exceptions import RDError, StandardErrorWarning
 from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.refits import Refit
@@ -180,6 +180,8 @@ class Placebos(Check):
         in_brief = f"{count} false cutoff{'s' if count > 1 else ''}"
         note = f"At {in_brief}, with the fit's own bandwidths, the least p-value is {least}."
         note += not_estimated(frame)
+        if StandardErrorWarning.__name__ in dict(fit.findings.warnings):
+            note += " The fit's errors may be too small, and then this test rejects too often."
         panels = panel_count(frame)
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, panels, in_brief)
 
