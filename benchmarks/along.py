@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import shapely
-from markdown_tables import by_name, publish
+from markdown_tables import by_name
 from rd2d import rd2d
 from rdhte import rdhte
 from runs import Cell, Record, Replicate, holds, main, rejects, width
@@ -179,9 +179,8 @@ def report(table: pd.DataFrame) -> None:
         "At the middle": ("border", ["middle ours", "middle theirs"], 3),
         "Width": ("border", ["median width ours", "median width theirs"], 2),
     }
-    publish("coverage.md", "along", by_name(table, of_bands, "Design"))
-    publish("coverage.md", "borders", by_name(table, of_borders, "Border"))
-    publish("size_and_power.md", "slopes", by_name(table, of_slopes, "Design"))
+    for wanted, first in ((of_bands, "Design"), (of_slopes, "Design"), (of_borders, "Border")):
+        print(by_name(table, wanted, first))
 
 
 if __name__ == "__main__":

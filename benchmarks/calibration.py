@@ -17,8 +17,9 @@ from hard_checks import CASES
 from markdown_tables import markdown, publish
 from runs import Cell, Record, Replicate, holds, main, rejects, smoothing_weights, width
 
-from rdwald import RDError, RDResults, RDWarning
+from rdwald import Along, RDError, RDResults, RDWarning
 
+ALONG = {"by": Along("v")}
 SMOOTHING = smoothing_weights((np.arange(2000) + 0.5) / 2000)
 
 
@@ -142,6 +143,18 @@ def difference(study: Study):
     return quantile_band(study, study.fit_with_effect_in_a().difference("a", "b"))
 
 
+def along(study: Study):
+    return mean_band(study, study.sharp_fit(MEAN | ALONG))
+
+
+def slope(study: Study, is_false: bool) -> bool:
+    """Those with more of a skewed covariate have twice the effect, and the others have none."""
+    results = study.sharp_fit(MEAN | ALONG)
+    if is_false:
+        results = study.fit(study.data(2.0 * study.above * (study.rows["v"] > 1)), MEAN | ALONG)
+    return rejects(results.slope().test_nullity())
+
+
 def attrition_bounds(study: Study):
     """15% of the outcomes are missing at random, on both sides."""
     data = study.sharp()
@@ -256,6 +269,7 @@ QUESTIONS: list[Band | Test] = [
     Band("Ranges", ranges),
     Band("Inequality", inequality),
     Band("Lorenz", lorenz),
+    Band("Along", along),
     Band("Attrition bounds", attrition_bounds),
     Band("Sorting bounds", sorting_bounds),
     Test("tests", "No effect", no_effect),
@@ -263,6 +277,7 @@ QUESTIONS: list[Band | Test] = [
     Test("tests", "Equal groups", equal_groups),
     Test("tests", "Step-down", step_down),
     Test("tests", "Sign", sign),
+    Test("tests", "Slope", slope),
     Test("checks", "Sorting", sorting),
     Test("checks", "Attrition", attrition),
     Test("checks", "Balance of means", partial(balance, distribution=False)),
