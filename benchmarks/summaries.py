@@ -30,6 +30,15 @@ def true_ranges(process: simulate.Process, edges: np.ndarray) -> np.ndarray:
     return pd.Series(effects).groupby(pd.cut(TABLE_LEVELS, edges), observed=True).mean().to_numpy()
 
 
+def beside_quantiles(results: RDResults, band: pd.DataFrame) -> Record:
+    """Return the fit's first-stage F, and a band's width over that of the fit's own."""
+    record = {"median_f": min(results._fit.effect.fvalues.min(), 1e9)}
+    of_quantiles = width(results.conf_band())
+    if np.isfinite(of_quantiles) and of_quantiles > 0:
+        record["median_width"] = width(band) / of_quantiles
+    return record
+
+
 def ranges(case: Case) -> Replicate:
     process = case.make(effect=None)
     truth = true_ranges(process, np.linspace(0.1, 0.9, 5))
@@ -40,12 +49,8 @@ def ranges(case: Case) -> Replicate:
         record = {
             "coverage": holds(band, truth).all(),
             "unbounded": np.isinf(width(band)),
-            "median_f": min(results._fit.effect.fvalues.min(), 1e9),
         }
-        of_quantiles = width(results.conf_band())
-        if np.isfinite(of_quantiles) and of_quantiles > 0:
-            record["median_width"] = width(band) / of_quantiles
-        return record
+        return record | beside_quantiles(results, band)
 
     return replicate
 
@@ -61,12 +66,8 @@ def smoothed(case: Case) -> Replicate:
         record = {
             "coverage": holds(band, truth).all(),
             "ties": bool(results._fit.findings.atom),
-            "median_f": min(results._fit.effect.fvalues.min(), 1e9),
         }
-        of_quantiles = width(results.conf_band())
-        if np.isfinite(of_quantiles) and of_quantiles > 0:
-            record["median_width"] = width(band) / of_quantiles
-        return record
+        return record | beside_quantiles(results, band)
 
     return replicate
 

@@ -16,7 +16,10 @@ from rdwald._exceptions import RDError
 from rdwald._inference.index import GROUP, Index
 from rdwald._inputs import along, columns, labels, midpoints, pooling, roles
 from rdwald._inputs.captions import check_labels
-from rdwald._inputs.description import Description, advice_on_many_numbers
+from rdwald._inputs.description import (
+    Description,  # old pickles look for it here
+    advice_on_many_numbers,
+)
 from rdwald._inputs.design import Design
 from rdwald._inputs.dummies import CovariateMatrix
 from rdwald._inputs.nearness import Nearness
@@ -83,7 +86,7 @@ class Dataset:
     def with_samples(self, samples: Sequence[Sample], **changes: Any) -> "Dataset":
         """Return other rows, counted again, with any ``changes`` to the description."""
         sizes = group_sizes(samples, self.description.cell_index)
-        nobs = count_rows(samples, self.description)
+        nobs = count_rows(samples, self.description) if self.description.along else sum(sizes)
         description = replace(self.description, nobs=nobs, sizes=sizes, **changes)
         return Dataset(tuple(samples), description, self.everyone)
 
@@ -343,7 +346,9 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
         )
     description = dataset.description
     name = " and ".join(name for _, name in ways)
-    samples = _with_clusters(dataset.samples, [series for series, _ in ways])
+    coded = _with_clusters([*dataset.samples, *dataset.everyone], [series for series, _ in ways])
+    samples = coded[: len(dataset.samples)]
+    everyone = coded[len(dataset.samples) :]
 
     dropped = dict(description.dropped)
     lost = description.nobs - count_rows(samples, description)
@@ -359,9 +364,6 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
     for series, own_name in ways:
         for caution in labels.cautions(series, f"cluster {own_name!r}"):
             cautions += (("cluster", caution),)
-    everyone = (
-        _with_clusters(dataset.everyone, [series for series, _ in ways]) if dataset.everyone else []
-    )
     if sum(map(len, everyone)) < sum(map(len, dataset.everyone)):
         lost = _count_positions(dataset.everyone) - _count_positions(everyone)
     clustered = replace(dataset, everyone=tuple(everyone)).with_samples(
