@@ -45,6 +45,10 @@ class CovariateJumpWarning(RDWarning):
     """Covariates change at the cutoff, so that adjusting for them distorts the effect."""
 
 
+class FixedEffectsWarning(RDWarning):
+    """Fixed effects leave small levels little weight, so the effect is that in the larger ones."""
+
+
 class StandardErrorWarning(RDWarning):
     """The standard errors in use are too small here, or do not apply."""
 

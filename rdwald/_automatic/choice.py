@@ -1,7 +1,7 @@
 """What ``method="auto"`` stands for: the studentized band, unless the data speak against it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from rdwald._base.rules import Rules
 from rdwald._estimands.base import Quantity
 from rdwald._estimands.level_errors import LevelErrors
 from rdwald._estimands.statistics import Cells
-from rdwald._inference.index import GROUP, OUTCOME
+from rdwald._inference.index import GROUP, OUTCOME, Selection
 from rdwald._inference.joint import Joint
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
@@ -40,6 +40,7 @@ class Automatic:
     across_groups: Method  # homogeneity across groups, alone or with the quantiles
     tabulates_delta_method: bool  # whether summary_frame() has bse and pvalues
     reason: str | None  # what speaks against the studentized band for the effects
+    by_group: tuple[BandMethod, ...] = ()  # each group's confidence intervals, where they differ
 
 
 class Evidence(NamedTuple):
@@ -48,6 +49,7 @@ class Evidence(NamedTuple):
     against_density: Sequence[str | None]  # each cell's reason, if it has one
     has_atoms: bool
     summed: tuple[str, ...]  # the axes of any sum that is reported
+    low_base: float | None = None  # the least t ratio of a mean that effects are a percentage of
 
 
 def reason_against_density(
@@ -166,14 +168,22 @@ def choose(
         has_ranks = quantity.has_ranks
         reasons = []
 
-    # Woodruff's band and inversion take the worst case of every term of a sum. Over groups or
-    # outcomes that share their rows, that would say nothing.
-    is_sum_along = GROUP in evidence.summed and description.along is not None
-    if effect.bias is None and effect.fvalues.min() >= rules.very_weak_f:
-        if band is WOODRUFF and (is_sum_along or OUTCOME in evidence.summed):
+    # Woodruff's band and inversion take the worst case of every term of a sum. Over many groups, or
+    # over groups or outcomes that share their rows, that would say nothing.
+    has_many_terms = rules.edition >= 5 and description.group_count > 2
+    is_long_sum = GROUP in evidence.summed and (has_many_terms or description.along is not None)
+    weakest = effect.fvalues.min()
+    if effect.bias is None and weakest >= rules.very_weak_f:
+        if band is WOODRUFF and (is_long_sum or OUTCOME in evidence.summed):
             band = PUSHED
-        elif band is INVERSION and is_sum_along:
+        elif band is INVERSION and is_long_sum:
             band, reasons = STUDENTIZED, []
+    elif effect.bias is None and effect.is_ratio and is_long_sum and description.along is None:
+        band = STUDENTIZED if weakest >= rules.least_f_in_average else band
+
+    if evidence.low_base:
+        band = pointwise = INVERSION
+        reasons.append(f"the untreated mean is {evidence.low_base:.1f} standard errors above zero")
 
     if quantity.needs_density and rules.edition >= 3:  # the delta method gives false stars
         pointwise = band
@@ -209,3 +219,27 @@ def choose(
         tabulates_delta_method=band.uses_standard_errors,
         reason=" and ".join(reasons) or None,
     )
+
+
+def with_own_intervals(
+    automatic: Automatic,
+    design: Design,
+    quantity: Quantity,
+    description: Description,
+    effect: Joint,
+    evidence: Evidence,
+    rules: Rules,
+) -> Automatic:
+    """Give each group the confidence intervals that it has alone, where one calls for inversion.
+
+    For quantiles, inversion is far wider than a strong first stage needs.
+    """
+    is_inverted = quantity.of_arm_quantiles and automatic.pointwise is INVERSION
+    if not is_inverted or evidence.summed or rules.edition < 5:
+        return automatic
+    by_group = []
+    for _, cells in description.cell_index.split(GROUP):
+        own = evidence._replace(against_density=[evidence.against_density[cell] for cell in cells])
+        part = effect.take(Selection(cells, without=[GROUP]))
+        by_group.append(choose(design, quantity, description, part, own, rules).pointwise)
+    return replace(automatic, by_group=tuple(by_group)) if len(set(by_group)) > 1 else automatic

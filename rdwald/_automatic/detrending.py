@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdwald._base import tuning
-from rdwald._base.aliases import Array
+from rdwald._base.aliases import Array, Pair
 from rdwald._core.atoms import largest_atom
 from rdwald._core.distribution import weighted_quantiles
 from rdwald._core.weights import count_distinct
@@ -22,15 +22,21 @@ _LEVELS = np.array(tuning.SPACING_LEVELS)
 
 def atom_mass(estimand: Estimand, window: Window, points: Array | None) -> float:
     """Return the mass of the outcome's largest atom that matters to the estimand, or zero."""
-    if not estimand.distributional:
-        return 0.0
+    return _atom_mass(window, estimand.span(window, points)) if estimand.distributional else 0.0
+
+
+def has_mass_point(window: Window) -> bool:
+    """Say whether the outcome has an atom, a floor or a ceiling, which detrending would smear."""
+    return bool(_atom_mass(window, (0.0, 1.0)) or floor_mass(window, None, None))
+
+
+def _atom_mass(window: Window, span: Pair) -> float:
     local = window.local
     limit = tuning.ATOM_LIMIT
     if local.smoother.derivative:
         limit *= tuning.ATOM_SLACK_AT_KINK
     elif local.clusterings:
         limit *= tuning.ATOM_SLACK_WITH_CLUSTERS
-    span = estimand.span(window, points)
     mass = 0.0
     for side in local.sample.sides:
         atom = largest_atom(local.sample.x[side], local.sample.y[side], local.kernel[side], span)

@@ -13,10 +13,13 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._base.limits import MAX_ENTRIES
+from rdwald._base.progress import timed_call
 from rdwald._exceptions import RDError
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+_NOT_NUMBERS = (bool, np.timedelta64)  # though both count as integers
 
 # What other regression discontinuity tools call our options.
 _FOREIGN = {
@@ -86,7 +89,8 @@ def known_keywords(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         check_keywords(function, kwargs)
-        return function(*args, **kwargs)
+        with timed_call():
+            return function(*args, **kwargs)
 
     return checked
 
@@ -123,13 +127,14 @@ def _is_finite(value: Any) -> bool:
 
 
 def check_number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
+    if isinstance(value, _NOT_NUMBERS) or not isinstance(value, Real) or not _is_finite(value):
         raise RDError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
 
 
 def check_integer(name: str, value: object, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+    is_number = not isinstance(value, _NOT_NUMBERS)
+    if not (is_number and isinstance(value, Integral) and low <= int(value) <= high):
         raise RDError(f"{name} must be an integer from {low:,} to {high:,}, not {value!r}.")
     return int(value)
 
@@ -150,8 +155,9 @@ def check_numbers(name: str, values: Any, limit: int) -> Array:
     if has_length and len(values) > limit:
         raise RDError(f"{name} has {len(values):,} values; the limit is {limit:,}. Ask for fewer.")
     try:
-        array = np.atleast_1d(np.array(values, dtype=float))
-    except (TypeError, ValueError):
+        is_time = np.asarray(values).dtype.kind in "mM"
+        array = np.empty(0) if is_time else np.atleast_1d(np.array(values, dtype=float))
+    except (TypeError, ValueError, OverflowError):
         array = np.empty(0)
     if array.ndim != 1 or not len(array) or not (np.abs(array) < 1e100).all():
         raise RDError(f"{name} must be a finite number or a flat list of them, not {values!r}.")

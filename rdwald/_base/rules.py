@@ -10,7 +10,7 @@ from rdwald._base import tuning
 
 # The edition of the logic behind method="auto". Before the third, every default test was read off
 # the band.
-EDITION = 4
+EDITION = 5
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Rules:
     staircase_steps: int
     combined_radii: tuple[float, int, int]
     outer_draws: int
+    least_f_in_average: float
+    max_cost_of_common_df: float
 
     @classmethod
     def current(cls) -> "Rules":
@@ -43,4 +45,6 @@ class Rules:
             staircase_steps=tuning.STAIRCASE_STEPS,
             combined_radii=tuning.COMBINED_RADII,
             outer_draws=tuning.OUTER_DRAWS,
+            least_f_in_average=tuning.LEAST_F_IN_AVERAGE,
+            max_cost_of_common_df=tuning.MAX_COST_OF_COMMON_DF,
         )

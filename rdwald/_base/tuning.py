@@ -12,6 +12,10 @@ WEAK_F = 30.0
 VERY_WEAK_F = 8.0
 """Below this first-stage F statistic, only inversion is valid for quantiles at a jump."""
 
+LEAST_F_IN_AVERAGE = 3.84
+"""An average over three groups or more has the delta method's band where every first-stage F
+statistic is this large. Below it, that group's own 95% confidence set is unbounded."""
+
 MAX_SKEW_OF_RATIO = 0.05
 """Selection skews a ratio's t statistic too much where its correlation with the first stage, over
 the root of F, exceeds this."""
@@ -340,6 +344,18 @@ MAX_UNDERSTATEMENT = 1.05
 """Default errors allow for the covariates' coefficients where the true error would otherwise be
 this many times theirs, since a 95% interval then covers less than 0.94."""
 
+MAX_DESIGN_EFFECT = 2.0
+"""Where sampling weights raise the variance more than this many times, the guards for small samples
+use Kish's effective sample size in place of the number of observations."""
+
+MAX_REWEIGHTING = 0.05
+"""Fixed effects are warned about where they take more than this share of the weight from their
+smaller levels."""
+
+MAX_COST_OF_COMMON_DF = 1.05
+"""Effects share the degrees of freedom of the thinnest group unless that makes a 95% confidence
+interval this many times as wide as its own would."""
+
 SLIGHT_COVARIATES = 0.05
 """The error of the covariates' coefficients is looked for only where they add more than this share
 to the variance, or number more than this share of the rows or clusters."""
@@ -355,6 +371,10 @@ EVIDENT_CORRELATION = 2.5
 
 FAR_MORE_LAGS = 2.5
 """The blocks set HAC's lags where they need this many times as many as the first lag suggests."""
+
+LEAST_DIVISOR_T = 4.0
+"""A mean effect in percent has Fieller's confidence set unless the untreated mean lies this many
+standard errors above zero. Nearer zero, the ratio is too skewed for the delta method."""
 
 RARE_SHARE = 0.25
 """Events are rare where at most this share of the rows differ from the outcome's usual value."""
@@ -512,10 +532,6 @@ PUSHED_STEPS = 120
 
 
 # Effects along a covariate
-
-LEAST_DIVISOR_T = 4.0
-"""A mean effect is given in percent only of a mean that lies this many standard errors above zero.
-Nearer zero, the ratio is too skewed for the delta method."""
 
 ALONG_WIDTH = 0.25
 """The default width of `Along` is this share of the distance between its outer default values.

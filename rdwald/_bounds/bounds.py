@@ -10,15 +10,16 @@ import pandas as pd
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_alpha, known_keywords, sound_arithmetic
 from rdwald._base.choices import BoundsCause, Side
+from rdwald._base.progress import with_progress
 from rdwald._base.public import Axs
 from rdwald._bounds import report
 from rdwald._bounds.causes import Cause, Sorting
 from rdwald._bounds.limits import Limits, estimate_limits
 from rdwald._bounds.request import SORTING, Asked
 from rdwald._core.sample import SIDES
-from rdwald._exceptions import AttritionWarning, RDError, TailWarning
+from rdwald._exceptions import RDError, TailWarning
 from rdwald._fitting import refits
-from rdwald._fitting.attrition import on_unseen_rows
+from rdwald._fitting.attrition import unseen_warning
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.notices import give_warnings
 from rdwald._report.frames import axis_columns, cell_labels
@@ -158,7 +159,7 @@ class Bounds:
         """Return the share of the breakdown, and the effect whose band is the last to hold zero."""
         margins = _margins(self._at_share(0.0), alpha)
         low, high = 0.0, _MOST_SHARE * (margins.max() > 0)
-        for _ in range(_BISECTIONS if high else 0):
+        for _ in with_progress(range(_BISECTIONS if high else 0), "Shares"):
             middle = (low + high) / 2
             found = _margins(self._at_share(middle), alpha)
             if found.max() > 0:
@@ -211,9 +212,8 @@ class Bounds:
         shares = np.linspace(
             0, np.clip(1.25 * max(breakdown, own), 0.1, _MOST_SHARE), _PLOTTED_SHARES
         )
-        frames = [
-            self._frame(each, each.band(alpha), alpha) for each in map(self._at_share, shares)
-        ]
+        limits = map(self._at_share, with_progress(shares, "Shares"))
+        frames = [self._frame(each, each.band(alpha), alpha) for each in limits]
         rows = pd.concat([frame.iloc[[position]] for frame in frames]).assign(share=shares)
         assert isinstance(self._cause, Sorting)
         side = SIDES[self._cause.lands_above(self._fit.effect.index.cells[position])]
@@ -222,11 +222,16 @@ class Bounds:
     def __getstate__(self) -> dict[str, Any]:
         """Keep the draws, so that a later release gives the same limits."""
         arrays = {name: getattr(self._limits, name).tolist() for name in _ARRAYS}
-        own = {"results": self._results, "asked": asdict(self._asked), "df": self._limits.draws.df}
+        draws = self._limits.draws
+        own = {"results": self._results, "asked": asdict(self._asked), "df": draws.df}
+        if draws.own_df is not None:
+            own["own_df"] = draws.own_df.tolist()
         return own | arrays
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         draws = replace(state["results"]._fit.draws, df=state["df"])
+        if "own_df" in state:
+            draws = replace(draws, own_df=np.array(state["own_df"]))
         limits = Limits(**{name: np.array(state[name]) for name in _ARRAYS}, draws=draws)
         Bounds.__init__(self, state["results"], Asked(**state["asked"]), limits)
 
@@ -316,9 +321,6 @@ def bounds(
         results = self._derived(_reduced_form(results._fit))
     found = Bounds(results, asked)
     _warn_of_thin_tails(results._fit, found._limits.shares)
-    if asked.cause != SORTING and (unseen := on_unseen_rows(results._fit.dataset)):
-        message = (
-            f"{unseen} If they are attriters, the bounds are too narrow. Fill those values in."
-        )
-        give_warnings([(AttritionWarning.__name__, message)], 3)
+    if asked.cause != SORTING:
+        give_warnings(unseen_warning(results._fit.dataset, "the bounds are too narrow"), 3)
     return found

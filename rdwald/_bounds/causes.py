@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from rdwald._automatic.detrending import has_mass_point
 from rdwald._base.aliases import Array
+from rdwald._base.progress import with_progress
 from rdwald._bounds.trimming import Distributions
 from rdwald._core.influence import Influence
 from rdwald._core.trend import is_steep, spread
@@ -28,16 +30,22 @@ def _without_steep_trend(fit: Fit, window: Window) -> Window:
     local = window.local
     if fit.estimand.distributional or not local.smoother.order:  # quantiles have their own rule
         return window
+    if has_mass_point(window):
+        return window
     detrended = window.detrended()
     is_needed = is_steep(local, spread(local, window.y), spread(local, detrended.y))
     return detrended if is_needed else window
+
+
+def _own_df(fit: Fit) -> Array:
+    return np.array([cell.df or np.inf for cell in fit.findings.cells])
 
 
 class Cause(ABC):
     """Each cell's distributions, and its shares as a function of some estimates' errors."""
 
     distributions: list[Distributions]
-    df: float
+    df: Array  # each cell's degrees of freedom
     apart_cov: Array  # of each cell's estimate that is independent of the outcomes, if it has one
 
     def influence(self, cell: int) -> Influence | None:
@@ -76,9 +84,9 @@ class Attrition(Cause):
         self._influences: list[Influence] = []
         self._compliers: list[float] = []
         self.distributions = []
-        self.df = fit.draws.df
+        self.df = _own_df(fit)
         self.apart_cov = np.empty((0, 0))
-        for cell, window in enumerate(_with_units_of_everyone(fit)):
+        for cell, window in enumerate(with_progress(_with_units_of_everyone(fit), "Shares")):
             with fit.description.naming_cell(cell):
                 self._add(cell, window)
 
@@ -112,7 +120,7 @@ class Attrition(Cause):
         self._influences.append(everyone.mean_effects(*columns).influence)
         self._compliers.append(compliers)
         self.distributions.append(Distributions(_without_steep_trend(fit, window), observed))
-        self.df = min(self.df, everyone.df)
+        self.df[cell] = min(self.df[cell], everyone.df)
 
     def influence(self, cell: int) -> Influence:
         return self._influences[cell]
@@ -140,7 +148,7 @@ class Sorting(Cause):
         self.distributions = [
             Distributions(_without_steep_trend(fit, window), np.ones(2)) for window in windows
         ]
-        self.df = fit.draws.df
+        self.df = _own_df(fit)
         self.apart_cov = np.empty((0, 0))
         if side is None or share is None:
             self._estimate_ratios()
@@ -159,7 +167,7 @@ class Sorting(Cause):
                 raise RDError(f"{place}{error} For bounds, give both share= and side=.") from None
         self._log_ratios = np.array([each.jump for each in found])
         self.apart_cov = jump_covariance(found)
-        self.df = min(self.df, *(each.df for each in found))
+        self.df = np.minimum(self.df, [each.df for each in found])
 
     def _settle_sides(self) -> None:
         """With a given share, nothing is left to estimate. Noise must not choose its side."""
@@ -170,7 +178,7 @@ class Sorting(Cause):
                     f"{self._fit.description.in_cell(int(is_clear.argmin()))}The densities do not "
                     "tell on which side sorters would land. Give side='above' or side='below'."
                 )
-        self.df = self._fit.draws.df
+        self.df = _own_df(self._fit)
         self.apart_cov = np.empty((0, 0))
 
     def at_share(self, share: float) -> "Sorting":

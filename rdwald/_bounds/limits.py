@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_entries, sound_arithmetic
 from rdwald._base.limits import MAX_EFFECTS
+from rdwald._base.progress import with_progress
 from rdwald._bounds.causes import Cause
 from rdwald._bounds.trimming import ARMS, Trimmed, TrimmedAverages, TrimmedMeans, TrimmedQuantiles
 from rdwald._core.sharing import consecutive_slices
@@ -56,13 +57,14 @@ class Limits:
         radii = last_accepted(
             lambda c: ndtr(c + widths) - ndtr(-c) < 1 - alpha, one_sided, two_sided
         )
-        return self._at(np.tile([student(radius, self.draws.df) for radius in radii], 2))
+        radii = np.tile([student(radius, self.draws.df) for radius in radii], 2)
+        return self._at(self.draws.to_own(radii))
 
     def band(self, alpha: float) -> tuple[Array, Array]:
         """Cover all the bounds, since a curve can lie at the lower here and at the upper there."""
         if len(self.unbounded) == 1:
             return self.pointwise(alpha)
-        return self._at(self._bands.reference(1).critical_value(alpha))
+        return self._at(self.draws.to_own(self._bands.reference(1).critical_value(alpha)))
 
 
 def _trimmed(fit: Fit, cause: Cause, cell: int) -> Trimmed:
@@ -81,6 +83,7 @@ def _trimmed(fit: Fit, cause: Cause, cell: int) -> Trimmed:
 
 def _covariance(fit: Fit, cause: Cause, cells: Sequence[Trimmed]) -> Array:
     """Return that of each cell's contrasts and first stage, with its observed shares' error."""
+    from scipy import sparse
     from scipy.linalg import block_diag
 
     influences = []
@@ -96,8 +99,8 @@ def _covariance(fit: Fit, cause: Cause, cells: Sequence[Trimmed]) -> Array:
         else:
             influences.append(of_everyone)
         loadings.append(loading)
-    matrix = block_diag(*loadings)
-    cov = matrix @ fit.settings.variance.covariance(influences, pointwise=True) @ matrix.T
+    matrix = sparse.block_diag(list(map(sparse.csr_array, loadings)), format="csr")
+    cov = matrix @ (matrix @ fit.settings.variance.covariance(influences, pointwise=True)).T
     for own, block in zip(cells, consecutive_slices(list(map(len, loadings))), strict=True):
         of_bounds = slice(block.start + ARMS, block.stop - 1)
         cov[of_bounds, of_bounds] += own.guarded(cov[of_bounds, of_bounds])
@@ -114,7 +117,8 @@ def _in_order(by_cell: Sequence[Array]) -> Array:
 def estimate_limits(fit: Fit, cause: Cause) -> Limits:
     index = fit.fitted.index
     check_entries(2 * index.size * fit.draws.count, PUSHED_DRAWS)
-    cells = [_trimmed(fit, cause, cell) for cell in range(fit.description.cell_count)]
+    numbers = with_progress(range(fit.description.cell_count), "Trimming")
+    cells = [_trimmed(fit, cause, cell) for cell in numbers]
     if sum(own.influence.size for own in cells) > MAX_EFFECTS:
         raise RDError("These are too many groups, outcomes and points for bounds(). Use select().")
     cov = _covariance(fit, cause, cells)
@@ -129,10 +133,14 @@ def estimate_limits(fit: Fit, cause: Cause) -> Limits:
         return _in_order(by_cell)
 
     root = standard_errors(cov)[:, None] * correlation_root(cov)
+    draws = replace(fit.draws, df=float(cause.df.min()))
+    if not fit.settings.variance.common_df:
+        draws = draws.with_own_df(np.tile(cause.df[index.cells], 2))
+    blocks_of_draws = with_progress(fit.draws.errors(root), "Bootstrap")
     return Limits(
         bounds=bounds(np.zeros((len(cov), 1)))[:, 0],
-        sample=np.hstack([bounds(errors) for errors in fit.draws.errors(root)]).T,
+        sample=np.hstack([bounds(errors) for errors in blocks_of_draws]).T,
         shares=np.array([own.shares for own in cells]),
         unbounded=fit.fitted.fvalues[index.cells] < fit.rules.very_weak_f,
-        draws=replace(fit.draws, df=cause.df),
+        draws=draws,
     )

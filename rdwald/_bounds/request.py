@@ -38,8 +38,8 @@ def _why_not_for_attrition(fit: Fit) -> str | None:
         return "for attrition need a binary treatment"
     if not has_lacking_rows(fit.dataset) and fit.description.unseen:
         return (
-            "for attrition need the group, weight and cluster of the rows that lack an outcome. "
-            "Fill those in"
+            "for attrition need the group, the cluster and a positive weight for the rows that "
+            "lack an outcome. Fill those in"
         )
     if not has_lacking_rows(fit.dataset):
         return (
@@ -75,6 +75,7 @@ class Asked:
         return asked
 
     def check_fit(self, fit: Fit) -> None:
+        fit.refuse_exponentiated("bounds()")
         reason = _why_not(fit)
         fit.dataset.require_rows("bounds()")
         if reason is None and self.cause != SORTING:

@@ -12,6 +12,7 @@ from rdwald._checks.base import Check, Finding, Inquiry, where_clearest
 from rdwald._exceptions import RDError
 from rdwald._fitting import attrition
 from rdwald._fitting.fit import Fit
+from rdwald._fitting.notices import give_warnings
 from rdwald._inference.base import Details
 from rdwald._inference.hypothesis import HypothesisTest, reported
 from rdwald._inference.wald import Wald
@@ -76,7 +77,7 @@ class Attrition(Check):
         if attrition.has_lacking_rows(fit.dataset) or _lost_rows(fit):
             return None
         if fit.description.unseen:
-            return "every incomplete observation lacks its group, weight or cluster"
+            return "every incomplete observation lacks a group, a cluster or a positive weight"
         return "no observation lacks an outcome, a treatment or a covariate"
 
     def run(self, inquiry: Inquiry) -> Finding:
@@ -123,4 +124,6 @@ def test_attrition(self: Results) -> HypothesisTest:
     >>> model.fit(cluster="seat").test_attrition().pvalue > 0.05
     True
     """
-    return _test(self._fit)
+    test = _test(self._fit)
+    give_warnings(attrition.unseen_warning(self._fit.dataset, "the test misses them"), 2)
+    return test

@@ -91,7 +91,7 @@ def _mean_changes(
     joint = combine(index, windows, [_changes(window) for window in windows])
     if fit.settings.curvature is not None:
         joint = replace(joint, bias=_worst_biases(fit, pieces))
-    reported_joint = fit.analyse(joint, fit.draws, STUDENTIZED).joint
+    reported_joint = fit.estimates(joint).joint
     return reported_joint, _own_df(sets, [window.df for window in windows])
 
 

@@ -10,7 +10,7 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import known_keywords
 from rdwald._base.numbers import format_pvalue, scaled_format
 from rdwald._base.public import Axs
-from rdwald._checks.frame import CheckFrame
+from rdwald._checks.frame import CheckFrame, with_its_columns
 from rdwald._estimands.rank_scores import COMPONENTS
 from rdwald._inference.draws import Reference, studentize
 from rdwald._inference.index import GROUP, OUTCOME
@@ -50,6 +50,7 @@ class BalanceFrame(CheckFrame):
     _metadata: ClassVar[list[str]] = ["test"]
 
     @known_keywords
+    @with_its_columns
     def plot(self, ax: Axs = None) -> "Figure":
         """Plot each covariate's t ratio against the joint critical value.
 
@@ -83,6 +84,7 @@ class BalanceFrame(CheckFrame):
             axes.set_title(plain(title))
         return sheet.finish(plain(f"Joint p-value: {format_pvalue(self.test.pvalue)}"))
 
+    @with_its_columns
     def summary(self) -> Summary:
         """Tabulate the balance of the covariates for a paper.
 

@@ -14,7 +14,7 @@ from rdwald._base.numbers import scaled_format
 from rdwald._base.public import Columns
 from rdwald._checks import table_notes
 from rdwald._checks.covariates import COVARIATE, covariate_index, pieces_of
-from rdwald._checks.frame import CheckFrame, attributes_of
+from rdwald._checks.frame import CheckFrame, attributes_of, with_its_columns
 from rdwald._core.rare import RareEvents, variance_of_one_event
 from rdwald._core.sample import SIGNS, Sample
 from rdwald._core.weights import LocalWald
@@ -44,6 +44,7 @@ class CompliersFrame(CheckFrame):
     it.
     """
 
+    @with_its_columns
     def summary(self) -> Summary:
         """Tabulate the means for a paper.
 

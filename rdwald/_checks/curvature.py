@@ -7,10 +7,11 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
+from rdwald._base.progress import with_progress
 from rdwald._base.public import Numbers
 from rdwald._checks.base import Inquiry
 from rdwald._checks.refit_frame import RefitFrame
-from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame, with_progress
+from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
 from rdwald._checks.sensitivity import Sensitivity
 from rdwald._curvature.bounds import Curvature, check_bound, check_curvature
 from rdwald._exceptions import RDError
@@ -150,7 +151,7 @@ def curvature_sensitivity(
     alpha : float
         One minus the confidence level: 0.05 gives 95%.
     progress : bool
-        Show a bar after two seconds, if tqdm is installed.
+        Show a progress bar if it takes more than a few seconds.
     method : str
         Of each refit's band and tests; :class:`RDResults` lists the choices. ``"auto"`` chooses for
         each refit. ``"same"`` keeps the fit's own, unless a refit's first stage is too weak for it.

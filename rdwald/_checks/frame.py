@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from functools import cache
-from typing import Any
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 from pandas.plotting import PlotAccessor
 
+from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inputs.captions import Captions
 from rdwald._report import names
 from rdwald._report.panels import parts
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _OWN_ARGUMENTS = {"ax", "terms"}
 
@@ -46,6 +49,24 @@ def _derived_class(kind: type) -> type:
     if "plot" in vars(kind):
         members["plot"] = property(_EitherPlot)
     return type(kind.__name__, (kind,), members)
+
+
+def with_its_columns(method: F) -> F:
+    """Let a table or a figure find columns that became the index, and name one that is gone."""
+
+    @wraps(method)
+    def checked(frame: pd.DataFrame, *arguments: Any, **options: Any) -> Any:
+        if moved := [name for name in frame.index.names if name and name not in frame.columns]:
+            frame = frame.copy()
+            frame.reset_index(moved, inplace=True)
+        try:
+            return method(frame, *arguments, **options)
+        except KeyError as error:
+            raise RDError(
+                f"This needs the column {error}, which the frame no longer has."
+            ) from None
+
+    return cast(F, checked)
 
 
 class CheckFrame(pd.DataFrame):  # type: ignore[misc]

@@ -10,12 +10,12 @@ import pandas as pd
 
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.numbers import format_pvalue
+from rdwald._base.progress import with_progress
 from rdwald._base.public import Columns
 from rdwald._checks import registry
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.base import Check, Finding, Inquiry
 from rdwald._checks.refit_frame import RefitFrame
-from rdwald._checks.refitting import with_progress
 from rdwald._exceptions import RDError
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inputs.dataset import UnusableCovariateError, covariate_sets
@@ -147,7 +147,7 @@ def checks(
     alpha : float
         One minus the confidence level of the limits in the figure.
     progress : bool
-        Show a bar after two seconds, if tqdm is installed.
+        Show a progress bar if it takes more than a few seconds.
 
     Returns
     -------

@@ -11,10 +11,11 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.numbers import format_pvalue
+from rdwald._base.progress import with_progress
 from rdwald._base.public import Numbers, Point
 from rdwald._checks.base import Check, Finding, Inquiry
 from rdwald._checks.refit_frame import RefitFrame, panel_count
-from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame, with_progress
+from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
 from rdwald._checks.sensitivity import not_estimated
 from rdwald._core.kernels import EDGE
 from rdwald._core.sample import SIGNS, Sample
@@ -213,7 +214,7 @@ def placebo_cutoffs(
     alpha : float
         One minus the confidence level: 0.05 gives 95%.
     progress : bool
-        Show a bar after two seconds, if tqdm is installed.
+        Show a progress bar if it takes more than a few seconds.
     method : str
         Of each refit's band and test; :class:`RDResults` lists the choices.
 

@@ -10,7 +10,7 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import known_keywords, suggestion
 from rdwald._base.numbers import format_pvalue, format_short
 from rdwald._base.public import Axs
-from rdwald._checks.frame import CheckFrame
+from rdwald._checks.frame import CheckFrame, with_its_columns
 from rdwald._exceptions import RDError
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import GROUP, OUTCOME
@@ -114,6 +114,7 @@ class RefitFrame(CheckFrame):
     test: HypothesisTest | None = None
 
     @known_keywords
+    @with_its_columns
     def plot(self, ax: Axs = None, *, terms: str | Sequence[str] | None = None) -> "Figure":
         """Plot the refits' effects with their limits.
 

@@ -1,10 +1,9 @@
 """What the checks by refits share: their progress bar, their frame and their row of the table."""
 
-import importlib.util
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,18 +25,7 @@ from rdwald._report.frames import band_frame
 
 # Each bandwidth, cutoff, donut or bound, with its refit.
 Refits: TypeAlias = Iterable[tuple[Any, Refit]]
-T = TypeVar("T")
 SAME = "same"  # the value of method= that keeps the fit's own
-
-
-def with_progress(items: Sequence[T], label: str, show: bool) -> Iterable[T]:
-    """Show a bar after two seconds, where tqdm is installed."""
-    if not show or importlib.util.find_spec("tqdm") is None:
-        return items
-    from tqdm.auto import tqdm
-
-    bar: Iterable[T] = tqdm(items, desc=label, delay=2, leave=False)
-    return bar
 
 
 def as_list(values: Any, name: str) -> list[Any]:

@@ -61,16 +61,17 @@ def _net_of_covariates(side: Sample, window: _Window, columns: Array) -> Array:
     """Subtract the covariates, whose coefficients this rule fits on each side alone."""
     if side.z is None:
         return columns
-    own = window.fit.residuals(side.z[window.rows])
+    z = side.z - side.z[window.rows[0]]  # so that no shift makes a column look constant
+    own = window.fit.residuals(z[window.rows])
     root = np.sqrt(window.fit.kernel)[:, None]
-    sizes = np.linalg.norm(root * side.z[window.rows], axis=0)
+    sizes = np.linalg.norm(root * z[window.rows], axis=0)
     sizes[sizes == 0] = np.inf
     design = root * own / sizes
     values, vectors = np.linalg.eigh(design.T @ design)
     kept = vectors[:, values > _COLLINEAR]
     moments = design.T @ (root * window.fit.residuals(columns[window.rows]))
     slopes = kept / values[values > _COLLINEAR] @ (kept.T @ moments)
-    return np.asarray(columns - side.z / sizes @ slopes)
+    return np.asarray(columns - z / sizes @ slopes)
 
 
 def _outcome(side: Sample, window: _Window, power: int) -> Array:
@@ -106,11 +107,16 @@ def _with_dummies(sample: Sample) -> Sample:
     return replace(sample, z=np.hstack(columns), factors=None)
 
 
-def _sides(sample: Sample, pilot: float) -> list[Sample]:
-    """Return the two sides. With perfect compliance on one, the rule is that of a sharp design."""
+def _sides(sample: Sample, kernel: str, pilot: float) -> list[Sample]:
+    """Return the two sides, in distances over the pilot bandwidth.
+
+    Where the treatment is constant within that bandwidth on a side, the rule is a sharp design's.
+    """
     sample = _with_dummies(replace(sample, x=sample.x / pilot))
-    if sample.d is not None and any(np.ptp(1.0 * sample.d[side]) == 0 for side in sample.sides):
-        sample = replace(sample, d=None)
+    if sample.d is not None:
+        is_near = kernel_weights(kernel, sample.x, 1.0, None) > 0
+        if any(len(np.unique(sample.d[side][is_near[side]])) == 1 for side in sample.sides):
+            sample = replace(sample, d=None)
     return [sample.take(np.arange(side.start, side.stop)) for side in sample.sides]
 
 
@@ -130,7 +136,7 @@ def _pilot_and_limits(sample: Sample, kernel: str) -> tuple[float, float, float]
 
 def select_mserd(sample: Sample, smoother: Smoother) -> Selected:
     pilot, least, most = _pilot_and_limits(sample, smoother.kernel)
-    sides = _sides(sample, pilot)
+    sides = _sides(sample, smoother.kernel, pilot)
 
     def optimum(power: int, degree: int, windows: list[float], penalty: float) -> float:
         left, right = (

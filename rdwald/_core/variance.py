@@ -56,6 +56,7 @@ class Variance(ABC):
     covariate_error: bool | None = False
     # How many consecutive cells of a two-way covariance are made semidefinite as one; None for all.
     repaired_together: int | None = None
+    common_df: bool = False  # whether all the cells have the least of their degrees of freedom
 
     @property
     def parameters(self) -> dict[str, Any]:

@@ -68,4 +68,4 @@ class Averages(Functional):
             first_stage_of=index.cells,
             bias=None if fit.fitted.bias is None else matrix @ fit.fitted.bias,
         )
-        return derived_fit(fit, self, fitted, fit.statistics, [()] * cells)
+        return derived_fit(fit, self, fitted, fit.statistics, fit.findings.cells)

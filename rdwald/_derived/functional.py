@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._base.arguments import check_entries, sound_arithmetic
 from rdwald._base.limits import MAX_EFFECTS
+from rdwald._base.progress import with_progress
 from rdwald._base.rules import EDITION
 from rdwald._core.kernels import reach
 from rdwald._estimands.grids import Points
@@ -47,6 +49,7 @@ class Functional(DerivedQuantity):
     distributional = True
     has_draws = True
     points: Points
+    variance_slopes: Pair | None = None  # as in a cell's findings
 
     def __init__(self, arguments: Sequence[Any]) -> None:
         self.arguments = list(arguments)  # as a file holds them
@@ -115,6 +118,8 @@ class Functional(DerivedQuantity):
 
     def derive(self, fit: Fit) -> Fit:
         """Estimate the effects in the fit's cells, combined as its own effects are."""
+        if not self.in_outcome_units:
+            fit.refuse_exponentiated(f"{self.call}()")
         if fit.derivation is not None:
             raise RDError(
                 f"{self.call}() needs the result of fit(), and this one comes from "
@@ -285,14 +290,15 @@ def derived_fit(
     functional: DerivedQuantity,
     fitted: Joint,
     statistics: Statistics,
-    new_warnings: Sequence[Warnings],
+    findings_by_cell: Sequence[CellFindings],
+    new_warnings: Sequence[Warnings] = (),
 ) -> Fit:
     cells: list[CellFindings] = []
-    for cell, added in zip(fit.findings.cells, new_warnings, strict=True):
+    for cell, added in zip_longest(findings_by_cell, new_warnings):
         kept = cell.warnings
         if not fit.design.kink:  # the fit's own points no longer matter
             kept = tuple(each for each in kept if each[0] != TailWarning.__name__)
-        cells.append(replace(cell, warnings=kept + added))
+        cells.append(replace(cell, warnings=kept + (added or ())))
     rules = replace(fit.rules, edition=EDITION)
     findings, automatic = conclude(
         design=fit.design,
@@ -326,7 +332,7 @@ def pushed(fit: Fit, functional: Functional, index: Index) -> Fit:
     effects = [_CellEffects(functional, window, grid) for window in windows]
     is_smooth = [each.reason_against_density is None for each in fit.findings.cells]
     margins = np.where(is_smooth, 1.0, tuning.ROUGH_OUTCOME_MARGIN)
-    for number, cells in enumerate(_streams(fit)):
+    for number, cells in enumerate(with_progress(_streams(fit), "Groups")):
         draws = replace(fit.draws, seed=fit.draws.seed + number)
         own_windows = [windows[cell] for cell in cells]
         for position, untreated, treated in push(own_windows, margins[cells], grid, draws):
@@ -346,4 +352,7 @@ def pushed(fit: Fit, functional: Functional, index: Index) -> Fit:
         build=partial(_cells_of, fit.statistics, index, functional),
         known={FUNCTIONAL_DRAWS: FunctionalDraws(sample, len(windows))},
     )
-    return derived_fit(fit, functional, fitted, statistics, warnings)
+    found = fit.findings.cells
+    if not functional.in_outcome_units:
+        found = tuple(replace(own, variance_slopes=functional.variance_slopes) for own in found)
+    return derived_fit(fit, functional, fitted, statistics, found, warnings)

@@ -2,30 +2,40 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self, get_args
 
 import numpy as np
 
-from rdwald._base import tuning
 from rdwald._base.aliases import Array
-from rdwald._base.arguments import check_choice, known_keywords, sound_arithmetic
+from rdwald._base.arguments import check_choice, check_flag, known_keywords, sound_arithmetic
 from rdwald._base.choices import Scale
-from rdwald._base.numbers import format_short
+from rdwald._derived import logarithms
 from rdwald._derived.averages import Averages
 from rdwald._derived.functional import Functional, derived_fit, pushed
+from rdwald._derived.scaled_mean import (
+    Divisor,
+    hundredth_of_mean,
+    percent_ratios,
+    scaled_effect,
+    standard_deviation,
+)
 from rdwald._estimands.base import Quantity
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, Points, levels_of
-from rdwald._estimands.pushing import PushedArm, quantile_functions
+from rdwald._estimands.means import PERCENT_RATIOS
+from rdwald._estimands.pushing import PushedArm
 from rdwald._estimands.registry import MEAN
-from rdwald._estimands.window import Estimate, Window, combine
+from rdwald._estimands.statistics import OfRows
+from rdwald._estimands.window import combine
 from rdwald._exceptions import RDError
+from rdwald._fitting.findings import CellFindings
 from rdwald._fitting.fit import DerivedQuantity, Fit
-from rdwald._inference.index import cell_index
 from rdwald._results.results import R
 
 _UNITS = {"sd": "standard deviations", "percent": "percent"}
-_NEAR_ZERO = "not clearly above zero, so a percentage of it says nothing. Use scaled('sd')"
-_ROUNDING = 1e-7  # a standard deviation this small beside the outcome's range is zero
+# The divisor's error counts 1 + p / 100 times in an effect of p percent, and so the log of its
+# variance rises by this much with each point.
+_SLOPE_OF_PERCENT = 0.02
 
 
 class _Quantiles(Functional):
@@ -115,6 +125,8 @@ class ScaledCurve(Scaled, Functional):
         Functional.__init__(self, unscaled.arguments)
         self._unscaled = unscaled
         self.smoothing = unscaled.smoothing
+        if self.scale == "percent":
+            self.variance_slopes = _SLOPE_OF_PERCENT, _SLOPE_OF_PERCENT
 
     @classmethod
     def checked(cls, arguments: Any) -> Self:
@@ -151,7 +163,7 @@ class ScaledCurve(Scaled, Functional):
     def why_undefined(self, point: Any) -> str:
         if self.scale == "sd":
             return "the standard deviation cannot be told from zero"
-        return f"it is {_NEAR_ZERO}"
+        return "it is not clearly above zero, so a percentage of it says nothing. Use scaled('sd')"
 
     def derive(self, fit: Fit) -> Fit:
         """``fit`` may already be smoothed or in ranges, since only its rows are used."""
@@ -160,47 +172,8 @@ class ScaledCurve(Scaled, Functional):
         return pushed(fit.divisible(), self, index)
 
 
-def _untreated_weights(window: Window) -> Array:
-    """The untreated compliers' mean of any g is the contrast of g times these."""
-    return np.where(window.treated, 0.0, -1 / window.first_stage)
-
-
-def _percent(window: Window) -> tuple[float, Array]:
-    """Return a hundredth of their mean outcome, and a column with the same error."""
-    weights = _untreated_weights(window)
-    centre = float(window.y.mean())
-    mean = centre + window.local.contrast(weights * (window.y - centre))
-    error = weights * (window.y - mean)
-    alone = window.estimate(np.array([mean]), [error], ratio=False)
-    se = np.sqrt(combine(cell_index((), []), [window], [alone]).cov[0, 0])
-    if mean <= tuning.LEAST_DIVISOR_T * se:
-        raise RDError(
-            f"The untreated outcome's mean is {format_short(mean)}, with an error of {se:.2g}. "
-            f"That is {_NEAR_ZERO}."
-        )
-    return mean / 100, error / 100
-
-
-def _deviation(window: Window) -> tuple[float, Array]:
-    """Return their standard deviation, and a column with the same error.
-
-    It is that of their rearranged distribution, as for a curve, and so is never negative. A trend
-    would add noise to the squares, and is taken out.
-    """
-    if window.local.smoother.order:
-        window = window.detrended()
-    untreated, _ = quantile_functions(window)
-    masses = np.diff(untreated.cdf, prepend=0.0)
-    mean = masses @ untreated.values
-    deviation = float(np.sqrt(masses @ (untreated.values - mean) ** 2))
-    if deviation <= _ROUNDING * np.ptp(window.local.sample.y):
-        raise RDError("The untreated outcome does not vary at the cutoff, so it sets no scale.")
-    squares = (window.y - mean) ** 2 - deviation**2
-    return deviation, _untreated_weights(window) * squares / (2 * deviation)
-
-
 class ScaledMean(Scaled):
-    """The mean effect, by the delta method. It is still a ratio to the first stage."""
+    """The mean effect, by the delta method, or with Fieller's set where the base is low."""
 
     def __init__(self, scale: object) -> None:
         super().__init__(scale, MEAN)
@@ -212,27 +185,30 @@ class ScaledMean(Scaled):
     def record(self) -> dict[str, Any]:
         return {"scale": self.scale, "of": None}
 
-    def _estimate(self, window: Window) -> Estimate:
-        """A change a over a divisor s errs by (the error of a - a / s times that of s) / s."""
-        divisor, error = _deviation(window) if self.scale == "sd" else _percent(window)
-        effect = window.outcome_effect()
-        values = effect.values / divisor
-        estimate = window.estimate(values, [(window.y - values * error) / divisor], ratio=True)
-        if effect.added_variance is None:
-            return estimate
-        return replace(estimate, added_variance=effect.added_variance / divisor**2)
+    def _findings(self, cell: CellFindings, divisor: Divisor) -> CellFindings:
+        slopes = divisor.value * np.array(cell.variance_slopes or (0.0, 0.0))
+        if self.scale == "percent":
+            slopes = np.maximum(slopes, _SLOPE_OF_PERCENT)
+        return replace(cell, low_base=divisor.low_base, variance_slopes=tuple(slopes.tolist()))
 
     @sound_arithmetic()
     def derive(self, fit: Fit) -> Fit:
         self._check_fit(fit)
         fit = fit.divisible()
+        index = fit.description.cell_index
         windows = fit.statistics.cells("scaled()").windows
-        estimates = []
+        divisor_of = standard_deviation if self.scale == "sd" else hundredth_of_mean
+        divisors = []
         for cell, window in enumerate(windows):
             with fit.description.naming_cell(cell):
-                estimates.append(self._estimate(window))
-        fitted = combine(fit.description.cell_index, windows, estimates)
-        return derived_fit(fit, self, fitted, fit.statistics, [()] * len(windows))
+                divisors.append(divisor_of(window))
+        fitted = combine(index, windows, list(map(scaled_effect, windows, divisors)))
+        statistics = fit.statistics
+        if any(each.low_base for each in divisors):
+            known = {PERCENT_RATIOS: percent_ratios(index, windows, divisors)}
+            statistics = OfRows(partial(fit.statistics.cells, "This"), known)
+        cells = list(map(self._findings, fit.findings.cells, divisors))
+        return derived_fit(fit, self, fitted, statistics, cells)
 
 
 def _scaled_form(fit: Fit, scale: object) -> Scaled:
@@ -254,16 +230,21 @@ def _scaled_form(fit: Fit, scale: object) -> Scaled:
 
 
 @known_keywords
-def scaled(self: R, scale: Scale) -> R:
+def scaled(self: R, scale: Scale, *, log: bool = False) -> R:
     """Express the effects in standard deviations, or in percent, of the untreated outcome.
 
     The divisor is that of the compliers at the cutoff, in each group and for each outcome. The band
-    allows for its error. A percentage of what is not clearly above zero is refused.
+    allows for its error. A percentage of an imprecise mean has Fieller's confidence set, which may
+    be unbounded. A percentage of a quantile that is not clearly above zero is refused.
 
     Parameters
     ----------
     scale : {"sd", "percent"}
         Divide by the standard deviation; or by a hundredth of the mean, or of each quantile.
+    log : bool
+        With ``"percent"``, say that the outcome is a natural logarithm. Each effect b and its
+        limits are then reported as 100 (exp(b) - 1), and tests keep their p-values. For a mean,
+        that is the effect on the geometric mean. Call it last, after any difference or average.
 
     Returns
     -------
@@ -279,4 +260,15 @@ def scaled(self: R, scale: Scale) -> R:
     >>> model.fit().scaled("sd").params.index.tolist()
     ['effect']
     """
-    return self._refitted(_scaled_form(self._fit, scale).derive(self._fit), 4)
+    fit = self._fit
+    is_percent = check_choice("scale", scale, get_args(Scale)) == "percent"
+    if fit.is_exponentiated:
+        raise RDError("These effects are in percent already. Scale the effects in logs instead.")
+    if check_flag("log", log):
+        if not is_percent:
+            raise RDError("log=True is for scaled('percent'). scaled('sd') needs no such option.")
+        return self._refitted(logarithms.exponentiated(fit), 4)
+    form = _scaled_form(fit, scale)
+    if is_percent:
+        fit = logarithms.with_caution_on_logs(fit.divisible())
+    return self._refitted(form.derive(fit), 4)

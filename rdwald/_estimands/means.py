@@ -7,6 +7,7 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Estimate, Window, combine, with_bias
+from rdwald._exceptions import RDError
 from rdwald._inference.index import ARM, ARMS, Selection
 from rdwald._inference.joint import Joint
 
@@ -78,3 +79,11 @@ def _mean_effects(cells: Cells) -> Joint:
 
 
 MEAN_EFFECTS = Statistic("The mean effect", _mean_effects)
+
+
+def _made_with_the_estimates(_: Cells) -> Joint:
+    raise RDError("These results lack the terms of their percentages. Call scaled() again.")
+
+
+# Effects in percent, in which the untreated mean stands in a first stage's place where it is low.
+PERCENT_RATIOS = Statistic("Fieller's confidence set", _made_with_the_estimates)

@@ -11,6 +11,7 @@ from typing import Any, Generic, Protocol, Self, TypeVar
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.progress import with_progress
 from rdwald._estimands.level_errors import LevelErrors
 from rdwald._estimands.rank_scores import RankScores
 from rdwald._estimands.window import Window
@@ -117,7 +118,7 @@ class OfRows(Statistics):
     @sound_arithmetic()
     def _compute(self, statistics: Sequence[Statistic[Any]]) -> list[Any]:
         cells = self.cells(statistics[0].needed_for)
-        return [statistic.compute(cells) for statistic in statistics]
+        return [statistic.compute(cells) for statistic in with_progress(statistics, "Statistics")]
 
 
 class OfPart(Statistics):

@@ -9,6 +9,7 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
+from rdwald._base.progress import with_progress
 from rdwald._core.distribution import Arm, PilotDistribution, arm_steps, quantile_ranks, rearranged
 from rdwald._core.influence import Influence, Steps
 from rdwald._core.rare import RareEvents, variance_of_one_event
@@ -23,7 +24,7 @@ from rdwald._exceptions import RDError
 from rdwald._inference.index import Index
 from rdwald._inference.joint import Joint
 
-_NO_CHANGE = 1e-9  # a first stage this small beside its noise is zero
+_NO_CHANGE = 1e-9  # a change this small beside its noise is zero
 _SOME_CHANGE = 1e-3  # of the treatment's range
 
 
@@ -137,13 +138,25 @@ class Window:
         factor = bias_per_curvature(self.local.sample, self.local.weights, self.bound.step)
         return self.bound.outcome * factor, self.bound.treatment * factor
 
+    @cached_property
+    def least_rows(self) -> float:
+        """The rows of the thinner side, or Kish's (1965) count where weights are very unequal."""
+        weights = self.local.sample.weights
+        counts = [float(rows) for rows in self.rows]
+        for index, side in enumerate(self.local.sample.sides if weights is not None else ()):
+            own = self.local.sample.weights_or_ones()[side][self.local.kernel[side] > 0]
+            kish = float(own.sum() ** 2 / (own @ own))
+            if counts[index] > tuning.MAX_DESIGN_EFFECT * kish:
+                counts[index] = kish
+        return min(counts)
+
     @property
     def has_few_rows(self) -> bool:
         """Whether a side has few rows, once the covariates have taken their share."""
         ample = self.local.smoother.ample_rows
         if self.local.adjustment.count:
-            return min(self.rows) < ample * self.local.inflation
-        return min(self.rows) < ample
+            return self.least_rows < ample * self.local.inflation
+        return self.least_rows < ample
 
     def unexplained_share(self, variances: Array, by_theory: Array) -> float:
         """Return the average share of some indicators' variances that the covariates leave."""
@@ -308,7 +321,13 @@ class Window:
     def mean_effects(self, *columns: Array) -> Estimate:
         """Estimate the effect on the mean of each column g, which is w'g / w'D."""
         changes = np.array([self.local.contrast(column) for column in columns])
-        return self.estimate(changes, columns, ratio=True)
+        estimate = self.estimate(changes, columns, ratio=True)
+        for number, column in enumerate(columns):
+            # A column without noise has no standard error to dwarf the error of rounding.
+            if changes[number] and not estimate.influence.regressors[:, number].any():
+                rounding = _NO_CHANGE * np.abs(self.local.weights) @ np.abs(column - column.mean())
+                changes[number] *= abs(changes[number]) > rounding
+        return replace(estimate, values=changes + 0.0)
 
 
 def shortfall(cov: Array, least: Array) -> Array:
@@ -376,7 +395,8 @@ def estimate_all(
     """Estimate each cell at its own points, which go on a new axis if one is named."""
     if axis is not None:
         index = index.at_points(axis, points)
-    return combine(index, windows, list(map(estimate, windows, points)), pointwise=axis is not None)
+    estimates = list(map(estimate, with_progress(windows, "Estimates"), points))
+    return combine(index, windows, estimates, pointwise=axis is not None)
 
 
 def dependent_sets(windows: Sequence[Window]) -> list[Array]:
@@ -389,4 +409,6 @@ def dependent_sets(windows: Sequence[Window]) -> list[Array]:
         units = window.local.sample.units
         own = [way.codes for way in window.local.clusterings[:2]]
         codes.append(own or ([] if units is None else [units]))
+    if not any(codes):
+        return list(np.arange(len(windows))[:, None])
     return sets_sharing_codes(codes)

@@ -10,7 +10,8 @@ from rdwald._base.aliases import Array, Pair
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._core.weights import LocalWald
 from rdwald._estimands.window import Window, combine
-from rdwald._exceptions import RDError
+from rdwald._exceptions import AttritionWarning, RDError
+from rdwald._fitting.findings import Warnings
 from rdwald._fitting.settings import Settings
 from rdwald._inference.draws import standard_errors, studentize, upper_tail
 from rdwald._inputs.dataset import Dataset
@@ -82,9 +83,17 @@ def on_unseen_rows(dataset: Dataset) -> str:
     """Return a sentence on the rows that no share of missing values can count, if there are any."""
     if count := dataset.description.unseen:
         return (
-            f"The {count:,} observations that lack a group, a weight or a cluster are not counted."
+            f"The {count:,} incomplete observations that lack a group, a cluster or a positive "
+            "weight are not counted."
         )
     return ""
+
+
+def unseen_warning(dataset: Dataset, danger: str) -> Warnings:
+    if unseen := on_unseen_rows(dataset):
+        message = f"{unseen} If they are attriters, {danger}. Fill those values in."
+        return ((AttritionWarning.__name__, message),)
+    return ()
 
 
 def attrition_alarms(design: Design, dataset: Dataset, settings: Settings) -> Iterator[str]:

@@ -35,7 +35,11 @@ def conclude(
         against_density=[each.reason_against_density for each in cells],
         has_atoms=any(each.atom for each in cells),
         summed=summed,
+        low_base=min((each.low_base for each in cells if each.low_base), default=None),
     )
     automatic = choice.choose(design, quantity, description, effects, evidence, rules)
+    automatic = choice.with_own_intervals(
+        automatic, design, quantity, description, effects, evidence, rules
+    )
     warnings = all_warnings(quantity, description, effects, automatic, cells, of_data, rules)
     return Conclusions(Findings.of(cells, description, clusters, warnings), automatic)

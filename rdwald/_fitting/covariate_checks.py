@@ -6,14 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from rdwald._base import tuning
 from rdwald._core.influence import Influence
 from rdwald._core.residuals import ResidualFit, covariates_may_matter
+from rdwald._core.sample import Sample
 from rdwald._core.variance import Variance
 from rdwald._core.weights import LocalWald
 from rdwald._estimands.window import Window
 from rdwald._exceptions import (
     CollinearityWarning,
     CovariateJumpWarning,
+    FixedEffectsWarning,
     RDError,
     StandardErrorWarning,
 )
@@ -154,8 +157,38 @@ def _covariates_that_jump(window: Window, description: Description) -> Notices:
             )
 
 
-def covariate_notices(window: Window, description: Description) -> Notices:
+def _reweighted_levels(window: Window, whole: Sample, description: Description) -> Notices:
+    """Warn where fixed effects shift the weight towards their larger levels.
+
+    A row with the kernel weight k, in a level whose weights sum to K, keeps the share 1 - k / K of
+    its weight once the level's mean is taken out.
+    """
+    inside = np.flatnonzero(window.local.kernel)
+    kernel = window.local.kernel[inside]
+    for column, factor in enumerate(description.absorbed):
+        assert whole.factors is not None
+        assert window.local.sample.factors is not None
+        codes = window.local.sample.factors[inside, column]
+        sizes = np.bincount(whole.factors[:, column])[codes]
+        kept = kernel * (1 - kernel / np.bincount(codes, kernel)[codes])
+        if not kept.any():
+            continue
+        before, after = (np.bincount(sizes, own).cumsum() / own.sum() for own in (kernel, kept))
+        size = int((before - after).argmax())
+        if before[size] - after[size] > tuning.MAX_REWEIGHTING:
+            yield (
+                FixedEffectsWarning,
+                f"The fixed effects {factor.name} change whose effect is estimated. Levels with at "
+                f"most {size:,} observation{'s' * (size > 1)} hold {before[size]:.0%} of the "
+                f"sample near the cutoff, but get {after[size]:.0%} of the weight. For the effect "
+                "on everyone, leave the fixed effects out, and cluster by those units.",
+            )
+
+
+def covariate_notices(window: Window, whole: Sample, description: Description) -> Notices:
+    """``whole`` is the sample of which the window holds the rows near the cutoff."""
     yield from _dropped_columns(window.local, description)
     if window.local.adjustment.count:
         yield from _covariates_that_jump(window, description)
         yield from _understated_errors(window)
+        yield from _reweighted_levels(window, whole, description)

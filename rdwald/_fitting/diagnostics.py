@@ -23,7 +23,6 @@ from rdwald._fitting.serial_checks import serial_notices
 from rdwald._fitting.settings import Settings
 from rdwald._inference.index import ARMS
 from rdwald._inputs.dataset import Dataset
-from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
 
 _FEW_CLUSTERS = 15  # on a side
@@ -73,7 +72,7 @@ def _heaps(window: Window, name: str) -> Notices:
             )
 
 
-def _few_clusters(window: Window, description: Description) -> Notices:
+def _few_clusters(window: Window) -> Notices:
     local = window.local
     if not local.clusterings:
         return
@@ -88,8 +87,7 @@ def _few_clusters(window: Window, description: Description) -> Notices:
         problem = f"About {window.df + 1:.0f} clusters carry most of the estimate's variance"
     else:
         return
-    advice = " That widens every value's limits, so leave it out." * (description.along is not None)
-    yield kinds.FewClustersWarning, f"{problem}, so the bands are unreliable.{advice}"
+    yield kinds.FewClustersWarning, f"{problem}, so the bands are unreliable."
 
 
 def _thin_tails(grid: Grid, window: Window, points: Array) -> Notices:
@@ -196,15 +194,16 @@ def _smeared_mass(name: str, mass: float) -> Notices:
 
 def cell_warnings(
     design: Design,
-    description: Description,
-    outcome: int,
+    dataset: Dataset,
+    cell: int,
     window: Window,
     points: Array,
     detrended_mass: float,
 ) -> Warnings:
     """``detrended_mass`` is that of an atom or a floor that was detrended on request."""
     estimand = design.target
-    name = description.outcome_names[outcome]
+    description = dataset.description
+    name = description.outcome_names[description.outcome_of(cell)]
     notices: list[Notice] = [
         (kinds.CodingWarning, text) for _, text in description.cautions_of([name])
     ]
@@ -212,7 +211,7 @@ def cell_warnings(
     notices += _few_running_values(window, description.running, design)
     notices += serial_notices(window, description.running)
     notices += _heaps(window, description.running)
-    notices += _few_clusters(window, description)
+    notices += _few_clusters(window)
     if estimand.grid is not None:
         notices += _thin_tails(estimand.grid, window, points)
     if estimand.of_indicators and estimand.has_arms and not window.has_few_events:
@@ -223,7 +222,7 @@ def cell_warnings(
         notices += _unguarded_events(window, name)
     if estimand.has_arms and window.local.sample.binary_treatment is not None:
         notices += _falling_distributions(window)
-    notices += covariate_notices(window, description)
+    notices += covariate_notices(window, dataset.samples[cell], description)
     return recorded(notices)
 
 

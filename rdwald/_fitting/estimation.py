@@ -12,6 +12,7 @@ from rdwald._automatic.choice import Automatic
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.progress import with_progress
 from rdwald._base.rules import Rules
 from rdwald._curvature.bounds import Curvature
 from rdwald._curvature.cautions import curvature_cautions
@@ -20,7 +21,7 @@ from rdwald._curvature.unasked import has_gap, unasked_bounds
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.grids import THRESHOLDS, few_values, levels_of
 from rdwald._estimands.statistics import Cells, OfRows, Statistic
-from rdwald._estimands.window import Window, estimate_all, with_bias
+from rdwald._estimands.window import Window, dependent_sets, estimate_all, with_bias
 from rdwald._exceptions import CurvatureWarning
 from rdwald._fitting.conclusions import conclude
 from rdwald._fitting.covariate_checks import check_levels_repeat
@@ -30,6 +31,7 @@ from rdwald._fitting.fit import Combination, Fit, summed_axes
 from rdwald._fitting.overlap import Spread
 from rdwald._fitting.request import Decisions, Request
 from rdwald._fitting.settings import Settings, build_cells
+from rdwald._fitting.variance_growth import variance_slopes
 from rdwald._fitting.windows import OutcomeWindows, outcome_windows
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inference.joint import Joint
@@ -144,12 +146,12 @@ def _outcome_findings(
         reason = choice.reason_against_pilot(description, number, cells, effects.fvalues)
 
     findings = []
-    for group, cell in enumerate(description.cells_of(number)):
+    for group, cell in enumerate(with_progress(description.cells_of(number), "Diagnostics")):
         window = cells.windows[cell]
         indicator_df = min(window.df, window.local.effective_rows)
         df = min(indicator_df, tail_df) if estimand.of_indicators else window.df
         detrended_mass = outcome.detrended_masses[group]
-        warnings = cell_warnings(design, description, number, window, points, detrended_mass)
+        warnings = cell_warnings(design, dataset, cell, window, points, detrended_mass)
         cautions = curvature_cautions(
             estimand, window, request.curvature, cell, has_groups=bool(description.groups)
         )
@@ -177,9 +179,20 @@ def _outcome_findings(
                 rests_on_no_bend=is_watched and has_gap(design, dataset, window, tuning.WIDE_GAP),
                 warnings=warnings,
                 spread=spread,
+                variance_slopes=None if design.kink else variance_slopes(estimand, window, points),
             )
         )
     return findings
+
+
+def _with_dependent_sets(
+    findings: Sequence[CellFindings], windows: Sequence[Window]
+) -> list[CellFindings]:
+    numbers = np.zeros(len(windows), dtype=int)
+    for number, cells in enumerate(dependent_sets(windows)):
+        numbers[cells] = number
+    pairs = zip(findings, numbers.tolist(), strict=True)
+    return [replace(own, dependent_set=number) for own, number in pairs]
 
 
 def _settings(
@@ -268,6 +281,7 @@ def estimate(
         cell_findings += _outcome_findings(
             design, dataset, request, cells, effects, number, outcome, points[number]
         )
+    cell_findings = _with_dependent_sets(cell_findings, windows)
     clusters = _cluster_counts(windows) if len(windows) > 1 else ()
     settings = _settings(request, decided, outcomes, bounds)
     rules = decided.rules or Rules.current()

@@ -32,6 +32,11 @@ class CellFindings:
     lags: int | None  # of serial correlation, where the errors allow for it
     rests_on_no_bend: bool  # whether it reaches across a wide gap, and allows for no bias there
     spread: overlap.Spread | None = None  # along the covariate, where groups overlap
+    dependent_set: int = 0  # cells with different numbers share no row or cluster
+    # The t ratio of an untreated mean that effects are a percentage of, where it is low.
+    low_base: float | None = None
+    # The least and the greatest change in the log of the outcome's variance for a unit of effect.
+    variance_slopes: tuple[float, float] | None = None
 
 
 def spreads_of(cells: Sequence[CellFindings], numbers: Array) -> list[overlap.Spread]:

@@ -15,7 +15,7 @@ from rdwald._curvature.allowance import Allowance
 from rdwald._estimands.base import Quantity
 from rdwald._estimands.compliers import ARM_CDFS, ARM_QUANTILES
 from rdwald._estimands.grids import levels_of
-from rdwald._estimands.means import MEAN_EFFECTS, MEANS, Means
+from rdwald._estimands.means import MEAN_EFFECTS, MEANS, PERCENT_RATIOS, Means
 from rdwald._estimands.pushing import FUNCTIONAL_DRAWS
 from rdwald._estimands.registry import MEAN, names_where
 from rdwald._estimands.statistics import Statistic, Statistics, WithoutRows
@@ -23,6 +23,7 @@ from rdwald._estimands.unsmoothed import UNSMOOTHED
 from rdwald._exceptions import RDError
 from rdwald._fitting.findings import CellFindings, Findings
 from rdwald._fitting.settings import Settings
+from rdwald._inference.degrees import Degrees
 from rdwald._inference.draws import Draws
 from rdwald._inference.index import GROUP, OUTCOME, Index
 from rdwald._inference.joint import Joint
@@ -30,8 +31,8 @@ from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
 from rdwald._methods import registry
-from rdwald._methods.analysis import Analysis
-from rdwald._methods.base import BandMethod, Estimates
+from rdwald._methods.analysis import Analysis, ExponentiatedAnalysis
+from rdwald._methods.base import Estimates
 from rdwald._methods.delta import STUDENTIZED
 from rdwald._methods.ranks import RANKS
 
@@ -114,11 +115,20 @@ class Fit:
     combination: Combination | None  # reported in place of the fitted effects
     derivation: DerivedQuantity | None
     release: str  # of rdwald, which made the estimates
+    is_exponentiated: bool = False  # whether effects b on a log are reported as 100 (exp(b) - 1)
 
     @property
     def estimand(self) -> Quantity:
         """What the effects are on."""
         return self.derivation or self.design.target
+
+    @property
+    def title(self) -> str:
+        return self.estimand.title + " in percent" * self.is_exponentiated
+
+    def subject(self, outcome: str) -> str:
+        """Say what the effect is on."""
+        return self.estimand.subject(outcome) + " (percent)" * self.is_exponentiated
 
     @property
     def allowance(self) -> Allowance:
@@ -162,12 +172,33 @@ class Fit:
 
     @property
     def draws(self) -> Draws:
+        """The draws with the least degrees of freedom of any cell."""
         request = self.settings.request
         return Draws(request.n_boot, request.seed, self.findings.df or np.inf, self.rules)
 
+    def _degrees(self, least: float, of_cells: Sequence[float]) -> Degrees:
+        draws = replace(self.draws, df=least)
+        cells = self.findings.cells
+        if self.settings.variance.common_df or len(cells) < 2:
+            return Degrees(draws)
+        return Degrees(draws, np.array(of_cells), np.array([own.dependent_set for own in cells]))
+
     @property
-    def indicator_draws(self) -> Draws:
-        return replace(self.draws, df=self.findings.indicator_df)
+    def degrees(self) -> Degrees:
+        return self._degrees(self.draws.df, [cell.df or np.inf for cell in self.findings.cells])
+
+    def _indicator_degrees(self, share: float = 1.0) -> Degrees:
+        of_cells = [share * cell.indicator_df for cell in self.findings.cells]
+        return self._degrees(share * self.findings.indicator_df, of_cells)
+
+    @property
+    def df(self) -> float:
+        """The least degrees of freedom of any effect that is reported."""
+        return self.analysis.estimates.draws.least_df
+
+    @property
+    def has_low_base(self) -> bool:
+        return any(cell.low_base for cell in self.findings.cells)
 
     def findings_of(self, outcome: int) -> Sequence[CellFindings]:
         """Return what was found in each group of one outcome."""
@@ -177,35 +208,38 @@ class Fit:
         """Return the fit in a form that has each cell's own findings, as its parts need."""
         return self
 
-    def analyse(self, joint: Joint, draws: Draws, automatic: BandMethod, **kind: bool) -> Analysis:
-        """Set up inference on some estimates of each cell, combined as this fit's effects are."""
+    def estimates(self, joint: Joint, degrees: Degrees | None = None, **kind: bool) -> Estimates:
+        """Describe some estimates of each cell, which are combined as this fit's effects are."""
         levels = self.levels
-        estimates = Estimates(
+        return Estimates(
             cells=joint,
-            draws=draws,
-            indicator_draws=self.indicator_draws,
+            degrees=degrees or self.degrees,
+            indicator_degrees=self._indicator_degrees(),
             statistics=self.statistics,
             span=(float(levels[0]), float(levels[-1])),
             weights=None if self.combination is None else self.combination.weights,
             summed_axes=self.summed_axes,
             **kind,
         )
-        return Analysis(estimates, automatic)
+
+    def _as_reported(self, effects: Analysis) -> Analysis:
+        return ExponentiatedAnalysis(effects) if self.is_exponentiated else effects
 
     @cached_property
     def analysis(self) -> Analysis:
         """Inference on the effects that are reported."""
         quantity = self.estimand
         has_draws = quantity.has_draws and not self.fitted.is_ratio  # a kink's averages are ratios
-        return self.analyse(
+        estimates = self.estimates(
             self.fitted,
-            self.draws,
-            self.automatic.effect,
             of_arm_quantiles=quantity.of_arm_quantiles,
             of_indicators=quantity.of_indicators,
             has_draws=has_draws,
             has_ranks=self.identifies_arms or (has_draws and quantity.has_ranks),
+            has_low_base=self.has_low_base,
         )
+        automatic = self.automatic
+        return self._as_reported(Analysis(estimates, automatic.effect, automatic.by_group))
 
     @property
     def _is_comparable_with_mean(self) -> bool:
@@ -221,12 +255,13 @@ class Fit:
             joint = replace(joint, bias=None)
         evidence = Evidence([], has_atoms=False, summed=self.summed_axes)
         automatic = choose(self.design, MEAN, self.description, joint, evidence, self.rules)
-        return self.analyse(joint, self.draws, automatic.effect)
+        return self._as_reported(Analysis(self.estimates(joint), automatic.effect))
 
     def unsmoothed_effects(self) -> Array:
         if not (self.estimand.smoothing and self.estimand.in_outcome_units):
             raise RDError("unsmoothed=True is for the result of smoothed().")
-        return self.analyse(self.statistics[UNSMOOTHED], self.draws, STUDENTIZED).joint.effects
+        unsmoothed = Analysis(self.estimates(self.statistics[UNSMOOTHED]), STUDENTIZED)
+        return self._as_reported(unsmoothed).joint.effects
 
     @property
     def effect(self) -> Joint:
@@ -236,16 +271,17 @@ class Fit:
     def arm_quantiles(self) -> Analysis:
         self._require_arms()
         joint = self.statistics[ARM_QUANTILES]
-        return self.analyse(joint, self.draws, self.automatic.arm_quantiles, of_arm_quantiles=True)
+        return Analysis(self.estimates(joint, of_arm_quantiles=True), self.automatic.arm_quantiles)
 
     @cached_property
     def arm_cdfs(self) -> Analysis:
         self._require_arms()
         joint = self.statistics[ARM_CDFS]
-        draws = self.indicator_draws
+        share = 1.0
         if self.settings.smoother.guards_rare_events and self.findings.cells[0].lags is not None:
-            draws = replace(draws, df=draws.df / 2)  # HAC counts the times, and an arm has half
-        return self.analyse(joint, draws, self.automatic.arm_ratios)
+            share = 0.5  # HAC counts the times, and an arm has half
+        estimates = self.estimates(joint, self._indicator_degrees(share))
+        return Analysis(estimates, self.automatic.arm_ratios)
 
     @cached_property
     def arm_means(self) -> Analysis:
@@ -255,7 +291,7 @@ class Fit:
             raise RDError(
                 "The two potential means need a jump (not a kink) and a binary treatment."
             )
-        return self.analyse(joint, self.draws, self.automatic.arm_ratios)
+        return Analysis(self.estimates(joint), self.automatic.arm_ratios)
 
     @property
     def means(self) -> Means | None:
@@ -268,8 +304,9 @@ class Fit:
     def conventional_means(self) -> Analysis | None:
         if self.means is None:
             return None
-        draws = replace(self.draws, df=float(self.means.df.min()))
-        return self.analyse(self.means.conventional, draws, STUDENTIZED)
+        degrees = self._degrees(float(self.means.df.min()), self.means.df.tolist())
+        estimates = self.estimates(self.means.conventional, degrees)
+        return self._as_reported(Analysis(estimates, STUDENTIZED))
 
     def require_mean_effects(self) -> None:
         if not self._is_comparable_with_mean:
@@ -287,6 +324,10 @@ class Fit:
                 f"{what} needs the rows, for a result of rdwald {self.release}. Fit again."
             )
         return self.means
+
+    def refuse_exponentiated(self, call: str) -> None:
+        if self.is_exponentiated:
+            raise RDError(f"Call {call} on the effects in logs, before scaled(log=True).")
 
     def _require_uncombined(self) -> None:
         if self.combination is not None:
@@ -335,6 +376,8 @@ class Fit:
             wanted.append(MEANS)
         if self._is_comparable_with_mean:
             wanted.append(MEAN_EFFECTS)
+        if self.has_low_base:
+            wanted.append(PERCENT_RATIOS)
         if self.analysis.estimates.has_draws:
             wanted.append(FUNCTIONAL_DRAWS)
         if self.estimand.smoothing and self.estimand.in_outcome_units:

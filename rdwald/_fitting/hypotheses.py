@@ -93,8 +93,7 @@ def common_sign(fit: Fit, sign: int, method: BandMethod | None) -> HypothesisTes
 
 
 def adjusted(fit: Fit, method: BandMethod | None) -> Array:
-    inference = fit.analysis.inference(method or fit.automatic.effect)
-    return adjusted_pvalues(inference, fit.draws)
+    return adjusted_pvalues(fit.analysis.inference(method or fit.automatic.effect))
 
 
 def dimensions(fit: Fit, method: Method | None = None) -> dict[str, str]:

@@ -40,6 +40,8 @@ def _advice_on_few_values(description: Description, cells: Sequence[CellFindings
 
 
 def _advice_on_errors(automatic: Automatic) -> str:
+    if automatic.by_group:
+        return "Each group's confidence intervals are its own, and select() gives it its own band."
     if automatic.pointwise is automatic.effect:
         return (
             "pvalues and conf_int() follow it, but bse, t_test() and wald_test() rest on the delta "
@@ -64,7 +66,12 @@ def _on_delta_method(
     discrete = quantity.needs_density and any(cell.atom for cell in cells)
     if automatic.reason is None or not (weak or discrete):
         return
-    if automatic.effect.uses_standard_errors:
+    if automatic.effect.uses_standard_errors and effects.is_ratio:  # an average of several groups
+        message = (
+            f"The confidence limits may be too narrow, because {automatic.reason}. Give that group "
+            "no weight in average(), or use method='inversion', which is far wider."
+        )
+    elif automatic.effect.uses_standard_errors:
         message = (
             f"Bands and tests are unreliable, because {automatic.reason}. This estimand has no "
             "method that allows for that."

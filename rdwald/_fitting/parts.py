@@ -168,6 +168,7 @@ def take(
         combination=combination,
         derivation=fit.derivation,
         release=fit.release,
+        is_exponentiated=fit.is_exponentiated,
     )
     return _with_own_repair(part)
 

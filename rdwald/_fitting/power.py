@@ -9,8 +9,10 @@ from scipy.special import chdtr, ndtr
 from rdwald._base.aliases import Array
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
+from rdwald._inference.draws import Draws
+from rdwald._inference.exponential import in_logs
 from rdwald._inference.wald import Wald
-from rdwald._methods.analysis import Analysis
+from rdwald._methods.analysis import Analysis, ExponentiatedAnalysis
 from rdwald._methods.base import BandMethod
 from rdwald._methods.inversion import INVERSION
 from rdwald._methods.pushed import pushed_sample
@@ -21,6 +23,14 @@ _FURTHEST = 1e6  # standard errors; an effect that is not detected there never i
 _PRECISION = 1e-9  # of a detectable effect, in standard errors
 _FLAT = 0.1  # an error below this share of its curve's largest marks a floor or a ceiling
 _NODES = 201  # of the quadrature over one estimate's error
+_LEAST_PERCENT = -100 + 1e-9
+_MOST_GROWTH = 0.25  # of the treated outcome's variance; it takes a power of 0.80 to about 0.75
+
+ADDS_NOISE = (
+    "The true power is lower than this figure implies. It takes the noise to be this sample's, but "
+    "an effect of this size would raise the outcome's variance, as it does for a rare event, a "
+    "count, a share in a tail or a percentage. Simulate the power under the effect that you expect."
+)
 
 
 def _at_worst(effects: Array, bias: Array | None) -> Array:
@@ -45,6 +55,17 @@ def _of_one_ratio(shift: float, limit: float, df: float) -> float:
     return float(_beyond(np.abs(shift + errors) / limit, df) @ weights / weights.sum())
 
 
+def _any_beyond(ratios: Array, draws: Draws) -> Array:
+    """Return the chance that any of a draw's ratios, which are a column, exceeds one.
+
+    Estimates with different degrees of freedom are taken to have independent standard errors.
+    """
+    if draws.own_df is None:
+        return _beyond(ratios.max(axis=0), draws.df)
+    of_each = [_beyond(ratios[draws.own_df == df].max(axis=0), df) for df in set(draws.own_df)]
+    return np.asarray(1 - np.prod(1.0 - np.array(of_each), axis=0))
+
+
 def _of_normal_errors(wald: Wald, alpha: float) -> Power:
     margins = wald.band(alpha)[1] - wald.values
     df = wald.draws.df
@@ -55,10 +76,11 @@ def _of_normal_errors(wald: Wald, alpha: float) -> Power:
 
     def power(true: Array) -> float:
         centres = _at_worst(true, wald.bias)[:, None]
-        largest = []
+        found = []
         for errors in wald.error_draws():  # each draw's negative is as likely
-            largest += [(np.abs(centres + e) / margins).max(axis=0) for e in (errors, -errors)]
-        return float(_beyond(np.concatenate(largest), df).mean())
+            for signed in (errors, -errors):
+                found.append(_any_beyond(np.abs(centres + signed) / margins, wald.draws))
+        return float(np.concatenate(found).mean())
 
     return power
 
@@ -91,6 +113,9 @@ def _of_pushed_errors(analysis: Analysis, method: BandMethod, alpha: float) -> P
 
 
 def power_of(analysis: Analysis, method: BandMethod, alpha: float) -> Power:
+    if isinstance(analysis, ExponentiatedAnalysis):
+        of_logs = power_of(analysis.of_logs, method, alpha)
+        return lambda true: of_logs(in_logs(np.maximum(true, _LEAST_PERCENT)))
     inference = analysis.inference(method)
     if isinstance(inference, Wald):
         return _of_normal_errors(inference, alpha)
@@ -126,6 +151,21 @@ def check_common_effect(fit: Fit) -> None:
         )
 
 
+def adds_noise(fit: Fit, analysis: Analysis, true: Array) -> bool:
+    """Say whether some true effects would clearly raise the variance that the power holds fixed."""
+    if analysis is fit.analysis and fit.estimand.distributional and fit.estimand.in_outcome_units:
+        return False  # a shift of the quantiles leaves their spread as it is
+    true = np.where(np.isfinite(true), true, 0.0)
+    if fit.is_exponentiated:
+        true = in_logs(np.maximum(true, _LEAST_PERCENT))
+    slopes = np.array([cell.variance_slopes or (0.0, 0.0) for cell in fit.findings.cells])
+    if not len(slopes):
+        return False
+    if fit.combination is None:
+        return bool((slopes[analysis.joint.index.cells] * true[:, None]).max() > _MOST_GROWTH)
+    return bool(np.outer(slopes, true).max() > _MOST_GROWTH)
+
+
 def least_detected(analysis: Analysis, power: Power, wanted: float, signs: Array) -> float:
     """Return the least multiple of ``signs`` that has a given power. They are 1, -1 or 0."""
     from scipy.optimize import brentq  # it is slow to import
@@ -133,7 +173,8 @@ def least_detected(analysis: Analysis, power: Power, wanted: float, signs: Array
     unit = float(analysis.delta.se[signs != 0].max()) or 1.0
 
     def shortfall(size: float) -> float:
-        return wanted - power(size * unit * signs)
+        """A simulated power rises in steps. None may be a root, lest the search stop within it."""
+        return wanted - power(size * unit * signs) or -_PRECISION
 
     if shortfall(0.0) <= 0:
         return 0.0

@@ -75,6 +75,7 @@ def same_request(settings: Settings) -> Request:
 def refit(fit: Fit, design: Design, dataset: Dataset, request: Request, decided: Decisions) -> Fit:
     """Estimate again, and combine and derive the effects as the fit did."""
     again = estimate(design, check_sides(dataset), request, decided, fit.combination)
+    again = replace(again, is_exponentiated=fit.is_exponentiated)
     return again if fit.derivation is None else fit.derivation.derive(again)
 
 
@@ -112,6 +113,7 @@ def mean(fit: Fit) -> Fit:
         )
     design = replace(fit.design, estimand=MEAN.name)
     again = estimate(design, fit.dataset, request, decided, fit.combination)
+    again = replace(again, is_exponentiated=fit.is_exponentiated)
     return again if fit.derivation is None else fit.derivation.in_same_units(again)
 
 

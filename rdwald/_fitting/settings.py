@@ -6,6 +6,7 @@ from typing import Any
 
 from rdwald._base.aliases import Array, Pairs
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.progress import with_progress
 from rdwald._core.variance import Variance
 from rdwald._core.weights import LocalWald, Smoother
 from rdwald._curvature.bounds import Curvature
@@ -100,10 +101,8 @@ def corrected_windows(design: Design, dataset: Dataset, settings: Settings) -> l
 
 def _windows(design: Design, dataset: Dataset, settings: Settings) -> list[Window]:
     windows = []
-    for cell, (sample, smoother) in enumerate(
-        zip(dataset.samples, settings.smoothers, strict=True)
-    ):
-        local = LocalWald(sample, smoother, settings.h[cell], settings.b[cell])
+    for cell, smoother in enumerate(with_progress(settings.smoothers, "Groups")):
+        local = LocalWald(dataset.samples[cell], smoother, settings.h[cell], settings.b[cell])
         window = Window.of(local, settings.variance, design.known_change)
         if settings.detrend[cell]:
             window = window.detrended()

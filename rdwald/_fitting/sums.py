@@ -24,8 +24,14 @@ def _checked_axis(fit: Fit, across: object, call: str) -> str:
     """Return the axis over which to sum, if the fit has it."""
     axis = GROUP if check_choice("across", across, get_args(Summed)) == "groups" else OUTCOME
     parts.require_apart(fit, axis, call)
+    fit.refuse_exponentiated(call)
     if axis == OUTCOME:
         require_like_outcomes(fit)
+    elif len(fit.description.groups) < 2 and fit.description.along is not None:
+        raise RDError(
+            f"{call} needs effects at two values or more, and there is one. Give Along its values "
+            "with at=. Its default ones coincide where most observations share a value."
+        )
     elif len(fit.description.groups) < 2:
         advice = " For outcomes that are in the same units, say across='outcomes'."
         advice *= bool(fit.reported_outcomes)

@@ -9,6 +9,7 @@ import numpy as np
 from rdwald._automatic.detrending import atom_mass, floor_mass, smears
 from rdwald._base import tuning
 from rdwald._base.aliases import Pair
+from rdwald._base.progress import with_progress
 from rdwald._core.bandwidth import (
     Selected,
     ample_distance,
@@ -78,7 +79,7 @@ class _Builder:
         if self._selects_once():
             return self._select_on_all_rows(outcome, options)
         selected = []
-        for cell in description.cells_of(outcome):
+        for cell in with_progress(description.cells_of(outcome), "Bandwidths"):
             with description.naming_cell(cell):
                 if bound := self._trend_bounds and self._trend_bounds.bound(cell, self._design):
                     selected.append(self._select_under_bound(cell, bound))
@@ -183,7 +184,8 @@ class _Builder:
         """Build an outcome's windows, at the given bandwidths unless some were ``selected``."""
         windows = []
         atoms = []
-        for group, cell in enumerate(self._description.cells_of(outcome)):
+        cells = with_progress(self._description.cells_of(outcome), "Groups")
+        for group, cell in enumerate(cells):
             with self._description.naming_cell(cell):
                 window = self._window(cell, None if selected is None else selected[group])
                 atom = atom_mass(self._estimand, window, options.points)
@@ -219,7 +221,7 @@ class _Builder:
         """Build every outcome's windows at the one pair of bandwidths that suits them all."""
         all_options = []
         all_selected = []
-        for outcome, options in enumerate(self._request.outcomes):
+        for outcome, options in enumerate(with_progress(self._request.outcomes, "Outcomes")):
             selected = self.select(outcome, options)
             if options.detrend is None:  # whether it smears shows only in the outcome's own windows
                 settled = self.build(outcome, options, self.by_group(selected)).options
@@ -241,9 +243,9 @@ def outcome_windows(
 ) -> list[OutcomeWindows]:
     """``trend_bounds`` are the bounds on curvature in ``request``, with none left to the data."""
     builder = _Builder(design, dataset, request, smoothers, trend_bounds)
-    outcomes = list(enumerate(request.outcomes))
+    outcomes = enumerate(with_progress(request.outcomes, "Outcomes"))
     if not isinstance(request.bandwidths.h, str):
         return [builder.build(number, asked) for number, asked in outcomes]
-    if len(outcomes) > 1 and OUTCOME not in request.bandwidths.separate_by:
+    if len(request.outcomes) > 1 and OUTCOME not in request.bandwidths.separate_by:
         return builder.at_one_bandwidth()
     return [builder.at_selected_bandwidths(number, asked) for number, asked in outcomes]

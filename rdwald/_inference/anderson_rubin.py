@@ -53,7 +53,7 @@ class AndersonRubin(NestedBands):
         return Sets(centre - half_width, centre + half_width, a > 0)
 
     def confidence_sets(self, alpha: float) -> Sets:
-        return self.sets(self.reference(0).critical_value(alpha))
+        return self.sets(self.draws.to_own(self.reference(0).critical_value(alpha)))
 
     def limits(self, radius: Radius) -> tuple[Array, Array]:
         sets = self.sets(radius)
@@ -133,7 +133,7 @@ class BiasAwareAndersonRubin(AndersonRubin):
         return self._hull(lambda size, se, bias: size <= bias + radius * se)
 
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        df = self.draws.df
+        df = self.draws.each_df
         return self._hull(lambda size, se, bias: biased_tail(size, se, bias, df) >= alpha)
 
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]:

@@ -1,11 +1,13 @@
 """What the bands and tests of every method offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
+import numpy as np
+
 from rdwald._base.aliases import Array
-from rdwald._inference.draws import Reference
+from rdwald._inference.draws import Draws, Reference
 from rdwald._inference.index import Partition
 
 Details: TypeAlias = tuple[dict[str, Any], ...]
@@ -50,13 +52,39 @@ class Tests(ABC):
         """Test that the effects within each part are equal."""
 
 
-class Inference(Tests):
-    """Tests together with limits, which are a pair of arrays: the lower and the upper."""
+class Intervals(ABC):
+    """Inference on each effect alone. Limits are a pair of arrays: the lower and the upper."""
 
     @property
     @abstractmethod
     def pvalues(self) -> Array:
         """Each effect's two-sided p-value for zero, which goes with its pointwise limits."""
+
+    @abstractmethod
+    def pointwise(self, alpha: float) -> tuple[Array, Array]:
+        """Return limits that hold for each effect alone."""
+
+
+class ChosenIntervals(Intervals):
+    """Each effect has the interval that its code chooses."""
+
+    def __init__(self, choices: Sequence[Intervals], codes: Array) -> None:
+        self._choices = choices
+        self._codes = codes
+
+    @property
+    def pvalues(self) -> Array:
+        return np.asarray(np.choose(self._codes, [each.pvalues for each in self._choices]))
+
+    def pointwise(self, alpha: float) -> tuple[Array, Array]:
+        lower, upper = np.choose(self._codes, [each.pointwise(alpha) for each in self._choices])
+        return lower, upper
+
+
+class Inference(Tests, Intervals):
+    """Tests together with confidence intervals and bands."""
+
+    draws: Draws
 
     @property
     @abstractmethod
@@ -81,7 +109,3 @@ class Inference(Tests):
     @abstractmethod
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]:
         """Return limits that hold for all the effects at once."""
-
-    @abstractmethod
-    def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        """Return limits that hold for each effect alone."""

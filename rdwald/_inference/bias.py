@@ -26,16 +26,16 @@ def last_accepted(accepts: Callable[[Array], Array], low: Array, high: Array) ->
     return low
 
 
-def biased_tail(size: Array, se: Array, bias: Array, df: float) -> Array:
+def biased_tail(size: Array, se: Array, bias: Array, df: Array | float) -> Array:
     """Return the probability that an error with this bias is as large as ``size``."""
     scale = np.where(se > 0, se, 1.0)
     tails = upper_tail((size - bias) / scale, df) + upper_tail((size + bias) / scale, df)
     return np.asarray(np.where(se > 0, tails, size <= bias))
 
 
-def biased_margin(se: Array, bias: Array, alpha: float, df: float) -> Array:
+def biased_margin(se: Array, bias: Array, alpha: float, df: Array | float) -> Array:
     """Return se times the 1 - alpha quantile of |T + bias / se|."""
-    most = bias + Reference(None, df).critical_value(alpha) * se
+    most = bias + Reference(None, float(np.min(df))).critical_value(alpha) * se
     return last_accepted(lambda size: biased_tail(size, se, bias, df) >= alpha, bias, most)
 
 

@@ -1,5 +1,6 @@
 """Bands for linear combinations of effects, from the effects' own inverted bands."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +46,7 @@ class Ball(NestedBands):
 
     def __init__(self, whole: NestedBands, by: LinearMap) -> None:
         self._whole = whole
-        self.draws = whole.draws
+        self.draws = replace(whole.draws, own_df=None)  # each term has its own
         self._radii = tabulated_radii(*self.draws.rules.combined_radii)
         count = len(by.matrix)
         _, columns = np.nonzero(by.matrix)
@@ -54,7 +55,7 @@ class Ball(NestedBands):
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        ends = np.stack([self._whole.limits(radius) for radius in self._radii], axis=-1)
+        ends = np.stack([self._whole.own_limits(radius) for radius in self._radii], axis=-1)
         ends = self._weights * ends[:, self._terms]
         lower = -_greatest_sum(-ends.min(axis=0), self._radii)
         return lower, _greatest_sum(ends.max(axis=0), self._radii)
@@ -111,7 +112,7 @@ class Projection(NestedBands):
     def __init__(self, whole: NestedBands, by: LinearMap) -> None:
         self._whole = whole
         self._by = by
-        self.draws = whole.draws
+        self.draws = replace(whole.draws, own_df=None)  # each term has its own
         self._term_count = max(int(np.count_nonzero(by.matrix, axis=1).max()), 1)
 
     def limits(self, radius: Radius) -> tuple[Array, Array]:
@@ -119,7 +120,7 @@ class Projection(NestedBands):
         limits = np.empty((2, len(radii)))
         for each in np.unique(radii):
             rows = radii == each
-            limits[:, rows] = _range_over(self._by.matrix[rows], *self._whole.limits(each))
+            limits[:, rows] = _range_over(self._by.matrix[rows], *self._whole.own_limits(each))
         return limits[0], limits[1]
 
     def reference(self, sign: int) -> Reference:

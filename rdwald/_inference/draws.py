@@ -5,20 +5,27 @@ estimates' covariance. So it is drawn from that covariance, at a cost that is fr
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from rdwald._base.aliases import Array
+from rdwald._base.aliases import Array, Sparse
+from rdwald._base.progress import with_progress
 from rdwald._base.rules import Rules
 from rdwald._exceptions import RDError
+from rdwald._inference.index import Partition
 
 _BLOCK = 2**19  # normal deviates held at once
 _SMALL_PRODUCT = 2**18  # multiplications in a product that is faster without BLAS's threads
 _SINGULAR = 1e-9  # an eigenvalue of a correlation matrix below this is zero
+_LARGE_MATRIX = 300  # rows, from which it pays to look for independent blocks
+_SPARSE_SHARE = 0.05  # of entries that are not zero, below which a sparse product is faster
+_ROUNDING = 1e-11  # of a sum, beside its terms
 _WHOLE = 1e-9  # a count of draws this near a whole number is that number
+_USUAL_Z = 1.96
+_LEAST_TAIL = 1e-100  # a smaller probability stands for this one where t ratios are converted
 
 
 def _stream(seed: int) -> np.random.RandomState:
@@ -41,13 +48,40 @@ def studentize(values: Array, se: Array) -> Array:
     return np.asarray(np.divide(values, se, out=exact, where=se > 0))
 
 
+def without_rounding(sums: Array, sizes: Array | float) -> Array:
+    """Set to zero the sums that are mere rounding errors beside the ``sizes`` of their terms."""
+    return np.where(np.abs(sums) <= _ROUNDING * sizes, 0.0, sums)
+
+
+def _symmetric_root(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    values[values < _SINGULAR] = 0.0
+    return np.asarray((vectors * np.sqrt(values)) @ vectors.T)
+
+
 def correlation_root(cov: Array) -> Array:
     """Return the symmetric root of the correlations, which has no arbitrary signs."""
     se = standard_errors(cov)
     inverse = np.divide(1.0, se, out=np.zeros(len(se)), where=se > 0)
-    values, vectors = np.linalg.eigh(cov * inverse * inverse[:, None])
-    values[values < _SINGULAR] = 0.0
-    return np.asarray((vectors * np.sqrt(values)) @ vectors.T)
+    correlations = cov * inverse * inverse[:, None]
+    if len(cov) < _LARGE_MATRIX or correlations.all():
+        return _symmetric_root(correlations)
+    from scipy.sparse.csgraph import connected_components
+
+    count, sets = connected_components(correlations != 0, directed=False)
+    root = np.zeros(cov.shape)
+    for number in range(count):  # independent groups have roots of their own
+        block = np.ix_(sets == number, sets == number)
+        root[block] = _symmetric_root(correlations[block])
+    return root
+
+
+def _for_products(root: Array) -> Array | Sparse:
+    if len(root) < _LARGE_MATRIX or np.count_nonzero(root) > _SPARSE_SHARE * root.size:
+        return root
+    from scipy.sparse import csr_array
+
+    return csr_array(root)
 
 
 def student(z: float, df: float) -> float:
@@ -57,10 +91,19 @@ def student(z: float, df: float) -> float:
     return float(-stdtrit(df, ndtr(-z)))
 
 
-def upper_tail(t: Array | float, df: float) -> Array:
-    if df == np.inf:
-        return np.asarray(ndtr(-t))
-    return np.asarray(stdtr(df, -t))
+def upper_tail(t: Array | float, df: Array | float) -> Array:
+    if isinstance(df, np.ndarray):
+        is_normal = df == np.inf
+        return np.asarray(np.where(is_normal, ndtr(-t), stdtr(np.where(is_normal, 1.0, df), -t)))
+    return np.asarray(ndtr(-t) if df == np.inf else stdtr(df, -t))
+
+
+def equally_likely(t: Array | float, df: Array | float, other_df: Array | float) -> Array:
+    """Return the t ratios that have, with ``other_df``, the tail probabilities that ``t`` has."""
+    tails = np.maximum(upper_tail(np.abs(t), df), _LEAST_TAIL)
+    is_normal = np.equal(other_df, np.inf)
+    sizes = -np.where(is_normal, ndtri(tails), stdtrit(np.where(is_normal, 1.0, other_df), tails))
+    return np.where(np.equal(df, other_df) | np.isinf(t), t, np.sign(t) * sizes)
 
 
 def tails_of(sign: int) -> int:
@@ -111,12 +154,47 @@ def draws_beyond(alpha: float, count: int) -> int:
 
 @dataclass(frozen=True)
 class Draws:
-    """The one set of draws behind all of a fit's bands and tests, with the rules they follow."""
+    """The one set of draws behind all of a fit's bands and tests, with the rules they follow.
+
+    Critical values and statistics are t ratios with ``df`` degrees of freedom. Where the estimates
+    have their ``own_df``, each one's ratio is converted to the one that is as likely with ``df``.
+    """
 
     count: int
     seed: int
     df: float
     rules: Rules
+    own_df: Array | None = None
+
+    def with_own_df(self, own: Array) -> "Draws":
+        """Give each estimate its own degrees of freedom, unless that hardly narrows an interval."""
+        most = float(own.max())
+        if student(_USUAL_Z, self.df) <= self.rules.max_cost_of_common_df * student(_USUAL_Z, most):
+            return self
+        return replace(self, df=most, own_df=None if own.min() == most else own)
+
+    def least_within(self, parts: Partition) -> "Draws":
+        """Return the draws for contrasts within parts, each of which has its part's least."""
+        if self.own_df is None:
+            return self
+        own = parts.reduce(np.minimum, self.own_df)[parts.codes]
+        return replace(self, df=float(own.max()), own_df=own if np.ptp(1 / own) else None)
+
+    @property
+    def each_df(self) -> Array | float:
+        return self.df if self.own_df is None else self.own_df
+
+    @property
+    def least_df(self) -> float:
+        return float(np.min(self.each_df))
+
+    def to_own(self, t: Array | float) -> Array | float:
+        """Convert a critical value to each estimate's degrees of freedom."""
+        return t if self.own_df is None else equally_likely(t, self.df, self.own_df)
+
+    def to_common(self, t: Array) -> Array:
+        """Convert each estimate's t ratio to the degrees of freedom of the critical values."""
+        return t if self.own_df is None else equally_likely(t, self.own_df, self.df)
 
     def critical_t(self, alpha: float) -> float:
         """Return the two-sided critical value of a single t ratio."""
@@ -138,16 +216,18 @@ class Draws:
     def maxima(self, root: Array, measure: Callable[[Array], Array] = np.abs) -> Array:
         """Return the sorted maxima of ``measure(root @ normals)``, where a draw is a column."""
         step = max(_SMALL_PRODUCT // root.size, 256)
+        matrix = _for_products(root)
         maxima = []
-        for block in self.normals(root.shape[1]):
+        for block in with_progress(self.normals(root.shape[1]), "Bootstrap"):
             for start in range(0, len(block), step):
-                draws = root @ block[start : start + step].T
+                draws = matrix @ block[start : start + step].T
                 maxima.append(measure(draws).max(axis=0))
         return np.sort(np.concatenate(maxima))
 
     def errors(self, root: Array) -> Iterator[Array]:
         """Yield blocks of ``root @ normals``, where a draw is a column."""
-        return (root @ block.T for block in self.normals(root.shape[1]))
+        matrix = _for_products(root)
+        return (matrix @ block.T for block in self.normals(root.shape[1]))
 
     def reference(self, root: Array, tails: int = 2, scale: float = 1.0) -> Reference:
         """Simulate the maximum over the rows of ``root``, none of which has a norm above one."""

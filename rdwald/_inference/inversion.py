@@ -9,7 +9,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._inference.base import Inference, Test
-from rdwald._inference.draws import Draws, Reference, upper_tail
+from rdwald._inference.draws import Reference, upper_tail
 from rdwald._inference.index import Partition
 
 Radius: TypeAlias = float | Array  # one for all the effects, or one for each
@@ -35,12 +35,15 @@ def next_tabulated(table: Array, radii: Radius) -> Array:
 class NestedBands(Inference):
     """A family of nested bands, indexed by a radius in standard errors."""
 
-    draws: Draws
     signed = False  # whether each limit can be passed only by a t ratio of one sign
 
     @abstractmethod
     def limits(self, radius: Radius) -> tuple[Array, Array]:
         """Return the band at a radius."""
+
+    def own_limits(self, radius: Radius) -> tuple[Array, Array]:
+        """Return the band at a radius that is converted to each effect's degrees of freedom."""
+        return self.limits(self.draws.to_own(radius))
 
     def moment_roots(self) -> list[Array]:
         """Return roots of the correlations that the t ratios may have, if each effect has one."""
@@ -54,13 +57,13 @@ class NestedBands(Inference):
         return float(2 * upper_tail(radius, self.draws.df))
 
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        return self.limits(self.pointwise_radius(alpha))
+        return self.own_limits(self.pointwise_radius(alpha))
 
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]:
-        return self.limits(self.reference(sign).critical_value(alpha))
+        return self.own_limits(self.reference(sign).critical_value(alpha))
 
     def _holds_zero(self, radius: Radius) -> Array:
-        lower, upper = self.limits(radius)
+        lower, upper = self.own_limits(radius)
         return np.asarray((lower <= 0) & (upper >= 0))
 
     @cached_property
@@ -96,14 +99,14 @@ class NestedBands(Inference):
             return 0.0
         low = 0.0
         high = 1.0
-        while not accepts(*self.limits(high)):
+        while not accepts(*self.own_limits(high)):
             low = high
             high *= 4
             if high > _ENDLESS:
                 return np.inf
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            if accepts(*self.limits(middle)):
+            if accepts(*self.own_limits(middle)):
                 high = middle
             else:
                 low = middle

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._inference.draws import without_rounding
 from rdwald._inference.index import Index, LinearMap, Selection
 
 _ROUNDING = 1e-14  # a moment's variance this small beside its numerator's is zero
@@ -122,7 +123,7 @@ class Joint:
             bias = np.append(np.abs(by.matrix) @ self.effect_bias, self.bias[size:])
         return Joint(
             index=by.index,
-            values=by.matrix @ self.effects,
+            values=without_rounding(by.matrix @ self.effects, abs(by.matrix) @ abs(self.effects)),
             first_stage=self.first_stage,
             cov=np.block([[effect_cov, cross], [cross.T, self.cov[size:, size:]]]),
             first_stage_of=None,

@@ -96,7 +96,6 @@ class PercentileBands(NestedBands):
         deviations[np.abs(deviations) <= _ROUNDING * np.abs(columns)] = 0.0
         unbounded = parts.reduce(np.logical_or, self._unbounded)[parts.codes]
         rows = slice(1) if len(deviations) == 2 else slice(None)  # two mirror each other
-        bands = PercentileBands(
-            deviations[rows, 0], deviations[rows, 1:].T, unbounded[rows], self.draws
-        )
+        draws = self.draws.least_within(parts)
+        bands = PercentileBands(deviations[rows, 0], deviations[rows, 1:].T, unbounded[rows], draws)
         return bands.excludes(np.zeros(1), 0)

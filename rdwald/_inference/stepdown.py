@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from rdwald._base.aliases import Array
 from rdwald._inference.base import Inference
-from rdwald._inference.draws import Draws, upper_tail
+from rdwald._inference.draws import upper_tail
 
 
 def _exceedances(blocks: Iterable[Array], rising: Array, limits: Array) -> Array:
@@ -19,7 +19,7 @@ def _exceedances(blocks: Iterable[Array], rising: Array, limits: Array) -> Array
     return counts
 
 
-def adjusted_pvalues(inference: Inference, draws: Draws) -> Array:
+def adjusted_pvalues(inference: Inference) -> Array:
     """Compare each effect with the maximum over those that are no further from zero.
 
     A band whose radii have no draws of their own gets one step, which is valid and more cautious.
@@ -30,6 +30,7 @@ def adjusted_pvalues(inference: Inference, draws: Draws) -> Array:
     sets = inference.radius_draws()
     if not sets:
         return np.array([inference.reference(0).pvalue(radius) for radius in radii])
+    draws = inference.draws
     rising = radii.argsort(kind="stable")
     tails = upper_tail(radii[rising], draws.df)
     counts = np.max([_exceedances(each, rising, -ndtri(tails)) for each in sets], axis=0)

@@ -1,6 +1,7 @@
 """Bands and tests for estimates that are taken to be jointly normal."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ from rdwald._inference.draws import (
     studentize,
     tails_of,
     upper_tail,
+    without_rounding,
 )
 from rdwald._inference.index import Partition
 
@@ -57,8 +59,8 @@ class Wald(Inference):
     @property
     def pvalues(self) -> Array:
         if self.bias is not None:
-            return biased_tail(np.abs(self.values), self.se, self.bias, self.draws.df)
-        return 2 * upper_tail(np.abs(self.tvalues), self.draws.df)
+            return biased_tail(np.abs(self.values), self.se, self.bias, self.draws.each_df)
+        return 2 * upper_tail(np.abs(self.tvalues), self.draws.each_df)
 
     def _largest(self, values: Array) -> Array:
         """Return, for each value, the largest that has the same units."""
@@ -72,10 +74,11 @@ class Wald(Inference):
         """Return the size of one width, if statistics are in the outcome's units."""
         return None
 
-    def _measured(self, gap: Array, se: Array) -> Array:
-        if self._statistic_unit(se) is not None:
+    def _measured(self, gap: Array, se: Array, draws: Draws) -> Array:
+        unit = self._statistic_unit(se)
+        if unit is not None and draws.own_df is None:
             return gap
-        return studentize(gap, self._widths(se))
+        return draws.to_common(studentize(gap, self._widths(se))) * (unit or 1.0)
 
     def _supremum(self, root: Array, se: Array, tails: int, rows: slice = slice(None)) -> Reference:
         widths = self._widths(se)
@@ -95,7 +98,8 @@ class Wald(Inference):
     @property
     def radii(self) -> Array:
         sizes = np.maximum(self._beyond_bias(np.abs(self.values)), 0)
-        return np.asarray(np.sign(self.values) * studentize(sizes, self._widths(self.se)))
+        ratios = self.draws.to_common(studentize(sizes, self._widths(self.se)))
+        return np.asarray(np.sign(self.values) * ratios)
 
     def radius_draws(self) -> list[Iterable[Array]]:
         widths = self._widths(self.se)
@@ -107,7 +111,7 @@ class Wald(Inference):
         return self.draws.errors(self._root)
 
     def least_signed(self, sign: int) -> Test:
-        ratios = studentize(self._beyond_bias(sign * self.values), self.se)
+        ratios = self.draws.to_common(studentize(self._beyond_bias(sign * self.values), self.se))
         return Test(float(ratios.min()), Reference(None, self.draws.df, tails=1))
 
     def _has_one_biased_ratio(self, sign: int) -> bool:
@@ -116,28 +120,28 @@ class Wald(Inference):
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]:
         if self._has_one_biased_ratio(sign):
             return self.pointwise(alpha)
-        margin: Array | float = self.reference(sign).critical_value(alpha)
-        if self._statistic_unit(self.se) is None:
-            margin = margin * self._widths(self.se)
+        in_widths = replace(self.reference(sign), scale=1.0).critical_value(alpha)
+        margin = self.draws.to_own(in_widths) * self._widths(self.se)
         if self.bias is not None:
             margin = margin + self.bias
         return self.values - margin, self.values + margin
 
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        margin = self.draws.critical_t(alpha) * self.se
+        margin = self.draws.to_own(self.draws.critical_t(alpha)) * self.se
         if self.bias is not None:
-            margin = biased_margin(self.se, self.bias, alpha, self.draws.df)
+            margin = biased_margin(self.se, self.bias, alpha, self.draws.each_df)
         return self.values - margin, self.values + margin
 
     def nullity(self, value: Array, sign: int) -> Test:
-        gap = self.values - value
+        gap = without_rounding(self.values - value, np.abs(value))
         departure = sign * gap if sign else np.abs(gap)
         if self.bias is not None:
             if self._has_one_biased_ratio(sign):
                 reference = BiasedRatio(float(self.bias[0] / self.se[0]), self.draws.df)
                 return Test(float(departure[0] / self.se[0]), reference)
             departure = departure - self.bias if sign else np.maximum(departure - self.bias, 0)
-        return Test(float(self._measured(departure, self.se).max()), self.reference(sign))
+        statistic = float(self._measured(departure, self.se, self.draws).max())
+        return Test(statistic, self.reference(sign))
 
     def homogeneity(self, parts: Partition) -> Test:
         """Test by the largest deviation from the average of a part."""
@@ -153,8 +157,9 @@ class Wald(Inference):
         if self.bias is not None:
             gap = np.maximum(gap - np.abs(centred(np.eye(len(gap)))) @ self.bias, 0)
         rows = slice(1) if len(gap) == 2 else slice(None)  # two deviations mirror each other
-        statistic = float(self._measured(gap, se)[rows].max())
-        return Test(statistic, self._supremum(root, se, 2, rows))
+        draws = self.draws.least_within(parts)
+        statistic = float(self._measured(gap, se, draws)[rows].max())
+        return Test(statistic, replace(self._supremum(root, se, 2, rows), df=draws.df))
 
 
 class ConstantWidth(Wald):

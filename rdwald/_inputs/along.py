@@ -16,8 +16,9 @@ from rdwald._base.public import Distance, NamedColumn, Numbers, Point
 from rdwald._core.distribution import weighted_quantiles
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns, labels
-from rdwald._inputs.clock import DAY
+from rdwald._inputs.clock import DAY, in_days
 from rdwald._inputs.nearness import Nearness
+from rdwald._inputs.rounding import as_typed
 
 _EPOCH = pd.Timestamp("1970-01-01")
 _LEVELS = (np.arange(9) + 0.5) / 9  # the middles of nine equal parts
@@ -88,6 +89,10 @@ def _given_values(at: Any, dated: bool) -> Array:
         if not _is_dated(times) or times.isna().any():
             raise RDError(f"Along: the covariate holds dates, so at must too, not {at!r}.")
         at = _days(times, "Along: at")
+    elif getattr(at, "dtype", None) == np.float32:
+        at = list(map(as_typed, np.atleast_1d(at)))
+    elif isinstance(at, list | tuple):
+        at = list(map(as_typed, at))
     values = np.sort(check_numbers("Along: at", at, MAX_VALUES_ALONG))
     if len(np.unique(values)) < len(values):
         raise RDError("Along: at holds a value twice.")
@@ -96,7 +101,8 @@ def _given_values(at: Any, dated: bool) -> Array:
 
 def _given_width(width: object, dated: bool) -> float:
     if dated and isinstance(width, timedelta | np.timedelta64):
-        width = pd.Timedelta(width) / DAY
+        width = in_days("Along: width", width)
+    width = as_typed(width)
     if check_number("Along: width", width) <= 0:
         raise RDError(f"Along: width must be positive, not {width!r}.")
     return check_number("Along: width", width)
@@ -126,6 +132,7 @@ def _defaults(
 def settle(asked: Along, name: str, series: pd.Series, x: Array, weights: Array | None) -> Nearness:
     """Fill in the defaults, from rows at the distances ``x`` from the cutoff."""
     dated = _is_dated(series)
+    read_covariate(series.iloc[:1], name)  # text is refused before at= is blamed
     if asked.at is None or asked.width is None:
         near = _near_cutoff(x)
         covariate = read_covariate(series.take(near), name)

@@ -17,8 +17,19 @@ from rdwald._inputs.rounding import as_typed
 
 DAY = pd.Timedelta(days=1)
 _DAILY = 0.99  # share of rows at one time of day; some zones change their clocks at midnight
-_NEW_ALIASES = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
-_OLD_ALIAS = re.compile(r"(?<![A-Za-z-])[AHTSLUN](?![A-Za-z])")  # as pandas 2.1 writes them
+_YEAR = pd.Period("2000", "Y").freqstr[0]  # pandas 2.1 knows "A-DEC" alone, and pandas 3 "Y-DEC"
+_ALIASES = dict(zip("AYHTSLUN", (_YEAR, _YEAR, "h", "min", "s", "ms", "us", "ns"), strict=True))
+_ALIAS = re.compile(r"(?<![A-Za-z-])[AYHTSLUN](?![A-Za-z])")
+
+
+def in_days(name: str, span: timedelta | np.timedelta64) -> float:
+    try:
+        return float(pd.Timedelta(span) / DAY)
+    except (ValueError, OverflowError):
+        raise RDError(
+            f"{name} must be a time span of a fixed length, such as days or weeks, and less than "
+            f"290 years, not {span!r}."
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -36,9 +47,9 @@ class Clock:
 
     @property
     def frequency(self) -> str:
-        """The periods' frequency, by the name that every supported pandas knows."""
+        """The periods' frequency, by the name that the installed pandas knows."""
         assert self.period is not None
-        return _OLD_ALIAS.sub(lambda found: _NEW_ALIASES[found[0]], self.period)
+        return _ALIAS.sub(lambda found: _ALIASES[found[0]], self.period)
 
     def check_point(self, value: Any, name: str) -> float | str:
         """Return a place on the running variable, as a number or in ISO form."""
@@ -48,7 +59,7 @@ class Clock:
             return self._check_period(value, name)
         if self.spans:
             if isinstance(value, timedelta | np.timedelta64):
-                return check_number(name, pd.Timedelta(value) / DAY)
+                return check_number(name, in_days(name, value))
             if isinstance(value, int | float) and value == 0:
                 return 0.0
             raise RDError(f"The running variable holds time spans, so {name} must be one too.")

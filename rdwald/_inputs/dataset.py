@@ -24,7 +24,7 @@ from rdwald._inputs.design import Design
 from rdwald._inputs.dummies import CovariateMatrix
 from rdwald._inputs.nearness import Nearness
 from rdwald._inputs.reading import other_covariates
-from rdwald._inputs.rounding import with_ties_joined
+from rdwald._inputs.rounding import snapped, with_ties_joined
 from rdwald._inputs.source import Source
 from rdwald._inputs.variables import Variables
 
@@ -244,6 +244,7 @@ def build_dataset(variables: Variables, design: Design, nearness: Nearness | Non
     covariate = pieces = None
     if nearness is not None:
         covariate = along.read_covariate(variables.series["along"], nearness.name)
+        covariate = snapped(covariate, nearness.exact_ends)
         pieces = nearness.pieces(covariate)
     keep, dropped = _rows_in_use(design, x, weights, pieces)
 
@@ -277,6 +278,7 @@ def build_dataset(variables: Variables, design: Design, nearness: Nearness | Non
         samples.append(sample)
     if keep.any():
         pooling.caution_on_one_sided_cutoffs(variables, samples, group_rows)
+        pooling.caution_on_last_admitted(variables, samples, group_rows)
     if nearness is not None:
         groups, samples = along.group_labels(nearness), nearness.groups(samples[0])
     nobs = int(np.count_nonzero(keep))

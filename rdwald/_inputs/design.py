@@ -14,7 +14,7 @@ from rdwald._core.kernels import EDGE
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.registry import find_estimand
 from rdwald._exceptions import RDError
-from rdwald._inputs.clock import DAY, Clock
+from rdwald._inputs.clock import Clock, in_days
 from rdwald._inputs.rounding import as_typed, snapped
 
 
@@ -130,7 +130,7 @@ def check_signed_distance(name: str, value: Any, unit: str) -> float:
     if isinstance(value, timedelta | np.timedelta64):
         if unit != "days":
             raise RDError(f"{name} is a time span, but the running variable is not in days.")
-        value = pd.Timedelta(value) / DAY
+        value = in_days(name, value)
     return check_number(name, as_typed(value))
 
 

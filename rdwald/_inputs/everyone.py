@@ -12,6 +12,7 @@ import pandas as pd
 from rdwald._base.aliases import Array
 from rdwald._core.sample import Sample
 from rdwald._exceptions import RDError
+from rdwald._inputs import roles
 from rdwald._inputs.dataset import Dataset, build_dataset
 from rdwald._inputs.design import Design
 from rdwald._inputs.variables import Variables
@@ -59,6 +60,19 @@ def _treatments(dataset: Dataset, variables: Variables) -> Array | None:
     return treatments if agrees else None
 
 
+def _weightless_and_incomplete(everyone: Variables, used: Variables) -> int:
+    """Count the rows that lack a value and have a weight of zero, as nonrespondents often do."""
+    weights = roles.read_weights(everyone)
+    if weights is None or weights.all():
+        return 0
+    own = roles.read_weights(used)
+    assert own is not None
+    is_complete = own == 0
+    for _, present in used.outcomes.values():
+        is_complete &= True if present is None else present
+    return int(np.count_nonzero(weights == 0) - np.count_nonzero(is_complete))
+
+
 def with_everyone(dataset: Dataset, variables: Variables, design: Design) -> Dataset:
     """Add the rows that a donut or missing values took away, if they took any."""
     dropped = dataset.description.dropped
@@ -72,6 +86,7 @@ def with_everyone(dataset: Dataset, variables: Variables, design: Design) -> Dat
         )
         if dataset.description.by or dataset.description.weights:
             unseen = variables.count_with_running_value() - len(alone.series["running variable"])
+            unseen += _weightless_and_incomplete(alone, variables)
             dataset = replace(dataset, description=replace(dataset.description, unseen=unseen))
     except RDError:  # the other rows hold values that cannot be read, so the checks do without
         return dataset

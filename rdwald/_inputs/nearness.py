@@ -36,6 +36,12 @@ class Nearness:
     def width_text(self) -> str:
         return format_short(self.width) + " days" * self.dated
 
+    @property
+    def exact_ends(self) -> list[float]:
+        """The points at which a group's weight reaches zero, as they would be typed."""
+        ends = np.add.outer(self.values, [-self.width, self.width])
+        return [float(f"{end:.15g}") for end in np.unique(ends)]
+
     def take(self, groups: Sequence[int]) -> "Nearness":
         return replace(self, values=tuple(self.values[group] for group in groups))
 

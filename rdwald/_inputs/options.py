@@ -22,7 +22,7 @@ from rdwald._inputs.design import Design
 
 DEFAULT_DRAWS = 2500
 _CLUSTER = "cluster"  # statsmodels' name, for the default with clusters
-_KEYWORDS = ("groups", "use_correction", "covariate_error", "joint_repair", "maxlags")
+_KEYWORDS = ("groups", "use_correction", "covariate_error", "joint_repair", "maxlags", "common_df")
 _CLUSTERED = [_CLUSTER, *(name for name, kind in VARIANCES.items() if kind.clustered)]
 
 
@@ -129,8 +129,8 @@ def _with_keywords(variance: Variance, keywords: Mapping[str, Any]) -> Variance:
 def _serial_variance(keywords: Mapping[str, Any], cluster: object) -> Variance:
     if cluster is not None or set(keywords) - {"maxlags", "use_correction"}:
         raise RDError(
-            "cov_type='HAC' takes no clusters, and only 'maxlags' and 'use_correction' in "
-            "cov_kwds. Rows that share a running value are already taken together."
+            "cov_type='HAC' takes no clusters, and only 'maxlags', 'use_correction' and "
+            "'common_df' in cov_kwds. Rows that share a running value are already taken together."
         )
     lags = keywords.get("maxlags")
     return HAC(
@@ -140,15 +140,9 @@ def _serial_variance(keywords: Mapping[str, Any], cluster: object) -> Variance:
     )
 
 
-def check_variance(
-    design: Design, name: object, keywords: object, cluster: object
+def _estimator(
+    design: Design, name: object, keywords: Mapping[str, Any], cluster: object
 ) -> tuple[Variance, object]:
-    """Return the estimator, and the clusters as they were given."""
-    if keywords is None:
-        keywords = {}
-    if not isinstance(keywords, Mapping) or set(keywords) - set(_KEYWORDS):
-        keys = ", ".join(map(repr, _KEYWORDS))
-        raise RDError(f"cov_kwds must be a dict with the keys {keys} only.")
     if str(name).upper() == HAC.name:
         return _serial_variance(keywords, cluster), None
     if "maxlags" in keywords:
@@ -175,6 +169,21 @@ def check_variance(
             f"With clusters use one of {', '.join(_CLUSTERED)}."
         )
     return _with_keywords(_named_variance(name, keywords), keywords), cluster
+
+
+def check_variance(
+    design: Design, name: object, keywords: object, cluster: object
+) -> tuple[Variance, object]:
+    """Return the estimator, and the clusters as they were given."""
+    if keywords is None:
+        keywords = {}
+    if not isinstance(keywords, Mapping) or set(keywords) - set(_KEYWORDS):
+        keys = ", ".join(map(repr, _KEYWORDS))
+        raise RDError(f"cov_kwds must be a dict with the keys {keys} only.")
+    others = dict(keywords)
+    common_df = check_flag("common_df", others.pop("common_df", False))
+    variance, cluster = _estimator(design, name, others, cluster)
+    return replace(variance, common_df=common_df), cluster
 
 
 def check_detrend(value: object, design: Design, smoother: Smoother) -> bool | None:

@@ -11,6 +11,8 @@ from rdwald._inputs.variables import Variables
 
 _CHANCE = 0.01  # that any cutoff has so many rows on one side, where each side is as likely
 _LISTED = 6
+_MOST_CUTOFFS = 0.8  # the share that has a row exactly at the cutoff, where those rows set them
+_LEAST_AT_CUTOFF = 0.002  # the share of the rows, below which they have no weight to speak of
 
 
 def note_pooling(variables: Variables, groups: Sequence[Array]) -> None:
@@ -65,6 +67,39 @@ def caution_on_one_sided_cutoffs(
         f"Some values of the cutoff {variables.names['cutoff']!r} have rows on one side only: "
         f"{', '.join(names)} ({counts[one_sided].sum():,} rows). Pooling counts their outcomes' "
         "level as an effect. Leave them out with subset=, or give each cutoff a fixed effect."
+    )
+    variables.cautions.append(("cutoff", caution))
+
+
+def caution_on_last_admitted(
+    variables: Variables, samples: Sequence[Sample], groups: Sequence[Array]
+) -> None:
+    """Warn where nearly every cutoff is the running value of one of its own rows.
+
+    Each site then has a row at the cutoff whatever its size, so small sites are overrepresented on
+    that side (Fort, Ichino, Rettore and Zanella 2022).
+    """
+    if "cutoff" not in variables.series:
+        return
+    all_codes, _ = pd.factorize(variables.series["cutoff"])
+    codes = all_codes[np.concatenate(groups)]
+    distance = np.abs(np.concatenate([each.x for each in samples]))
+    is_at_cutoff = distance == 0
+    if not _LEAST_AT_CUTOFF <= is_at_cutoff.mean() < 1:
+        return
+    is_next = distance == distance[~is_at_cutoff].min()
+    count, met, beside = (
+        len(np.unique(own)) for own in (codes, codes[is_at_cutoff], codes[is_next])
+    )
+    if count <= _LISTED or met < _MOST_CUTOFFS * count or beside > met / 2:
+        return
+    if _explains(samples, [all_codes[rows] % 2 == 0 for rows in groups]):
+        return
+    caution = (
+        f"Of the {count:,} values of the cutoff {variables.names['cutoff']!r}, {met:,} are the "
+        "running value of one of their own observations, as when a cutoff is the last admitted "
+        "score. Small sites are then overrepresented on that side, which biases a pooled effect. "
+        "Give each cutoff a fixed effect, or leave those observations out with a tiny donut=."
     )
     variables.cautions.append(("cutoff", caution))
 

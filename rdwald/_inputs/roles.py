@@ -25,6 +25,16 @@ def running_clock(variables: Variables) -> Clock:
     return clock_of(series, _running_name(variables))
 
 
+def _on_gaps(variables: Variables) -> str:
+    """Name the other columns whose missing values may have emptied a side."""
+    names = [
+        repr(each) for each in variables.incomplete if each != variables.names["running variable"]
+    ]
+    if not names:
+        return ""
+    return f" If the cutoff is right, then {' or '.join(names)} is missing on all of that side."
+
+
 def _from_own_cutoffs(variables: Variables, design: Design) -> Array:
     series = variables.series["running variable"]
     name = _running_name(variables)
@@ -33,7 +43,7 @@ def _from_own_cutoffs(variables: Variables, design: Design) -> Array:
     if not design.is_below(x.min()) or design.is_below(x.max()):
         raise RDError(
             f"{cutoff_name} leaves no rows on one side. {name} less it runs from {x.min():g} to "
-            f"{x.max():g}. Give each row the threshold that applies to it."
+            f"{x.max():g}. Give each row the threshold that applies to it.{_on_gaps(variables)}"
         )
     _check_scale(np.ptp(x), name)
     return x
@@ -71,7 +81,7 @@ def read_distance(variables: Variables, design: Design) -> Array:
         ends = pd.Series(values).take([x.argmin(), x.argmax()])
         raise RDError(
             f"cutoff={design.cutoff_text} leaves no rows on one side. {name} runs from "
-            f"{ends.iloc[0]} to {ends.iloc[1]}. Set cutoff= to the threshold."
+            f"{ends.iloc[0]} to {ends.iloc[1]}. Set cutoff= to the threshold.{_on_gaps(variables)}"
         )
     _check_scale(high - low, name)
     return np.asarray(x)

@@ -41,6 +41,7 @@ class Variables:
     names: dict[str, str] = field(default_factory=dict)  # by role
     covariates: CovariateMatrix | None = None
     dropped: dict[str, int] = field(default_factory=dict)
+    incomplete: list[str] = field(default_factory=list)  # the columns whose gaps dropped rows
     notes: list[str] = field(default_factory=list)
     cautions: list[tuple[str, str]] = field(default_factory=list)  # a role, and a warning
     all_groups: list[Any] = field(default_factory=list)  # before incomplete rows are dropped
@@ -169,11 +170,11 @@ class Variables:
         if len(outcomes) == 1:
             required = [*outcomes.items(), *required]
         keep = in_subset.copy()
-        incomplete = self._drop_incomplete(required, in_subset, keep)
+        self.incomplete = self._drop_incomplete(required, in_subset, keep)
         if not in_subset.any():
             raise RDError("No rows are left: the data or subset are empty.")
         if not keep.any():
-            raise RDError(f"No rows are left: each lacks one of {incomplete}.")
+            raise RDError(f"No rows are left: each lacks one of {self.incomplete}.")
         present = dict.fromkeys(outcomes, keep)
         if len(outcomes) > 1:
             for name, outcome in outcomes.items():

@@ -1,9 +1,19 @@
 """Estimates together with the methods of inference that they support."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from rdwald._exceptions import RDError
-from rdwald._inference.base import Inference, Tests
+from rdwald._inference.base import ChosenIntervals, Inference, Intervals, Tests
+from rdwald._inference.exponential import (
+    Exponentiated,
+    ExponentiatedTests,
+    ExponentiatedWald,
+    exponentiated,
+)
+from rdwald._inference.index import GROUP
 from rdwald._inference.joint import Joint
 from rdwald._inference.wald import Wald
 from rdwald._methods import registry
@@ -14,12 +24,16 @@ from rdwald._methods.delta import STUDENTIZED
 class Analysis:
     """Builds each method's bands and tests when they are first asked for, and keeps them.
 
-    ``automatic`` is the method that ``"auto"`` stands for.
+    ``automatic`` is the method that ``"auto"`` stands for, unless each group has its own for its
+    confidence intervals, in ``by_group``.
     """
 
-    def __init__(self, estimates: Estimates, automatic: BandMethod) -> None:
+    def __init__(
+        self, estimates: Estimates, automatic: BandMethod, by_group: Sequence[BandMethod] = ()
+    ) -> None:
         self.estimates = estimates
         self.automatic = automatic
+        self._by_group = by_group
         self._built: dict[Method, Inference] = {}
 
     @property
@@ -27,7 +41,7 @@ class Analysis:
         return self.estimates.joint
 
     @cached_property
-    def delta(self) -> Wald:
+    def delta(self) -> Wald | ExponentiatedWald:
         """The delta method's inference, which gives the standard errors."""
         return STUDENTIZED.inference(self.estimates)
 
@@ -45,6 +59,15 @@ class Analysis:
         self._check_supported(method)
         return method.tests(self.estimates)
 
+    def intervals(self, method: BandMethod) -> Intervals:
+        """Return the default confidence intervals, where ``method`` gives those of most fits."""
+        if not self._by_group:
+            return self.inference(method)
+        groups = self.joint.index.codes(GROUP)
+        methods = dict.fromkeys(self._by_group)
+        codes = np.array([list(methods).index(own) for own in self._by_group])[groups]
+        return ChosenIntervals(list(map(self.inference, methods)), codes)
+
     def _check_supported(self, method: Method) -> None:
         if self.estimates.has_bias and not method.allows_for_bias:
             raise RDError(
@@ -57,3 +80,25 @@ class Analysis:
             raise RDError(
                 f"method={method.name!r} is for {method.scope}. Here the methods are {offered}."
             )
+
+
+class ExponentiatedAnalysis(Analysis):
+    """Reports effects b on a logarithm as 100 (exp(b) - 1). Its ``estimates`` stay in logs."""
+
+    def __init__(self, of_logs: Analysis) -> None:
+        super().__init__(of_logs.estimates, of_logs.automatic, of_logs._by_group)
+        self.of_logs = of_logs
+
+    @cached_property
+    def joint(self) -> Joint:
+        return exponentiated(self.of_logs.joint)
+
+    @cached_property
+    def delta(self) -> ExponentiatedWald:
+        return ExponentiatedWald(STUDENTIZED.inference(self.estimates), self.joint)
+
+    def inference(self, method: BandMethod) -> Inference:
+        return Exponentiated(self.of_logs.inference(method))
+
+    def tests(self, method: Method) -> Tests:
+        return ExponentiatedTests(self.of_logs.tests(method))

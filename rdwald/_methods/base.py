@@ -6,10 +6,12 @@ from functools import cached_property
 from typing import Any
 
 from rdwald._base.aliases import Array, Pair
+from rdwald._estimands.means import PERCENT_RATIOS
 from rdwald._estimands.statistics import Statistic, Statistics
 from rdwald._inference.base import Inference, Tests
 from rdwald._inference.bias import Widened
 from rdwald._inference.combined import combined
+from rdwald._inference.degrees import Degrees
 from rdwald._inference.draws import Draws
 from rdwald._inference.index import LinearMap, summed
 from rdwald._inference.inversion import NestedBands
@@ -21,8 +23,8 @@ class Estimates:
     """One set of a fit's estimates, with all that a method may need to know of them."""
 
     cells: Joint  # each cell's estimates
-    draws: Draws
-    indicator_draws: Draws  # for contrasts of indicators, which have fewer degrees of freedom
+    degrees: Degrees
+    indicator_degrees: Degrees  # contrasts of indicators have fewer degrees of freedom
     statistics: Statistics
     span: Pair  # the least and the greatest quantile that the fit concerns
     weights: Array | None = None  # of each cell, in a sum that is reported for them
@@ -31,6 +33,7 @@ class Estimates:
     has_draws: bool = False  # whether they come with draws of their own, as derived effects do
     of_indicators: bool = False  # whether they are effects on the distribution function
     has_ranks: bool = False  # whether they compare two distributions that ranks can compare too
+    has_low_base: bool = False  # whether they are percentages of a mean that is imprecise
 
     @cached_property
     def combination(self) -> LinearMap | None:
@@ -44,6 +47,22 @@ class Estimates:
         if self.combination is None:
             return self.cells
         return self.cells.mapped(self.combination)
+
+    @cached_property
+    def cell_draws(self) -> Draws:
+        return self.degrees.of(self.cells.index)
+
+    @cached_property
+    def draws(self) -> Draws:
+        """The draws for the estimates that are reported."""
+        if self.combination is None:
+            return self.cell_draws
+        return self.degrees.of_sums(self.cells, self.combination)
+
+    @property
+    def ratios(self) -> Joint:
+        """The cells' numerators and divisors, for the confidence sets of ratios."""
+        return self.statistics[PERCENT_RATIOS] if self.has_low_base else self.cells
 
     @property
     def has_bias(self) -> bool:

@@ -89,7 +89,7 @@ def test_of_scores(scores: Joint, draws: Draws) -> Test:
     index = scores.index
     outcomes = index.along(index.axes.keys() - {OUTCOME})
     weights = dict(zip(COMPONENTS, draws.rules.nullity_weights, strict=True))
-    return smooth_test(index, scores.values, scores.value_cov, outcomes, draws.df, weights)
+    return smooth_test(index, scores.values, scores.value_cov, outcomes, draws.least_df, weights)
 
 
 def all_but_common_location(index: Index) -> LinearMap:

@@ -25,7 +25,7 @@ class Inversion(BandMethod):
 
     def inference(self, estimates: Estimates) -> Inference:
         if not estimates.of_arm_quantiles:
-            return estimates.combined(anderson_rubin(estimates.cells, estimates.draws))
+            return estimates.combined(anderson_rubin(estimates.ratios, estimates.cell_draws))
         if ARM in estimates.cells.index.axes:
             return ArmInversion(estimates)
         return estimates.widened(estimates.combined(EffectInversion(estimates)))

@@ -11,7 +11,7 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_entries
 from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, PUSHED_DRAWS
 from rdwald._inference.base import Inference, Test
-from rdwald._inference.draws import correlation_root
+from rdwald._inference.draws import Draws, correlation_root
 from rdwald._inference.index import ARM, GROUP, OUTCOME, Partition, summed
 from rdwald._inference.joint import Joint
 from rdwald._inference.percentile import ENDLESS, PercentileBands
@@ -82,28 +82,30 @@ class _PushedCurves(_PushedBands):
         low, high = estimates.span
         self._has_scores = low < high and not self._unbounded.any()
 
-    def _scores(self) -> Joint:
+    def _scores(self) -> tuple[Joint, Draws]:
         scores = self._given.statistics[CURVE_SCORES]
+        degrees = self._given.indicator_degrees
         if self._given.weights is None:
-            return scores
-        return scores.mapped(summed(scores.index, self._given.summed_axes, self._given.weights))
+            return scores, degrees.draws
+        sums = summed(scores.index, self._given.summed_axes, self._given.weights)
+        return scores.mapped(sums), degrees.of_sums(scores, sums)
 
     def no_effect(self, sign: int) -> Test:
         if sign or not self._has_scores:
             return super().no_effect(sign)
-        return curve_scores.test_of_scores(self._scores(), self._given.indicator_draws)
+        return curve_scores.test_of_scores(*self._scores())
 
     def homogeneity(self, parts: Partition) -> Test:
         if not self._has_scores or OUTCOME in parts.axes:
             return super().homogeneity(parts)
-        scores = self._scores()
+        scores, draws = self._scores()
         if parts.is_within_cells:
             contrasts = curve_scores.shapes_alone(scores.index)
         elif parts.axes == {GROUP}:
             contrasts = curve_scores.less_first_group(scores.index)
         else:
             contrasts = curve_scores.all_but_common_location(scores.index)
-        return curve_scores.test_of_scores(scores.mapped(contrasts), self._given.indicator_draws)
+        return curve_scores.test_of_scores(scores.mapped(contrasts), draws)
 
 
 class Pushed(BandMethod):

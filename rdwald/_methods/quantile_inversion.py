@@ -25,7 +25,7 @@ class ArmInversion(NestedBands):
 
     def __init__(self, estimates: Estimates) -> None:
         self._estimates = estimates
-        self.draws = estimates.draws
+        self.draws = estimates.cell_draws
         self.sets = estimates.statistics[QUANTILE_SETS]
         self._cell_count = len(self.sets.cov)
 
@@ -76,7 +76,8 @@ class ArmInversion(NestedBands):
     def no_effect(self, sign: int) -> Test:
         """Test the reduced form. Higher quantiles mean a lower CDF, hence the change of sign."""
         reduced = self._estimates.statistics[REDUCED_FORM]
-        return AndersonRubin(reduced, self._estimates.indicator_draws).no_effect(-sign)
+        draws = self._estimates.indicator_degrees.of(reduced.index)
+        return AndersonRubin(reduced, draws).no_effect(-sign)
 
 
 class EffectInversion(ArmInversion):

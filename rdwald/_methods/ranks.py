@@ -77,7 +77,8 @@ def two_sided_test(jumps: Joint, df: float | Array, rules: Rules) -> Test:
 class _RankTests(Tests):
     def __init__(self, estimates: Estimates) -> None:
         self._estimates = estimates
-        self._draws = estimates.indicator_draws
+        self._degrees = estimates.indicator_degrees
+        self._rules = self._degrees.draws.rules
 
     def _cell_effects(self, value: Array) -> Array:
         index = self._estimates.cells.index
@@ -109,18 +110,19 @@ class _RankTests(Tests):
         cov = jumps.cov[np.ix_(rows, rows)]
         if self._estimates.of_indicators:  # higher outcomes mean a lower distribution function
             sign = -sign
-        t = studentize(jumps.values[rows], standard_errors(cov))
+        draws = self._degrees.of(jumps.index.take(rows))
+        t = draws.to_common(studentize(jumps.values[rows], standard_errors(cov)))
         # A weak first stage may have the wrong sign, so either tail can reject.
-        tails = 1 if jumps.fvalues.min() >= self._draws.rules.weak_f else 2
+        tails = 1 if jumps.fvalues.min() >= self._rules.weak_f else 2
         components = []
-        for row, z in zip(rows, normal_scores(t, self._draws.df), strict=True):
+        for row, z in zip(rows, normal_scores(t, draws.df), strict=True):
             if jumps.cov[row, row] > 0:
                 name = SCORES[jumps.index.codes(SCORE)[row]]
                 components.append(Component(name, float(z), place_of(jumps.index, row)))
         largest = rows[(sign * t).argmax()]
         return Test(
             statistic=float((sign * t).max()),
-            reference=self._draws.reference(correlation_root(cov), tails),
+            reference=draws.reference(correlation_root(cov), tails),
             components=tuple(components),
             driver=SCORES[jumps.index.codes(SCORE)[largest]],
         )
@@ -137,7 +139,7 @@ class _RankTests(Tests):
         test = (
             self._one_sided(jumps, sign)
             if sign
-            else two_sided_test(jumps, self._draws.df, self._draws.rules)
+            else two_sided_test(jumps, self._degrees.of(jumps.index).each_df, self._rules)
         )
         return test._replace(null=self._null_in_words(value, sign))
 
@@ -148,8 +150,8 @@ class _RankTests(Tests):
                 "quantile effects, use method='pushed'."
             )
         departures = self._estimates.statistics[RANK_DEPARTURES]
-        z = normal_scores(departures.values, self._draws.df)
-        weights = dict(zip(COMPONENTS[1:], self._draws.rules.homogeneity_weights, strict=True))
+        z = normal_scores(departures.values, self._degrees.of(departures.index).each_df)
+        weights = dict(zip(COMPONENTS[1:], self._rules.homogeneity_weights, strict=True))
         return weighted_sum(departures.index, z, departures.value_cov, weights)
 
 

@@ -48,7 +48,7 @@ def _open_extremes(values: Array, window: Window, levels: Array, shifts: Array) 
     a limit only for shifts that are more likely than that, and in a small sample for none. An
     extreme that several rows share is the end of the outcome's range, and stays.
     """
-    compliers = min(window.rows) * min(abs(window.first_stage), 1.0)
+    compliers = window.least_rows * min(abs(window.first_stage), 1.0)
     for sign, inner_share in ((-1, 1 - levels), (1, levels)):
         is_beyond = np.broadcast_to(sign * shifts > 0, (len(levels), len(shifts)))
         if not window.has_few_rows:
@@ -162,7 +162,7 @@ class Woodruff(BandMethod):
         shifted = estimates.statistics[SHIFTED_QUANTILES]
         if ARM in estimates.cells.index.axes:
             return _ArmBands(shifted, estimates.draws)
-        return estimates.widened(estimates.combined(_EffectBands(shifted, estimates.draws)))
+        return estimates.widened(estimates.combined(_EffectBands(shifted, estimates.cell_draws)))
 
 
 WOODRUFF = Woodruff()

@@ -11,7 +11,8 @@ from rdwald._base.aliases import Array
 from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import standard_tests
-from rdwald._inference.base import Inference
+from rdwald._inference.base import Inference, Intervals
+from rdwald._inference.exponential import ExponentiatedWald
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import GROUP, MEASURE, OUTCOME, Index
 from rdwald._inference.wald import Wald
@@ -57,16 +58,20 @@ class _Estimates:
     index: Index
     method: BandMethod
     inference: Inference
-    delta: Wald
+    intervals: Intervals
+    delta: Wald | ExponentiatedWald
 
     @classmethod
     def of(cls, analysis: Analysis) -> "_Estimates":
         method = analysis.automatic
-        return cls(analysis.joint.index, method, analysis.inference(method), analysis.delta)
+        inference = analysis.inference(method)
+        intervals = analysis.intervals(method)
+        return cls(analysis.joint.index, method, inference, intervals, analysis.delta)
 
     def shows_errors(self, style: Style) -> bool:
         """Errors stand for the limits only where those are made of them alone."""
         is_plain = self.method.uses_standard_errors and self.delta.bias is None
+        is_plain &= isinstance(self.delta, Wald)
         return is_plain and style.limits == "auto" and not style.conventional
 
     def formats(self, style: Style) -> list[Callable[[float], str]]:
@@ -76,7 +81,7 @@ class _Estimates:
 
     def texts(self, shown: Array, style: Style) -> Iterator[tuple[str, str]]:
         """An estimate has a star for each level at which its limits exclude zero."""
-        limits = self.inference.band if style.limits == "uniform" else self.inference.pointwise
+        limits = self.inference.band if style.limits == "uniform" else self.intervals.pointwise
         stars = np.zeros(self.index.size, dtype=int)
         for lower, upper in map(limits, style.stars):
             stars += (lower > 0) | (upper < 0)
@@ -169,8 +174,10 @@ class FirstStageColumn(Column):
         joint = self.fit.fitted
         stages = slice(joint.index.size, None)
         bias = None if joint.bias is None else joint.bias[stages]
-        wald = Wald(joint.first_stage, joint.cov[stages, stages], self.fit.draws, bias=bias)
-        return [_Estimates(self.fit.description.cell_index, STUDENTIZED, wald, wald)]
+        index = self.fit.description.cell_index
+        draws = self.fit.degrees.of(index)
+        wald = Wald(joint.first_stage, joint.cov[stages, stages], draws, bias=bias)
+        return [_Estimates(index, STUDENTIZED, wald, wald, wald)]
 
     def _conventional(self) -> list[Array]:
         if (means := self.fit.conventional_means) is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 from rdwald._base.numbers import scaled_format
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import standard_tests
+from rdwald._inference.exponential import ExponentiatedWald
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import Index
 from rdwald._inference.wald import Wald
@@ -17,7 +18,9 @@ from rdwald._methods.registry import METHODS, band_of
 from rdwald._report.frames import conventional_frame, mean_frame, summary_frame
 
 
-def formats_by_unit(index: Index, delta: Wald, digits: int) -> list[Callable[[float], str]]:
+def formats_by_unit(
+    index: Index, delta: Wald | ExponentiatedWald, digits: int
+) -> list[Callable[[float], str]]:
     """Return a format for each effect. Effects in the same units share theirs."""
     units = index.units
     shared = []

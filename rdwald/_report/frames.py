@@ -13,7 +13,9 @@ from rdwald._exceptions import RDError
 from rdwald._fitting import hypotheses
 from rdwald._fitting.fit import Fit, with_cell_names
 from rdwald._inference.anderson_rubin import anderson_rubin
+from rdwald._inference.base import Intervals
 from rdwald._inference.draws import studentize
+from rdwald._inference.exponential import in_percent
 from rdwald._inference.index import ARM, GROUP, OUTCOME, Index
 from rdwald._inputs.description import Description
 from rdwald._inputs.source import Source
@@ -85,32 +87,41 @@ def band_frame(fit: Fit, method: BandMethod | None, alpha: float, sign: int = 0)
     return _frame(fit, columns, method, alpha)
 
 
+def intervals_of(fit: Fit, method: BandMethod | None) -> Intervals:
+    """Return the confidence intervals that go with a band in a summary."""
+    if method is None:
+        return fit.analysis.intervals(fit.automatic.effect)
+    return fit.analysis.inference(method)
+
+
 def summary_frame(
     fit: Fit, method: BandMethod | None, alpha: float, adjusted: bool = False
 ) -> pd.DataFrame:
     tabulates_delta_method = (method or fit.automatic).tabulates_delta_method
+    intervals = intervals_of(fit, method)
     method = method or fit.automatic.effect
     delta = fit.analysis.delta
-    inference = fit.analysis.inference(method)
     if tabulates_delta_method:
         se = delta.se
+        tvalues = delta.tvalues
         pvalues = delta.pvalues
     else:  # the error that the 95% interval's width implies
-        lower, upper = inference.pointwise(0.05)
-        se = (upper - lower) / 2 / fit.draws.critical_t(0.05)
-        pvalues = inference.pvalues
+        lower, upper = intervals.pointwise(0.05)
+        se = (upper - lower) / 2 / delta.draws.to_own(delta.draws.critical_t(0.05))
+        tvalues = studentize(delta.values, se)
+        pvalues = intervals.pvalues
     columns: dict[str, Any] = {
         "estimate": delta.values,
         "std_err": se,
-        "tvalue": studentize(delta.values, se),
+        "tvalue": tvalues,
         "pvalue": pvalues,
     }
     if adjusted:
         columns["adjusted_pvalue"] = hypotheses.adjusted(fit, method)
     if fit.effect.bias is not None:
         columns["max_bias"] = fit.effect.effect_bias
-    columns["ci_lower"], columns["ci_upper"] = inference.pointwise(alpha)
-    columns["lower"], columns["upper"] = inference.band(alpha)
+    columns["ci_lower"], columns["ci_upper"] = intervals.pointwise(alpha)
+    columns["lower"], columns["upper"] = fit.analysis.inference(method).band(alpha)
     return _frame(fit, columns, method, alpha)
 
 
@@ -143,8 +154,9 @@ def mean_frame(fit: Fit, alpha: float) -> pd.DataFrame | None:
 
 
 def set_frame(fit: Fit, alpha: float) -> pd.DataFrame:
-    if not fit.effect.is_ratio:
-        if fit.analysis.estimates.has_draws:
+    estimates = fit.analysis.estimates
+    if not estimates.joint.is_ratio:
+        if estimates.has_draws:
             raise RDError(
                 "conf_set() is for means, distribution functions and kinks. Use conf_band()."
             )
@@ -153,11 +165,15 @@ def set_frame(fit: Fit, alpha: float) -> pd.DataFrame:
             f"conf_set() is for means, distribution functions and kinks. For {what} the inverted "
             "set is reported as a band: use conf_band(method='inversion')."
         )
-    low, high, between = anderson_rubin(fit.effect, fit.draws).confidence_sets(alpha)
+    low, high, between = anderson_rubin(estimates.ratios, estimates.draws).confidence_sets(alpha)
+    shapes = np.select([~between, np.isinf(low)], ["two rays", "whole line"], "interval")
+    least = -np.inf
+    if fit.is_exponentiated:
+        least, low, high = -100.0, in_percent(low), in_percent(high)
     columns = {
         "estimate": fit.effect.effects,
-        "shape": np.select([~between, np.isinf(low)], ["two rays", "whole line"], "interval"),
-        "lower": np.where(between, low, -np.inf),
+        "shape": shapes,
+        "lower": np.where(between, low, least),
         "upper": np.where(between, high, np.inf),
         "gap_lower": np.where(between, np.nan, low),
         "gap_upper": np.where(between, np.nan, high),

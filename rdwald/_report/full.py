@@ -68,7 +68,9 @@ def _covariance(fit: Fit) -> str:
     elif variance.uses_leverage and (fit.description.covariates or fit.description.absorbed):
         text += f" {'with' if variance.covariate_leverage else 'without'} the covariates' leverage"
     if fit.findings.df is not None:
-        text += f", t({fit.findings.df:.1f})"
+        draws = fit.analysis.estimates.draws
+        ends = dict.fromkeys(f"{df:.1f}" for df in (draws.least_df, draws.df))
+        text += f", t({' to '.join(ends)})"
     return text
 
 

@@ -61,7 +61,7 @@ def cutoff_in_words(fit: Fit) -> str:
 
 
 def title(fit: Fit) -> str:
-    parts = [f"{fit.design.title}: {fit.estimand.title}"]
+    parts = [f"{fit.design.title}: {fit.title}"]
     if fit.description.reduced:
         parts.append("reduced form")
     if fit.combination is not None:
@@ -72,9 +72,7 @@ def title(fit: Fit) -> str:
 def effect_label(fit: Fit, outcome: str) -> str:
     design = fit.design
     variable = fit.description.captions.variable
-    subject = fit.estimand.subject(
-        ALL_OUTCOMES if OUTCOME in fit.summed_axes else variable(outcome)
-    )
+    subject = fit.subject(ALL_OUTCOMES if OUTCOME in fit.summed_axes else variable(outcome))
     if design.fuzzy:
         return f"Effect of {variable(fit.description.treatment)} on {subject}"
     if design.kink and not design.slope_change:

@@ -11,7 +11,9 @@ from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Combination, Fit
 from rdwald._fitting.hypotheses import NO_EFFECT, dimensions
 from rdwald._fitting.power import (
+    ADDS_NOISE,
     Power,
+    adds_noise,
     check_common_effect,
     least_detected,
     power_of,
@@ -39,6 +41,8 @@ def _reason_for_method(contents: Contents) -> str:
         return "which needs no density"
     if reason is None and contents.method.uses_standard_errors:
         reason = "the first stage is strong" if fit.design.fuzzy else "the design is sharp"
+        if fit.fitted.fvalues.min() < fit.rules.weak_f:
+            reason = "the first stages are strong enough for a sum over several groups"
         if fit.estimand.needs_density:
             reason += " and the outcome is continuous"
     elif reason is None or any(reason in message for _, message in fit.findings.warnings):
@@ -81,6 +85,12 @@ def _on_combination(fit: Fit, combination: Combination) -> str:
 def definition(fit: Fit) -> Iterator[str]:
     if fit.estimand.definition:
         yield fit.estimand.definition
+    if fit.is_exponentiated:
+        yield "Each effect b on the logarithm, and its limits, are shown as 100 (exp(b) - 1)."
+        if not fit.estimand.distributional:
+            yield "That is the effect on the geometric mean."
+    if fit.has_low_base:
+        yield "Where the untreated mean is imprecise, the confidence set is Fieller's (1954)."
 
 
 def scope(fit: Fit) -> Iterator[str]:
@@ -111,7 +121,9 @@ def scope(fit: Fit) -> Iterator[str]:
 def _unbounded(contents: Contents) -> Iterator[str]:
     if not contents.unbounded:
         return
-    if contents.fit.design.fuzzy and contents.fit.description.along is not None:
+    if contents.fit.has_low_base:
+        way = "The untreated mean may be zero, and scaled('sd') does not divide by it"
+    elif contents.fit.design.fuzzy and contents.fit.description.along is not None:
         way = "A larger width= in Along would strengthen each first stage, and select() omits some"
     elif contents.fit.design.fuzzy:
         way = "reduced_form() gives the effect of crossing the cutoff, which needs no first stage"
@@ -169,9 +181,12 @@ def _conflict(contents: Contents) -> Iterator[str]:
         )
 
 
-def _of_either_sign(analysis: Analysis, power: Power, affected: Array) -> str:
+def _of_either_sign(fit: Fit, analysis: Analysis, power: Power, affected: Array) -> str:
     """Give the least effect that has the usual power, and each sign's where the two differ."""
     positive, negative = (least_detected(analysis, power, _POWER, s * affected) for s in (1, -1))
+    sizes = [size for size in (positive, -negative) if np.isfinite(size)]
+    if any(adds_noise(fit, analysis, size * affected) for size in sizes):
+        raise RDError(ADDS_NOISE)
     if negative == positive == np.inf:
         return _NONE
     if _ALIKE * max(positive, negative) <= min(positive, negative):
@@ -180,11 +195,11 @@ def _of_either_sign(analysis: Analysis, power: Power, affected: Array) -> str:
     return " or ".join(sign + format_short(size) for sign, size in signed.items() if size < np.inf)
 
 
-def _detected(subject: str, analysis: Analysis, power: Power) -> str:
+def _detected(subject: str, fit: Fit, analysis: Analysis, power: Power) -> str:
     """Say what has the usual power, for each unit of measure."""
     units = analysis.joint.index.units
     codes = range(min(len(units.sizes), _LISTED))
-    sizes = [_of_either_sign(analysis, power, 1.0 * (units.codes == code)) for code in codes]
+    sizes = [_of_either_sign(fit, analysis, power, 1.0 * (units.codes == code)) for code in codes]
     if set(sizes) == {_NONE}:
         return f"The first stage is too weak for {_POWER:.0%} power against a large effect."
     listed = "; ".join(sizes) + " and so on" * (len(units.sizes) > _LISTED)
@@ -202,12 +217,12 @@ def _detectable(contents: Contents) -> Iterator[str]:
         power = power_of_effects(fit, contents.method, contents.alpha)
         check_common_effect(fit)
         subject = "The band" if contents.has_several_effects else "The test"
-        yield _detected(subject, fit.analysis, power)
+        yield _detected(subject, fit, fit.analysis, power)
         return
     if (means := fit.mean_effects) is not None:
         with suppress(RDError):
             power = power_of(means, means.automatic, contents.alpha)
-            yield _detected("The test of the mean", means, power)
+            yield _detected("The test of the mean", fit, means, power)
 
 
 def _smoother_curve(contents: Contents) -> Iterator[str]:

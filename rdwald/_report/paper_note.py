@@ -29,6 +29,7 @@ _CAUTIONS: dict[type[kinds.RDWarning], str] = {
     kinds.MonotonicityWarning: "The compliers' estimated distribution function falls.",
     kinds.CollinearityWarning: "Collinear covariates were dropped.",
     kinds.CovariateJumpWarning: "Covariates change at the cutoff.",
+    kinds.FixedEffectsWarning: "The fixed effects overweight their larger levels.",
     kinds.StandardErrorWarning: "The standard errors may be too small.",
     kinds.SortingWarning: "The density of the running variable jumps at the cutoff.",
     kinds.AttritionWarning: "The share of observations with missing values changes at the cutoff.",
@@ -49,7 +50,7 @@ def _design(fit: Fit) -> Iterator[str]:
     design = fit.design
     variable = description.captions.variable
     cause = f" of {variable(description.treatment)}" if design.fuzzy else ""
-    subject = fit.estimand.subject(_outcomes(fit))
+    subject = fit.subject(_outcomes(fit))
     whom = " for compliers" if design.fuzzy and not design.kink else ""
     place = "kink" if design.kink else "cutoff"
     yield f"Effects{cause} on {subject}{whom} at the {place}, where {names.cutoff_in_words(fit)}."

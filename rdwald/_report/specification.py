@@ -33,7 +33,7 @@ def of_question(fit: Fit) -> Facts:
     description = fit.description
     design = fit.design
     captions = description.captions
-    title = names.joined(fit.estimand.title, "reduced form" * description.reduced)
+    title = names.joined(fit.title, "reduced form" * description.reduced)
     return {
         OUTCOME_ROW: ", ".join(map(captions.variable, description.outcome_names)),
         ESTIMATES_ROW: title.capitalize(),

@@ -129,7 +129,7 @@ def _warn_of_delta_method(fit: Fit, kind: str) -> None:
     band = fit.automatic.effect
     if fit.effect.bias is not None:
         problem = "leaves out the bias that this fit allows for"
-    elif fit.estimand.needs_density and not band.uses_standard_errors:
+    elif (fit.estimand.needs_density or fit.has_low_base) and not band.uses_standard_errors:
         problem = f"does not hold here because {fit.automatic.reason}"
     else:
         return
@@ -145,7 +145,7 @@ def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
     from statsmodels.base.model import LikelihoodModelResults
 
     names = list(fit.labels)
-    df = fit.findings.df
+    df = None if fit.df == np.inf else fit.df
     cov = fit.effect.effect_cov.copy()
     model = SimpleNamespace(data=SimpleNamespace(cov_names=names, param_names=names))
     results = LikelihoodModelResults(model, fit.effect.effects.copy(), cov)

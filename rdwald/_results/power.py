@@ -2,13 +2,27 @@
 
 import numpy as np
 
+from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_alpha, check_number, known_keywords
 from rdwald._base.public import Numbers
-from rdwald._exceptions import RDError
+from rdwald._exceptions import RDError, StandardErrorWarning
+from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import check_values
-from rdwald._fitting.power import check_common_effect, least_detected, power_of_effects
+from rdwald._fitting.notices import give_warnings
+from rdwald._fitting.power import (
+    ADDS_NOISE,
+    adds_noise,
+    check_common_effect,
+    least_detected,
+    power_of_effects,
+)
 from rdwald._methods.registry import MethodName, find_band
 from rdwald._results.results import Results
+
+
+def _warn_of_noise(fit: Fit, true: Array) -> None:
+    if adds_noise(fit, fit.analysis, true):
+        give_warnings([(StandardErrorWarning.__name__, ADDS_NOISE)], 4)
 
 
 @known_keywords
@@ -19,7 +33,8 @@ def power(
 
     It is for a new sample with this one's size, noise, first stage and bandwidths. Under a bound on
     curvature, the bias is taken to work against the effect. Where the band is by inversion, it is
-    the power of the test of no effect.
+    the power of the test of no effect. It warns where the effect would raise the outcome's
+    variance, as for a rare event, since the true power is then lower.
 
     Parameters
     ----------
@@ -50,7 +65,9 @@ def power(
     """
     fit = self._fit
     true = np.broadcast_to(check_values(fit, effect, "effect"), fit.effect.index.size)
-    return power_of_effects(fit, find_band(method), check_alpha(alpha))(true)
+    chance = power_of_effects(fit, find_band(method), check_alpha(alpha))(true)
+    _warn_of_noise(fit, true)
+    return chance
 
 
 @known_keywords
@@ -95,4 +112,7 @@ def detectable_effect(
         )
     power_of = power_of_effects(fit, find_band(method), level)
     check_common_effect(fit)
-    return least_detected(fit.analysis, power_of, wanted, np.ones(fit.effect.index.size))
+    common = np.ones(fit.effect.index.size)
+    least = least_detected(fit.analysis, power_of, wanted, common)
+    _warn_of_noise(fit, least * common)
+    return least

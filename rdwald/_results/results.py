@@ -12,7 +12,7 @@ from rdwald._base.arguments import check_alpha, check_choice, check_flag, known_
 from rdwald._base.choices import Across, Alternative, Kind, Layout, Summed
 from rdwald._base.public import Axs, Bandwidth, Label, Numbers, Restrictions
 from rdwald._estimands.grids import QUANTILES
-from rdwald._exceptions import RDError, StandardErrorWarning, TailWarning
+from rdwald._exceptions import CodingWarning, RDError, StandardErrorWarning, TailWarning
 from rdwald._fitting import hypotheses, parts, refits, sums
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.notices import give_warnings
@@ -54,7 +54,10 @@ class Results:
         known = dict(self._fit.findings.warnings)
         if fit.derivation is not self._fit.derivation:  # it may rest on other tails
             known.pop(TailWarning.__name__, None)
-        give_warnings([each for each in fit.findings.warnings if each[0] not in known], stacklevel)
+        on_coding = known.pop(CodingWarning.__name__, "")  # a new one is about something else
+        found = fit.findings.warnings
+        new = [(kind, text) for kind, text in found if kind not in known and text not in on_coding]
+        give_warnings(new, stacklevel)
         return self._derived(fit)
 
     def _combined(self, fit: Fit) -> Self:
@@ -84,13 +87,13 @@ class Results:
 
     @property
     def tvalues(self) -> pd.Series:
-        """``params / bse``."""
+        """``params / bse``, or that of the logs after ``scaled("percent", log=True)``."""
         return self._series(self._fit.analysis.delta.tvalues)
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided and pointwise. They go with the default intervals of :meth:`conf_int`."""
-        return self._series(self._fit.analysis.inference(self._fit.automatic.pointwise).pvalues)
+        return self._series(self._fit.analysis.intervals(self._fit.automatic.pointwise).pvalues)
 
     @property
     def nobs(self) -> int:
@@ -146,8 +149,11 @@ class Results:
 
     @property
     def df_resid(self) -> float:
-        """The degrees of freedom of the critical values: infinite where they are normal."""
-        return self._fit.draws.df
+        """The degrees of freedom of the critical values: infinite where they are normal.
+
+        Where groups or outcomes have their own, it is the least.
+        """
+        return self._fit.df
 
     @property
     def use_t(self) -> bool:
@@ -205,10 +211,12 @@ class Results:
         DataFrame
             The lower and upper limits, in columns 0 and 1.
         """
-        band = self._fit.automatic.pointwise
-        if method is not None:
-            band = find_band(method) or self._fit.automatic.effect
-        limits = self._fit.analysis.inference(band).pointwise(check_alpha(alpha))
+        fit = self._fit
+        if method is None:
+            intervals = fit.analysis.intervals(fit.automatic.pointwise)
+        else:
+            intervals = frames.intervals_of(fit, find_band(method))
+        limits = intervals.pointwise(check_alpha(alpha))
         return pd.DataFrame(np.column_stack(limits), index=list(self._fit.labels))
 
     @known_keywords

@@ -11,7 +11,7 @@ from rdwald._base.limits import MAX_EFFECTS
 from rdwald._estimands.base import Quantity
 from rdwald._estimands.compliers import ARM_CDFS, ARM_QUANTILES
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS
-from rdwald._estimands.means import MEAN_EFFECTS, MEANS, Means
+from rdwald._estimands.means import MEAN_EFFECTS, MEANS, PERCENT_RATIOS, Means
 from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, FunctionalDraws
 from rdwald._estimands.statistics import Statistic
 from rdwald._estimands.unsmoothed import UNSMOOTHED
@@ -37,6 +37,7 @@ _JOINTS = {
     "departures": RANK_DEPARTURES,
     "curves": CURVE_SCORES,
     "unsmoothed": UNSMOOTHED,
+    "percent": PERCENT_RATIOS,
 }
 _NUMERIC_AXES = (QUANTILES.axis, THRESHOLDS.axis)
 # The axes of each set of estimates, beside those of the outcomes and groups.
@@ -47,6 +48,7 @@ _OWN_AXES: dict[str, set[str]] = {
     "conventional": set(),
     "mean": {ARM},
     "mean_effect": set(),
+    "percent": set(),
     "ranks": {SCORE},
     "departures": {SCORE},
     "curves": {SCORE},
@@ -145,6 +147,7 @@ def layout(header: Header, description: Description) -> Layout:
         "conventional": cells,
         "mean": 2 * cells,
         "mean_effect": cells,
+        "percent": cells,
         "ranks": len(SCORES) * cells,
         "departures": len(SCORES) * cells,
         "curves": len(SCORES) * cells,

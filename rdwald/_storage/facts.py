@@ -151,6 +151,7 @@ _COV_PARAMETERS = {
     "repaired_together": optional(integer(1, MAX_GROUPS)),
     "maxlags": optional(integer(0, MAX_LAGS)),
     "use_correction": FLAG,
+    "common_df": FLAG,
 }
 
 
@@ -248,6 +249,8 @@ _RULES = record(
     staircase_steps=integer(1, MAX_GRID),
     combined_radii=Kind(_read_radii),
     outer_draws=integer(2, MIN_DRAWS // 3),
+    least_f_in_average=_POSITIVE,
+    max_cost_of_common_df=_POSITIVE,
 )
 
 # What a cell's findings have in common with the totals.
@@ -280,6 +283,9 @@ _CELL = record(
     covariate_error=FLAG,
     rests_on_no_bend=FLAG,
     spread=rare(_SPREAD),
+    dependent_set=rare(integer(0, MAX_GROUPS)),
+    low_base=rare(_POSITIVE),
+    variance_slopes=rare(pair(NUMBER)),
 )
 _FINDINGS = record(Findings, **_FOUND, cells=several(_CELL, MAX_GROUPS))
 
@@ -305,6 +311,7 @@ _AUTOMATIC = record(
     across_groups=_method(with_band=False),
     tabulates_delta_method=FLAG,
     reason=_NAME,
+    by_group=rare(several(_method(with_band=True), MAX_GROUPS)),
 )
 
 
@@ -343,6 +350,7 @@ class Facts:
     automatic: Automatic
     combination: Combination | None
     derivation: DerivedQuantity | None
+    is_exponentiated: bool
 
 
 # Each key of the header that stands alone, with its field and its kind.
@@ -355,6 +363,7 @@ _KEYS = {
     "auto": ("automatic", _AUTOMATIC),
     "combination": ("combination", _COMBINATION),
     "derivation": ("derivation", _DERIVATION),
+    "exponentiated": ("is_exponentiated", FLAG),
 }
 
 
@@ -389,6 +398,8 @@ def read(header: Header) -> Facts:
         raise ValueError("the findings do not match the outcomes and groups")
     _check_spreads(description, found["findings"])
     combination = found["combination"]
+    if len(found["automatic"].by_group) not in (0, description.group_count):
+        raise ValueError("the methods do not match the groups")
     if combination and (len(combination.weights) != cells or not combination.weights.all()):
         raise ValueError("the combination does not match the cells")
     if combination and not description.cell_index.axes.keys() >= set(combination.axes):

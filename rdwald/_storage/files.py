@@ -11,16 +11,17 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from rdwald._base.progress import with_progress
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._storage import version1, version2, version3, version4
+from rdwald._storage import version1, version2, version3, version4, version5
 from rdwald._storage.archive import Archive, Header, members
 from rdwald._version import __version__
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+_LARGE = 100_000  # entries of a covariance matrix
 _FORMAT = "rdwald results"
-_LAYOUTS = {1: version1.layout, 2: version2.layout, 3: version3.layout, 4: version4.layout}
-_UPGRADES = {1: version1.upgrade, 2: version2.upgrade, 3: version3.upgrade}
+_RELEASED = {1: version1, 2: version2, 3: version3, 4: version4}  # each has layout() and upgrade()
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -38,9 +39,21 @@ _DAMAGE = (
 
 
 def _members(fit: Fit) -> dict[str, Any]:
-    header, arrays = version4.write(fit)
+    header, arrays = version5.write(fit)
     stamp = {"format": _FORMAT, "version": FORMAT_VERSION, "written_by": __version__}
     return members(stamp | header, arrays)
+
+
+def _write(file: BinaryIO, state: dict[str, Any]) -> None:
+    """Write as ``np.savez_compressed`` does, but leave out the deflating that gains little."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, array in with_progress(state.items(), "Saving"):
+            is_dense = array.size > _LARGE and np.count_nonzero(array) > array.size / 2
+            entry = zipfile.ZipInfo(f"{name}.npy")
+            if not (is_dense and name.endswith(".cov")):
+                entry.compress_type = zipfile.ZIP_DEFLATED
+            with archive.open(entry, "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
@@ -54,7 +67,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
         with temporary.open("xb") as file:
             if target.is_file():
                 temporary.chmod(target.stat().st_mode)
-            np.savez_compressed(file, **state)
+            _write(file, state)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(target)
@@ -64,10 +77,11 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
 
 def _decode(archive: Archive, header: Header) -> Fit:
     """Read the arrays as the file's version lays them out, and upgrade one version at a time."""
-    arrays = archive.arrays(_LAYOUTS[header["version"]](header))
+    reader = version5 if header["version"] == FORMAT_VERSION else _RELEASED[header["version"]]
+    arrays = archive.arrays(reader.layout(header))
     while header["version"] < FORMAT_VERSION:
-        header, arrays = _UPGRADES[header["version"]](header, arrays)
-    return version4.read(header, arrays)
+        header, arrays = _RELEASED[header["version"]].upgrade(header, arrays)
+    return version5.read(header, arrays)
 
 
 def _read(file: BinaryIO, source: str) -> Fit:

@@ -1,57 +1,171 @@
-"""Format version 4: a fit as a header and arrays, and back.
+"""The reader of format version 4, which release 0.4.0 wrote. Do not edit it.
 
-The reader of version 3 hands over what it has, and is never edited.
+It turns a header and arrays into those of version 5. It imports nothing from the package, and has
+its own copy of that release's limits, so that no later change can reach it.
 """
 
-from functools import partial
+from typing import Any
 
-from rdwald._estimands.compliers import ARM_QUANTILES
-from rdwald._estimands.statistics import OfRows, Statistics, WithoutRows
-from rdwald._fitting.fit import Fit, compared_levels
-from rdwald._fitting.settings import build_cells
-from rdwald._storage import estimates, facts, samples
-from rdwald._storage.archive import Arrays, Header, Layout
-from rdwald._storage.first_release import FitOfFirstRelease
+_Header = dict[str, Any]
+_Layout = dict[str, tuple[tuple[int, ...], str]]
 
+_MOST_CELLS = 500
+_MOST_EFFECTS = 4000
+_MOST_COLUMNS = 2000
+_MOST_AXES = 4
+_MOST_ROWS = 2**40
+_MOST_TABULATED = 1000
+_DEFAULT_LEVELS = 17
+_SCORES = 5
 
-def write(fit: Fit) -> tuple[Header, Arrays]:
-    """Compute every statistic first, so that later releases need not reproduce it."""
-    of_estimates, estimate_arrays = estimates.write(fit.fitted, fit.all_statistics())
-    of_samples, sample_arrays = samples.write(fit.dataset)
-    header = facts.write(fit) | of_estimates | of_samples
-    return header, estimate_arrays | sample_arrays
-
-
-def layout(header: Header) -> Layout:
-    """Return the arrays that go with a header, once that is seen to keep within the limits."""
-    known = facts.read(header)
-    of_samples = samples.layout(header, known.description, known.design.fuzzy)
-    return estimates.layout(header, known.description) | of_samples
+# A result of version 4 lacks these constants. Only what is derived from its rows reads them.
+_LATER_RULES = {"least_f_in_average": 3.84, "max_cost_of_common_df": 1.05}
 
 
-def read(header: Header, arrays: Arrays) -> Fit:
-    known = facts.read(header)
-    estimates.check_axes(header, known.description, known.derivation or known.design.target)
-    dataset = samples.read(header, arrays, known.description)
-    effects = estimates.read_joint("effect", header, arrays)
-    saved = estimates.read_statistics(header, arrays)
-    statistics: Statistics = WithoutRows(saved, known.release)
-    if dataset.samples:
-        levels = compared_levels(effects.index, known.derivation)
-        build = partial(build_cells, known.design, dataset, known.settings, effects.index, levels)
-        statistics = OfRows(build, saved)
-    kind = Fit if known.findings.cells else FitOfFirstRelease
-    return kind(
-        design=known.design,
-        dataset=dataset,
-        settings=known.settings,
-        rules=known.rules,
-        findings=known.findings,
-        automatic=known.automatic,
-        fitted=effects,
-        statistics=statistics,
-        identifies_arms=ARM_QUANTILES in saved,
-        combination=known.combination,
-        derivation=known.derivation,
-        release=known.release,
-    )
+def _within(name: str, value: Any, low: int, high: int) -> int:
+    if not isinstance(value, int) or not low <= value <= high:
+        raise ValueError(f"{name} lies outside {low:,} to {high:,}")
+    return value
+
+
+def _joint_layout(name: str, entry: _Header, cells: int, most: int) -> _Layout:
+    size = _within(f"the size of {name}", entry["size"], 1, most)
+    axes = _within(f"the number of axes of {name}", len(entry["axes"]), 0, _MOST_AXES)
+    arrays: _Layout = {
+        f"{name}.codes": ((axes, size), "i"),
+        f"{name}.values": ((size,), "f"),
+        f"{name}.first_stage": ((cells,), "f"),
+        f"{name}.cov": ((size + cells, size + cells), "f"),
+    }
+    if entry.get("biased"):
+        arrays[f"{name}.bias"] = (size + cells,), "f"
+    if entry["ratio"]:
+        arrays[f"{name}.first_stage_of"] = (size,), "i"
+    return arrays
+
+
+def _level_count(effect: _Header, cells: int) -> int:
+    for axis in effect["axes"]:
+        if axis["name"] == "quantile":
+            if cells * len(axis["levels"]) != effect["size"]:
+                raise ValueError("the effects do not match their quantiles")
+            return len(axis["levels"])
+    return _DEFAULT_LEVELS
+
+
+def _estimates_layout(estimates: _Header, cells: int, levels: int) -> _Layout:
+    largest_sizes = {
+        "reduced": cells * levels,
+        "unsmoothed": cells * levels,
+        "quantile": 2 * cells * levels,
+        "cdf": 2 * estimates["effect"]["size"],
+        "conventional": cells,
+        "mean": 2 * cells,
+        "mean_effect": cells,
+        "ranks": _SCORES * cells,
+        "departures": _SCORES * cells,
+        "curves": _SCORES * cells,
+    }
+    arrays: _Layout = {}
+    for name, most in largest_sizes.items():
+        if name in estimates:
+            arrays |= _joint_layout(name, estimates[name], cells, most)
+    return arrays
+
+
+def _tables_layout(tables: _Header, cells: int, levels: int) -> _Layout:
+    arrays: _Layout = {}
+    if "sets" in tables:
+        radii = _within("the number of radii", tables["sets"], 1, _MOST_TABULATED)
+        arrays["sets.radii"] = (radii,), "f"
+        arrays["sets.lower"] = (cells, 2, levels, radii), "f"
+        arrays["sets.upper"] = (cells, 2, levels, radii), "f"
+        arrays["sets.cov"] = (cells, 2 * levels, 2 * levels), "f"
+    if "shifted" in tables:
+        shifts = _within("the number of shifts", tables["shifted"], 1, _MOST_TABULATED)
+        arrays["shifted.shifts"] = (shifts,), "f"
+        arrays["shifted.values"] = (cells, 2, levels, shifts), "f"
+        arrays["shifted.cov"] = (2 * cells * levels, 2 * cells * levels), "f"
+    return arrays
+
+
+def _shared_columns(entry: _Header, data: _Header, most: int) -> tuple[int, _Layout]:
+    size = _within("a group's rows", entry["rows"], 2, most)
+    columns: _Layout = {"x": ((size,), "f")}
+    if data["weights"] is not None:
+        columns["weights"] = (size,), "f"
+    if data.get("along"):
+        columns |= {"weights": ((size,), "f"), "units": ((size,), "i"), "along": ((size,), "f")}
+    if data["cluster"] is not None:
+        columns["clusters"] = (size,) if data["ways"] == 1 else (size, 3), "i"
+    return size, columns
+
+
+def _samples_layout(header: _Header, cells: int) -> _Layout:
+    data = header["data"]
+    samples = header["samples"]
+    nobs = _within("nobs", data["nobs"], 1, _MOST_ROWS)
+    sharing = cells if data.get("along") else max(len(data["outcomes"]), 1)
+    if len(samples) != cells or not nobs <= sum(each["rows"] for each in samples) <= sharing * nobs:
+        raise ValueError("the groups' rows do not add up")
+    arrays: _Layout = {}
+    for number, entry in enumerate(samples):
+        size, own = _shared_columns(entry, data, nobs)
+        own["y"] = (size,), "f"
+        if header["design"]["fuzzy"]:
+            own["d"] = (size,), "bf"
+        if data["covariates"]:
+            own["z"] = (size, len(data["covariates"])), "f"
+        if data["absorbed"]:
+            own["factors"] = (size, len(data["absorbed"])), "i"
+        if data["outcomes"]:
+            own["units"] = (size,), "i"
+        arrays |= {f"sample{number}.{key}": value for key, value in own.items()}
+    return arrays
+
+
+def _everyone_layout(header: _Header) -> _Layout:
+    data = header["data"]
+    if len(header["everyone"]) not in (0, max(len(data["groups"]), 1)):
+        raise ValueError("the rows that were left out do not match the groups")
+    most = min(data["nobs"] + sum(data["dropped"].values()), _MOST_ROWS)
+    arrays: _Layout = {}
+    for number, entry in enumerate(header["everyone"]):
+        size, own = _shared_columns(entry, data, most)
+        own["y"] = (size, max(len(data["outcomes"]), 1)), "i"
+        if entry["has_treatment"]:
+            own["d"] = (size,), "i"
+        arrays |= {f"everyone{number}.{key}": value for key, value in own.items()}
+    return arrays
+
+
+def layout(header: _Header) -> _Layout:
+    """Return the shape and the dtype kinds that each array must have."""
+    data = header["data"]
+    estimates = header["estimates"]
+    draws = _within("n_boot", header["settings"]["n_boot"], 99, 1_000_000)
+    _within("the number of fixed effects", len(data["absorbed"]), 0, 2)
+    columns = _within("the number of covariates", len(data["covariates"]), 0, _MOST_COLUMNS)
+    cells = max(len(data["outcomes"]), 1) * max(len(data["groups"]), 1)
+    _within("the number of cells", cells, 1, _MOST_CELLS)
+    arrays = _joint_layout("effect", estimates["effect"], cells, _MOST_EFFECTS)
+    levels = _level_count(estimates["effect"], cells)
+    arrays |= _estimates_layout(estimates, cells, levels)
+    arrays |= _tables_layout(header["tables"], cells, levels)
+    if "conventional" in estimates:
+        arrays["conventional.df"] = (cells,), "f"
+        arrays["conventional.slopes"] = (cells, columns), "f"
+    if "draws" in header["tables"]:
+        arrays["draws"] = (draws, estimates["effect"]["size"]), "f"
+    if header["samples"]:
+        arrays |= _samples_layout(header, cells) | _everyone_layout(header)
+    return arrays
+
+
+def upgrade(header: _Header, arrays: dict[str, Any]) -> tuple[_Header, dict[str, Any]]:
+    """Until then, all of a result's effects had the degrees of freedom of its thinnest cell."""
+    settings = dict(header["settings"])
+    settings["cov_parameters"] = settings["cov_parameters"] | {"common_df": True}
+    rules = _LATER_RULES | header["rules"]
+    changed = {"version": 5, "settings": settings, "rules": rules, "exponentiated": False}
+    return header | changed, arrays

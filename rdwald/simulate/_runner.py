@@ -178,9 +178,10 @@ def _run(
     """Return every experiment's records in turn."""
     try:
         from joblib import Parallel, delayed, wrap_non_picklable_objects
-        from tqdm.auto import tqdm
     except ImportError as error:
-        raise ImportError("monte_carlo needs two more packages: pip install joblib tqdm") from error
+        raise ImportError("monte_carlo needs one more package: pip install joblib") from error
+    from tqdm.auto import tqdm
+
     batches = [range(start, min(start + _BATCH, reps)) for start in range(0, reps, _BATCH)]
     tasks = []
     for experiment in experiments:

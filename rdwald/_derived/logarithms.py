@@ -1,0 +1,55 @@
+"""Percentages of an outcome that is in logs."""
+
+import re
+from dataclasses import replace
+
+from rdwald._exceptions import CodingWarning, RDError
+from rdwald._fitting.fit import Fit
+
+_OTHER_WORDS = "in|on|ic|is|it|o|g(ed)?_?(in|on)"  # that begin with log: login, logistics, logo
+_LOG = re.compile(
+    rf"(?<![a-z])(ln|log(?!({_OTHER_WORDS})(?![a-z])|istic|ical|ins(?![a-z])))", re.IGNORECASE
+)
+_OTHER_BASE = re.compile(r"(?<![a-z])log(10|2)\s*\(", re.IGNORECASE)
+_LIKE_A_LOG = re.compile(r"log1p|a(rc)?sinh|log\(.*\+\s*[\d.]+\s*\)|log\(\s*[\d.]+\s*\+", re.I)
+
+
+def _with_caution(fit: Fit, pattern: re.Pattern[str], caution: str) -> Fit:
+    """Add a warning for each outcome whose name fits a pattern. ``caution`` has a field for it."""
+    description = fit.description
+    by_outcome = [
+        ((CodingWarning.__name__, caution.format(name)),) if pattern.search(name) else ()
+        for name in description.outcome_names
+    ]
+    cells = tuple(
+        replace(own, warnings=own.warnings + by_outcome[description.outcome_of(cell)])
+        for cell, own in enumerate(fit.findings.cells)
+    )
+    warnings = sum(by_outcome, fit.findings.warnings)
+    return replace(fit, findings=replace(fit.findings, cells=cells, warnings=warnings))
+
+
+def with_caution_on_logs(fit: Fit) -> Fit:
+    """Warn that a percentage of a logarithm is seldom what is wanted."""
+    caution = (
+        "The outcome {!r} seems to be in logs, and a percentage of a logarithm depends on the "
+        "units of the variable. For the effect in percent, use scaled('percent', log=True)."
+    )
+    return _with_caution(fit, _LOG, caution)
+
+
+def exponentiated(fit: Fit) -> Fit:
+    """Report each effect b on a natural logarithm as 100 (exp(b) - 1)."""
+    if not (fit.estimand.has_means or fit.estimand.in_outcome_units):
+        raise RDError(
+            "log=True is for effects in the outcome's units: those on the mean or the quantiles, "
+            "and their smoothed() and ranges()."
+        )
+    for name in fit.description.outcome_names:
+        if _OTHER_BASE.search(name):
+            raise RDError(f"log=True is for natural logarithms, and {name!r} is none. Use np.log.")
+    caution = (
+        "The outcome {!r} is not quite a logarithm, so these percentages depend on the units of "
+        "the variable (Chen and Roth 2024). Fit the variable itself, and use scaled('percent')."
+    )
+    return replace(_with_caution(fit, _LIKE_A_LOG, caution), is_exponentiated=True)
