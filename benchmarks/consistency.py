@@ -25,6 +25,12 @@ class Verdict(NamedTuple):
     width: float  # as a multiple of the one that is needed
     warnings: set[str]
 
+    @property
+    def is_failure(self) -> bool:
+        """Fixed effects with small levels have another truth, which their warning says."""
+        is_miss = self.fault is not None and "the truth is" in self.fault
+        return bool(self.fault) and not (is_miss and "FixedEffectsWarning" in self.warnings)
+
 
 def _experiment_size(process: Process) -> int:
     """Return the size of a randomized experiment that is as precise as the design.

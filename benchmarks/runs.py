@@ -95,10 +95,12 @@ def _run_family(cells: list[Cell], reps: int, seed: int, folder: Path) -> None:
         _save(cell, list(own), folder / f"{cell.key}.csv")
 
 
-def main(study: str, cells: Iterable[Cell], report: Callable[[pd.DataFrame], None]) -> None:
+def main(
+    study: str, cells: Iterable[Cell], report: Callable[[pd.DataFrame], None], reps: int = 1000
+) -> None:
     """Run a study from the command line, write its CSV file, and publish its tables."""
     parser = argparse.ArgumentParser(description=f"Run the study {study}.")
-    parser.add_argument("--reps", type=int, default=1000)
+    parser.add_argument("--reps", type=int, default=reps)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--only", default="", help="a pattern for cells; publishes nothing")

@@ -12,6 +12,7 @@ array of all the rows by contrasts is ever formed.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ from rdwald._core.weights import LocalWald
 
 _ROUNDING_OF_VARIANCE = 1e-11  # a variance this small beside its terms is zero
 _ROUNDING_OF_CONTRAST = 1e-12  # and so is a contrast
+_MANY_STEPS = 400
+_FEW_JUMPS = 10  # of each function
 
 
 @dataclass(frozen=True)
@@ -157,6 +160,22 @@ class Influence:
                 total += influence.T @ influence
         return total
 
+    @cached_property
+    def _jumps(self) -> Sparse:
+        """The table's changes from one interval to the next, if it is large and they are few."""
+        if self.size < _MANY_STEPS:
+            return None
+        from scipy.sparse import csr_array
+
+        jumps = csr_array(np.diff(self.table, axis=0, prepend=0.0).T)
+        return jumps if jumps.nnz < _FEW_JUMPS * self.size else None
+
+    def _table_product(self, matrix: Array) -> Array:
+        """Return ``table.T @ matrix``. Summing by parts spares a cubic cost."""
+        if self._jumps is None:
+            return np.asarray(self.table.T @ matrix)
+        return np.asarray(self._jumps @ matrix[::-1].cumsum(axis=0)[::-1])
+
     def independent_covariance(self) -> Array:
         """Return the sum of the rows' outer products, by expanding the square term by term."""
         if self.members is not None:
@@ -175,11 +194,11 @@ class Influence:
             by_interval = basis_sums @ polynomial
             if len(self.loadings):
                 by_interval += sums_by_code(intervals, count, scores, scored[side]) @ self.loadings
-            cross = self.table.T @ by_interval
+            cross = self._table_product(by_interval)
             if len(self.loadings):
                 with_basis = fit.basis @ (scored[side] * scores[:, None])
                 cross += polynomial.T @ with_basis @ self.loadings
-            total += cross + cross.T + (self.table.T * basis_sums[:, 0]) @ self.table
+            total += cross + cross.T + self._table_product(basis_sums[:, :1] * self.table)
             total += polynomial.T @ moment_matrix(fit.basis, squares) @ polynomial
         return total
 
