@@ -1,13 +1,13 @@
 """In a large sample, does each band hold its truth, and is it no wider than it need be?"""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from mixed import KINK, NONCOMPLIERS, TRUTH_COLUMNS, Compliers, Process, population
 from mixed_estimates import Estimate, Study, estimates_of
-from runs import holds
+from runs import Record, Replicate, holds
 
 from rdwald import RDError
 
@@ -81,6 +81,7 @@ def verdict(study: Study, estimate: Estimate) -> Verdict:
     return Verdict(fault, width, warnings)
 
 
+@lru_cache(maxsize=1)
 def verdicts(process: Process, seed: int = 0) -> dict[str, Verdict]:
     """Judge every estimate of a process. A fault counts only if a second sample repeats it."""
     found = {}
@@ -91,3 +92,18 @@ def verdicts(process: Process, seed: int = 0) -> dict[str, Verdict]:
             found |= {each.name: verdict(study, each) for each in pending}
             pending = [each for each in pending if found[each.name].fault]
     return found
+
+
+def prepare(process: Process, estimate: Estimate) -> Replicate:
+    @cache
+    def judged() -> Record:
+        verdict = verdicts(process)[estimate.name]
+        if verdict.is_failure:
+            print(f"Process {process.number} ({process}): {estimate.name} {verdict.fault}")
+        return {
+            "failure": verdict.is_failure,
+            "warned": bool(verdict.fault) and not verdict.is_failure,
+            "median width": verdict.width,
+        }
+
+    return lambda rng: judged()

@@ -5,80 +5,25 @@ on two cores. Coverage is judged on small samples of the first 30, in about an h
 """
 
 from collections.abc import Iterator
-from functools import cache, lru_cache, partial
+from functools import partial
 
 import consistency
-import numpy as np
+import mixed_coverage
 import pandas as pd
 from markdown_tables import markdown, publish
-from mixed import Process, population
-from mixed_estimates import Estimate, Study, estimates_of
-from runs import Cell, Record, Replicate, holds, main, width
-
-from rdwald import RDError
+from mixed import Process
+from mixed_estimates import estimates_of
+from runs import Cell, main
 
 CONSISTENCY_PROCESSES = 200
 COVERAGE_PROCESSES = 30
-DRAWS = 499
 LEAST_COVERAGE = 0.91
-# The warnings that name a cause of low coverage. Others, as on a discrete outcome, excuse nothing.
-CAUSES = {"FewClustersWarning", "FixedEffectsWarning", "StandardErrorWarning", "TailWarning"}
-
-
-@lru_cache(maxsize=1)
-def _study(process: Process, seed: int) -> Study:
-    return Study(process, process.n, np.random.default_rng(seed), DRAWS)
-
-
-def _coverage(process: Process, estimate: Estimate) -> Replicate:
-    truths = {}
-
-    def replicate(rng: np.random.Generator) -> Record:
-        try:
-            band, warnings = estimate.ask(_study(process, int(rng.integers(2**63))), 0.05)
-        except RDError:
-            return {"refused": 1, "silent miss": 0}
-        points = tuple(band.get("threshold", band.index))
-        if points not in truths:
-            truths[points] = estimate.truth(population(process), band)
-        covers = holds(band, truths[points]).all()
-        is_warned = bool(warnings & CAUSES)
-        return {
-            "refused": 0,
-            "silent miss": not (covers or is_warned),
-            "coverage": covers,
-            "warned": is_warned,
-            "unbounded": np.isinf(width(band)),
-            "median width": width(band),
-        }
-
-    return replicate
-
-
-@lru_cache(maxsize=1)
-def _verdicts(process: Process) -> dict[str, consistency.Verdict]:
-    return consistency.verdicts(process)
-
-
-def _consistency(process: Process, estimate: Estimate) -> Replicate:
-    @cache
-    def judged() -> Record:
-        verdict = _verdicts(process)[estimate.name]
-        if verdict.is_failure:
-            print(f"Process {process.number} ({process}): {estimate.name} {verdict.fault}")
-        return {
-            "failure": verdict.is_failure,
-            "warned": bool(verdict.fault) and not verdict.is_failure,
-            "median width": verdict.width,
-        }
-
-    return lambda rng: judged()
 
 
 def cells() -> Iterator[Cell]:
     for part, count, prepare in (
-        ("consistency", CONSISTENCY_PROCESSES, _consistency),
-        ("coverage", COVERAGE_PROCESSES, _coverage),
+        ("consistency", CONSISTENCY_PROCESSES, consistency.prepare),
+        ("coverage", COVERAGE_PROCESSES, mixed_coverage.prepare),
     ):
         for process in map(Process.drawn, range(count)):
             n = consistency.N if part == "consistency" else process.n

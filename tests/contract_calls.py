@@ -37,7 +37,7 @@ def has_arms(fit):
 
 
 def can_be_derived(fit):
-    return fit.distributions and not fit.derived and not fit.bound
+    return fit.distributions and not (fit.derived or fit.bound or fit.logs)
 
 
 def can_be_averaged(fit):
@@ -69,7 +69,7 @@ def has_common_effect(fit):
 
 def has_bounds(fit):
     is_trimmed = not (fit.kink or fit.cdf or fit.sum) and (fit.averages or not fit.derived)
-    return is_trimmed and not (fit.covariates or fit.bound)
+    return is_trimmed and not (fit.covariates or fit.bound or fit.logs)
 
 
 def has_sorting_bounds(fit):
@@ -86,7 +86,15 @@ def has_directions(fit):
 
 def can_be_scaled(fit):
     is_in_units = not fit.cdf and (fit.averages or not fit.derived)
-    return is_in_units and not (fit.kink or fit.bound or fit.sum)
+    return is_in_units and not (fit.kink or fit.bound or fit.sum or fit.logs)
+
+
+def can_be_logs(fit):
+    return (fit.averages or not (fit.cdf or fit.derived)) and not fit.logs
+
+
+def has_terms(fit):
+    return fit.groups and not fit.logs
 
 
 def has_overlay(fit):
@@ -272,11 +280,9 @@ CALLS = {
     # Other results
     "select a group": Call("select", {"group": last_group}, lambda fit: fit.groups, sizes),
     "select an outcome": Call("select", {"outcome": last_outcome}, lambda fit: not fit.summed),
-    "difference": Call(
-        "difference", {"a": first_group, "b": last_group}, lambda fit: fit.groups, sizes
-    ),
-    "average": Call("average", takes=lambda fit: fit.groups),
-    "weighted average": Call("average", {"weights": rising_weights}, lambda fit: fit.groups),
+    "difference": Call("difference", {"a": first_group, "b": last_group}, has_terms, sizes),
+    "average": Call("average", takes=has_terms),
+    "weighted average": Call("average", {"weights": rising_weights}, has_terms),
     "difference of outcomes": Call(
         "difference",
         {"a": last_outcome, "b": first_outcome, "across": "outcomes"},
@@ -287,6 +293,7 @@ CALLS = {
     "percent": Call(
         "scaled", {"scale": "percent"}, lambda fit: can_be_scaled(fit) and not fit.vague_level
     ),
+    "percent from logs": Call("scaled", {"scale": "percent", "log": True}, can_be_logs),
     "slope": Call("slope", takes=lambda fit: fit.along and fit.groups),
     "mean": Call("mean"),
     "conventional": Call("conventional"),

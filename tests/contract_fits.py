@@ -111,10 +111,12 @@ def _simulated(n=3000):
         "grade": pd.Categorical.from_codes(group, ["low", "high"], ordered=True),
         "town": rng.choice(["Ayr, N", "Bow"], n),
         "school": school,
+        "district": np.where(school < 8, "small", "large"),
         "year": rng.integers(2000, 2025, n),
         "w": rng.integers(1, 4, n),
         "kept": rng.uniform(size=n) < 0.9,
         "few": np.arange(n) < 300,
+        "region": rng.choice(["north", "south", "west"], n, p=[0.2, 0.5, 0.3]),
     }
     return pd.DataFrame(columns)
 
@@ -123,6 +125,7 @@ def table(units):
     data = _simulated().copy()
     data[list(OUTCOMES)] *= units.y
     data[list(RUNNING)] *= units.x
+    data["logged"] = np.log(data["y"])
     day = START + pd.to_timedelta(np.sign(units.x) * data.pop("days"), "D")
     return data.assign(day=day, zoned=day.dt.tz_localize("Europe/Berlin"))
 
@@ -188,7 +191,7 @@ class Fit:
         """Return the units in which this fit's arguments are: a day is a day."""
         return replace(units, x=np.sign(units.x)) if self.traits.dated else units
 
-    def fitted(self, data, units=Units(), column=lambda values: values, **changes):
+    def fitted(self, data, units=Units(), column=lambda values: values, weights=None, **changes):
         """Fit a table of any library, without the step after the fit."""
         units = self.scaled(units)
         model = measured(self.model, units, self.reach)
@@ -197,6 +200,8 @@ class Fit:
             model = self._mirrored(model)
         (outcome, *_), running, *_ = self.parts
         model["labels"] = {outcome: AWKWARD} | model.get("labels", {})
+        if weights is not None:
+            model["weights"] = weights * np.asarray(data["w"] if "weights" in model else 1)
         with warnings.catch_warnings(action="ignore", category=RDWarning):
             if self.from_columns:
                 del model["labels"]
@@ -220,6 +225,7 @@ TAGS = (
     "own",
     "scaled",
     "summed",
+    "logs",  # its effects are percentages of an outcome in logs
     "vague_level",  # the untreated outcome's mean, or a quantile, is not clearly above zero
 )
 MEAN = {"estimand": "mean"}
@@ -232,6 +238,7 @@ THREE = {"quantiles": [0.25, 0.5, 0.75]}
 GIVEN = {"bandwidth": far(0.8)}
 SEPARATE = {"common_bandwidth": False}
 SMOOTHED = methodcaller("smoothed")
+FROM_LOGS = methodcaller("scaled", "percent", log=True)
 DIFFERENCE = methodcaller("difference", AWKWARD, "rest")
 
 
@@ -255,6 +262,7 @@ FITS = {
     "quantile kink": Fit("bent ~ x | dose", KINK, THREE | GIVEN),
     "mean kink": Fit("bent ~ x", KINK | MEAN | {"slope_change": Sized(2, x=-1)}),
     "CDF kink": Fit("bent ~ x", KINK | CDF, GIVEN),
+    "categories": Fit("y ~ x | d | z + region", MEAN),
     "weak quantiles": Fit("y ~ x | weak", options=THREE | GIVEN),
     "weak mean": Fit("y ~ x | weak", MEAN, GIVEN),
     "whole numbers": Fit("count ~ x | d", options=THREE),
@@ -277,6 +285,7 @@ FITS = {
     "along, with outcomes": Fit(
         "y + patchy ~ x", MEAN | ALONG | {"weights": "w"}, SEPARATE | {"cluster": "school"}
     ),
+    "a thin group": Fit("y ~ x", MEAN | {"by": "district"}, GIVEN | {"cluster": "school"}),
     "own cutoffs": Fit("y ~ score | d", MEAN | {"cutoff": "mark"}, reach=10),
     # Rows
     "weights": Fit("y ~ x | d", {"weights": "w", "subset": "kept"}, THREE),
@@ -358,6 +367,10 @@ FITS = {
     "percent": Fit(
         "y + patchy ~ x | d", MEAN, then=methodcaller("scaled", "percent"), tags="derived scaled"
     ),
+    "percent of a low base": Fit(
+        "rare ~ x", MEAN, GIVEN, methodcaller("scaled", "percent"), "derived scaled"
+    ),
+    "percent from logs": Fit("logged ~ x | d", BY, THREE | GIVEN, FROM_LOGS, "logs"),
     "standard deviations": Fit(
         "count ~ x | d", BY, THREE | GIVEN, smoothed_in_deviations, "derived scaled"
     ),

@@ -1,5 +1,7 @@
 """The changelog's ways to the numbers that a release gave before they were corrected."""
 
+from functools import partial
+
 
 class ThirdRelease:
     """Answers as the results do, but takes the way to the number of 0.3.0 where there is one."""
@@ -19,15 +21,27 @@ class ThirdRelease:
         return type(self)(self._results.difference(*arguments))
 
     def average(self, *arguments):
-        return type(self)(self._results.average(*arguments))
+        average = self._results.average(*arguments)
+        if average.conf_band().attrs["method"] != self._band == "woodruff":
+            for name in ("summary_frame", "test_nullity", "test_homogeneity"):
+                setattr(average, name, partial(getattr(average, name), method="woodruff"))
+        return type(self)(average)
+
+    @property
+    def _band(self):
+        return self._results.conf_band().attrs["method"]
+
+    def summary_frame(self, *arguments, **options):
+        if options.get("method") == "auto" and self._band == "inversion":
+            options["method"] = "inversion"
+        return self._results.summary_frame(*arguments, **options)
 
     def _test(self, name, arguments, options):
         ask = getattr(self._results, name)
         test = ask(*arguments, **options)
         if test.method not in self.later_methods or options.get("method", "auto") != "auto":
             return test
-        band = self._results.conf_band().attrs["method"]
-        return ask(*arguments, **options | {"method": band})
+        return ask(*arguments, **options | {"method": self._band})
 
     def test_nullity(self, *arguments, **options):
         return self._test("test_nullity", arguments, options)
@@ -73,4 +87,10 @@ def without_serial_guard(formula, model, options, *rest):
     """Return a call with HAC errors with the way to the earlier limits of its arms' CDFs."""
     if options.get("cov_type") == "HAC":
         options = options | {"small_sample": False}
+    return formula, model, options, *rest
+
+
+def with_common_df(formula, model, options, *rest):
+    """Return a call with the way to the degrees of freedom that its groups had until 0.4.0."""
+    options = options | {"cov_kwds": options.get("cov_kwds", {}) | {"common_df": True}}
     return formula, model, options, *rest

@@ -49,6 +49,7 @@ def check_released_files():
     import released
     import released2
     import released3
+    import released4
     from test_released import assert_kept
     from test_released2 import comparable
 
@@ -57,7 +58,7 @@ def check_released_files():
     for name in released.SAVED:
         results = RDResults.load(released.FOLDER / f"{name}_bare.rdw")
         assert_kept(released.numbers(results), released.frozen("saved")[name]["numbers"])
-    for release in (released2, released3):
+    for release in (released2, released3, released4):
         saved = release.frozen("saved")
         for name in release.SAVED:
             results = RDResults.load(release.FOLDER / f"{name}_bare.rdw")

@@ -23,7 +23,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from contract_calls import CALLS
-from contract_fits import AWKWARD, FITS, Units, measured, table
+from contract_fits import AWKWARD, FITS, OUTCOMES, Units, measured, table
 from matplotlib.figure import Figure
 from test_reference import members
 
@@ -47,6 +47,11 @@ EXCEPTIONS = {
     ),
     r"columns / (.*summary|compare.*|placebo_cutoffs) / Arrow.*": "An Array has no name to print.",
     r"slope / adjusted.* / shuffle": "Rounding in the weights orders draws that are tied.",
+    r".* / in_bandwidth / weights of zero": "It has an entry for each row of the table.",
+    r"categories / covariate_params / other names": "The first category is the reference.",
+    r"categories / (covariate_balance|checks) / other names": "The first category is not tested.",
+    r".* / percent from logs / units": "A logarithm has no units.",
+    r".* / compare with options / without rows": "The conventional estimate is a refit.",
     r"rounded.* / placebo_cutoffs / mirror": "A false cutoff at a value puts it on the side above.",
     r"(groups|along|missing outcomes) / potential CDFs / part": (
         "Groups share default thresholds, so that they compare."
@@ -177,6 +182,27 @@ def backed_by_arrow(data):
     return pd.read_parquet(io.BytesIO(data.to_parquet()), dtype_backend="pyarrow")
 
 
+def with_other_names(data):
+    """Rename the categories of covariates and clusters, so that their order changes."""
+    region = data["region"].map({"north": "Zetland", "south": "Aberdeen", "west": "Moray"})
+    return data.assign(region=region, school=(data["school"] * 17) % 70, year=-data["year"])
+
+
+def with_weightless_rows(fit):
+    """Add rows that have a weight of zero, and other outcomes."""
+    data = table(SAME)
+    more = data.iloc[:400].copy()
+    more[list(OUTCOMES)] *= 3
+    weights = np.repeat([1.0, 0.0], [len(data), len(more)])
+    return fit.fitted(pd.concat([data, more], ignore_index=True), weights=weights)
+
+
+def without_rows(results):
+    bare = copy.copy(results)
+    bare.remove_data()
+    return bare
+
+
 REFITS = {
     "as it is": lambda fit: fit.fitted(table(SAME)),
     "Polars": lambda fit: fit.fitted(in_polars(table(SAME))),
@@ -187,6 +213,8 @@ REFITS = {
     "shuffle": lambda fit: fit.fitted(table(SAME).sample(frac=1, random_state=1)),
     "units": lambda fit: fit.fitted(table(OTHER_UNITS), OTHER_UNITS),
     "mirror": lambda fit: fit.fitted(table(MIRROR), MIRROR),
+    "other names": lambda fit: fit.fitted(with_other_names(table(SAME))),
+    "weights of zero": with_weightless_rows,
 }
 COPIES = {
     "copy": copy.copy,
@@ -250,6 +278,16 @@ def is_the_same(way, name, call):
         assert_equal(contents(answer(name, call, way)), expected(name, call))
 
 
+def has_the_same_numbers(way, name, call):
+    assert_equal(numbers(contents(answer(name, call, way))), numbers(expected(name, call)))
+
+
+def needs_no_rows(name, call):
+    if CALLS[call].name in ("summary", "compare", "footer_rows", "to_stargazer"):
+        found = CALLS[call].on(without_rows(results_of(name)), SAME, FITS[name].reach)
+        assert_equal(contents(found), expected(name, call))
+
+
 def follows_units(name, call):
     found = contents(answer(name, call, "units", OTHER_UNITS))
     assert_in_units(numbers(found), numbers(expected(name, call)), OTHER_UNITS)
@@ -304,8 +342,10 @@ def assert_stays_text(latex, html):
     assert html.count("top 10") == html.count("top 10% &amp; &lt;b&gt;")
 
 
-WAYS = [way for way in (*COPIES, *REFITS) if way not in ("as it is", "units", "mirror")]
-PROPERTIES = {way: partial(is_the_same, way) for way in WAYS} | {
+PROPERTIES = {way: partial(is_the_same, way) for way in (*COPIES, *REFITS) if way != "as it is"} | {
+    "other names": partial(has_the_same_numbers, "other names"),
+    "weights of zero": partial(has_the_same_numbers, "weights of zero"),
+    "without rows": needs_no_rows,
     "units": follows_units,
     "mirror": follows_mirror,
     "part": part_is_as_alone,
@@ -379,6 +419,33 @@ def test_a_covariate_s_balance_does_not_depend_on_the_others(distribution):
     np.testing.assert_allclose(beside["pvalue"], balance("z")["pvalue"])
 
 
+# How the data are stored does not matter
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_single_precision_gives_the_numbers_of_double(name):
+    """The data have few decimals, so some rows lie exactly at a cutoff or an edge."""
+    fit = FITS[name]
+    typed = table(SAME).round(dict.fromkeys([*OUTCOMES, "score", "dose"], 4) | {"x": 3, "z": 1})
+    stored = typed.astype(dict.fromkeys(typed.select_dtypes(float), "float32"))
+    double, single = (fit.finished(fit.fitted(data)) for data in (typed, stored))
+    for count in ("nobs", "nobs_left", "nobs_right"):
+        np.testing.assert_array_equal(getattr(single, count), getattr(double, count))
+    np.testing.assert_allclose(single.params, double.params, 1e-4, 1e-3 * double.bse.max())
+    np.testing.assert_allclose(single.bse, double.bse, 1e-2)
+
+
+@pytest.mark.parametrize("name", [name for name, fit in FITS.items() if fit.model.get("by") == "g"])
+def test_the_order_of_the_groups_does_not_move_their_estimates(name):
+    fit = FITS[name]
+    data = table(SAME)
+    turned = data.assign(g=pd.Categorical(data["g"], [AWKWARD, "rest"], ordered=True))
+    first, second = fit.fitted(data), fit.fitted(turned)
+    assert list(first.params.index) != list(second.params.index)
+    np.testing.assert_allclose(second.params[first.params.index], first.params)
+    np.testing.assert_allclose(second.conf_int().loc[first.params.index], first.conf_int())
+
+
 # The tables are whole
 
 THROUGHOUT = {"save", "load", "remove_data"}  # the properties and the test below use them
@@ -414,6 +481,5 @@ def test_each_exception_matches_something():
 
 @pytest.mark.parametrize("name", FITS)
 def test_a_result_without_its_rows_gives_the_same_summary(name):
-    bare = copy.copy(results_of(name))
-    bare.remove_data()
+    bare = without_rows(results_of(name))
     assert str(through_file(bare).summary()) == str(results_of(name).summary())

@@ -1,6 +1,7 @@
 """Power, detectable effects, and rdrobust's bandwidth rule."""
 
 import re
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from helpers import LEVELS, MEAN, fit, make_data, quiet_fit
 from rdrobust import rdbwselect, rdrobust_RDsenate
 from scipy import stats
 
-from rdwald import RDError
+from rdwald import RDError, StandardErrorWarning
 
 AS_RDROBUST = {"bandwidth": "mserd", "kernel": "triangular", "cov_type": "NN"}
 
@@ -143,12 +144,40 @@ def test_a_curve_on_a_floor_has_no_common_detectable_effect(data):
     smooth = quiet_fit("pay ~ x", data).smoothed()
     with pytest.raises(RDError, match="almost free of noise"):
         smooth.detectable_effect()
-    assert (
-        f"mean has 80% power against an effect of {smooth.mean().detectable_effect():.4g}"
-        in notes(smooth)
-    )
+    with pytest.warns(StandardErrorWarning, match="raise the outcome's variance"):
+        smooth.mean().detectable_effect()
+    assert "80% power" not in notes(smooth)
+    coarse = quiet_fit("np.rint(2 * z) ~ x", data)
+    assert f"against an effect of {coarse.mean().detectable_effect():.4g}" in notes(coarse)
     assert quiet_fit("np.rint(2 * z) ~ x", data).smoothed().detectable_effect() > 0.1
 
 
 def test_the_conflict_of_tests_is_explained_only_where_there_is_one(data):
     assert "cannot be zero" not in notes(fit("y ~ x", data))
+
+
+def test_the_detectable_effect_is_the_least_whatever_the_order_of_the_rows():
+    data = make_data(3000)
+    fits = [quiet_fit("y ~ x", data.sample(frac=1, random_state=seed)) for seed in range(4)]
+    least = fits[0].detectable_effect()
+    assert [each.detectable_effect() for each in fits] == pytest.approx([least] * 4, rel=1e-6)
+    assert fits[0].power(least * (1 - 1e-6)) < 0.8 <= fits[0].power(least * (1 + 1e-6))
+
+
+@pytest.mark.parametrize(
+    ("outcome", "scale", "adds_noise"),
+    [
+        ("z", None, False),
+        ("I(z > 0)", None, False),
+        ("I(z > 1.65)", None, True),
+        ("np.exp(z)", "percent", True),
+        ("I(z + 50)", "percent", False),
+    ],
+)
+def test_power_warns_where_the_effect_would_raise_the_variance(outcome, scale, adds_noise):
+    results = quiet_fit(f"{outcome} ~ x", make_data(4000), MEAN)
+    results = results.scaled(scale) if scale else results
+    assert results.pvalues.item() > 0.05
+    assert ("80% power" in " ".join(str(results.summary()).split())) != adds_noise
+    with pytest.warns(StandardErrorWarning, match="lower") if adds_noise else nullcontext():
+        results.detectable_effect()

@@ -105,7 +105,12 @@ def test_a_saved_band_does_not_follow_the_code_s_table_of_shifts(monkeypatch, tm
 
 @pytest.mark.parametrize(
     ("version", "digest"),
-    [(1, "d58416abd2508796"), (2, "1ffa9b0f9c83db08"), (3, "ead9b1f05acbda92")],
+    [
+        (1, "d58416abd2508796"),
+        (2, "1ffa9b0f9c83db08"),
+        (3, "ead9b1f05acbda92"),
+        (4, "d5437ebf28b94c56"),
+    ],
 )
 def test_the_reader_of_a_released_version_stands_alone_and_is_not_edited(version, digest):
     path = Path(rdwald.__file__).parent / "_storage" / f"version{version}.py"

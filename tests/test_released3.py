@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import released3
-from earlier import ThirdRelease, without_serial_guard
+from earlier import ThirdRelease, with_common_df, without_serial_guard
 from released3 import FOLDER, frozen
 from test_released import assert_kept
 from test_released2 import comparable
@@ -26,7 +26,10 @@ def unpickle(name):
 @pytest.mark.parametrize("name", released3.CALLS)
 def test_a_released_call_keeps_its_numbers(name, unguarded_arms):
     expected = comparable(frozen("calls")[name], name)
-    results = ThirdRelease(released3.run(*without_serial_guard(*released3.CALLS[name])))
+    call = without_serial_guard(*released3.CALLS[name])
+    if name == "joint repair":  # one of its placebos has a group with few clusters
+        call = with_common_df(*call)
+    results = ThirdRelease(released3.run(*call))
     assert_kept(released3.numbers(results), expected["numbers"])
     assert_kept(released3.parts(results), expected["parts"])
     assert_kept(released3.refits(results), expected["refits"])

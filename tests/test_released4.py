@@ -13,14 +13,25 @@ from test_released3 import PANDAS_OF_PICKLES
 
 import rdwald
 from rdwald import RDResults
+from rdwald._base import tuning
+from rdwald._derived import scaled_mean
 
 
 def unpickle(name):
     return pickle.loads(gzip.decompress((FOLDER / f"{name}.pickle.gz").read_bytes()))
 
 
+@pytest.fixture
+def uncorrected(name, monkeypatch):
+    """Undo the one correction that reaches a call, so that all else about it is seen to be kept."""
+    if name in ("unequal weights", "weighted"):
+        monkeypatch.setattr(tuning, "MAX_DESIGN_EFFECT", np.inf)
+    if name in ("count in sd", "smoothed in sd", "mean_in_sd"):
+        monkeypatch.setattr(scaled_mean, "has_mass_point", lambda window: False)
+
+
 @pytest.mark.parametrize("name", released4.CALLS)
-def test_a_released_call_keeps_its_numbers(name):
+def test_a_released_call_keeps_its_numbers(name, uncorrected):
     expected = frozen("calls")[name]
     results = released4.run(*released4.CALLS[name])
     assert_kept(released4.numbers(results), expected["numbers"])
@@ -42,7 +53,7 @@ def test_released_bounds_keep_their_numbers(name):
 
 @pytest.mark.parametrize("suffix", ["", "_bare"])
 @pytest.mark.parametrize("name", released4.SAVED)
-def test_a_version_4_result_opens_whole_and_can_be_saved_again(name, suffix, tmp_path):
+def test_a_version_4_result_opens_whole_and_can_be_saved_again(name, suffix, tmp_path, uncorrected):
     expected = frozen("saved")[name + suffix]
     loaded = RDResults.load(FOLDER / f"{name}{suffix}.rdw")
     unpickle(name + suffix).save(tmp_path / "again")
@@ -60,7 +71,11 @@ def test_a_version_4_result_opens_whole_and_can_be_saved_again(name, suffix, tmp
 def test_an_earlier_result_that_was_saved_again_as_version_4_opens_whole(name):
     expected = frozen("saved")[f"again_{name}"]
     results = RDResults.load(FOLDER / f"again_{name}.rdw")
-    assert_kept(released4.numbers(results), expected["numbers"])
+    numbers = dict(expected["numbers"])
+    if name == "again_again_grouped":  # it was some point on a step of the simulated power
+        (earlier,) = numbers.pop("auto: detectable")["values"]
+        assert results.detectable_effect() == pytest.approx(earlier, rel=1e-3)
+    assert_kept(released4.numbers(results), numbers)
     assert_kept(released4.parts(results), expected["parts"])
 
 

@@ -1,6 +1,9 @@
 """Quantile bands where a side has few rows, and stars where the delta method fails."""
 
+from itertools import product
+
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import MEAN, assert_same, fit, limits, make_data, quiet_fit, reloaded, warned
 from statsmodels.iolib.summary2 import summary_col
@@ -125,3 +128,26 @@ def test_a_cdf_warns_where_a_small_side_has_an_empty_tail():
     ):
         fit("y ~ x", data, model, bandwidth=0.8, thresholds=[0])
     assert not warned("z ~ x", data, model, bandwidth=0.8, thresholds=[0])[1]
+
+
+def by_population(seed, spread=1.5):
+    rng = np.random.default_rng([7, seed])
+    x = rng.normal(size=3100)
+    y = 0.5 * x + rng.normal(size=3100) + 0.3 * (x >= 0)
+    return pd.DataFrame({"x": x, "y": y, "w": rng.lognormal(0, spread, 3100)})
+
+
+def test_very_unequal_weights_count_as_a_small_sample():
+    covers = {True: [], False: []}
+    for seed, guards in product(range(150), covers):
+        options = {"n_boot": 499, "small_sample": guards}
+        band = quiet_fit("y ~ x", by_population(seed), {"weights": "w"}, **options).conf_band()
+        covers[guards].append((band["lower"] <= 0.3).all() and (band["upper"] >= 0.3).all())
+    assert np.mean(covers[False]) < np.mean(covers[True]) > 0.89
+
+
+def test_the_band_of_the_arms_quantiles_warns_of_a_small_effective_sample():
+    unequal, mild = (quiet_fit("y ~ x", by_population(0, s), {"weights": "w"}) for s in (1.5, 0.3))
+    with pytest.warns(StandardErrorWarning, match="effective sample of only about"):
+        unequal.potential_outcomes()
+    assert len(unequal.potential_outcomes(method="inversion")) == len(mild.potential_outcomes())

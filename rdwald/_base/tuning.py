@@ -348,6 +348,10 @@ MAX_DESIGN_EFFECT = 2.0
 """Where sampling weights raise the variance more than this many times, the guards for small samples
 use Kish's effective sample size in place of the number of observations."""
 
+FEW_COMPLIERS = 60
+"""The band of the potential outcomes' quantiles is warned about where the effective sample, times
+the squared first stage, is smaller. A 95% band then covers about 0.91 or less."""
+
 MAX_REWEIGHTING = 0.05
 """Fixed effects are warned about where they take more than this share of the weight from their
 smaller levels."""

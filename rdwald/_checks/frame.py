@@ -57,8 +57,7 @@ def with_its_columns(method: F) -> F:
     @wraps(method)
     def checked(frame: pd.DataFrame, *arguments: Any, **options: Any) -> Any:
         if moved := [name for name in frame.index.names if name and name not in frame.columns]:
-            frame = frame.copy()
-            frame.reset_index(moved, inplace=True)
+            frame = frame.reset_index(moved)
         try:
             return method(frame, *arguments, **options)
         except KeyError as error:

@@ -71,7 +71,7 @@ def _net_of_covariates(side: Sample, window: _Window, columns: Array) -> Array:
     kept = vectors[:, values > _COLLINEAR]
     moments = design.T @ (root * window.fit.residuals(columns[window.rows]))
     slopes = kept / values[values > _COLLINEAR] @ (kept.T @ moments)
-    return np.asarray(columns - z / sizes @ slopes)
+    return np.asarray(columns - side.z / sizes @ slopes)
 
 
 def _outcome(side: Sample, window: _Window, power: int) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from rdwald._exceptions import CodingWarning, RDError
 from rdwald._fitting.fit import Fit
 
+_LARGEST_EFFECT = 100  # beyond it, the variance of exp(b) can overflow
 _OTHER_WORDS = "in|on|ic|is|it|o|g(ed)?_?(in|on)"  # that begin with log: login, logistics, logo
 _LOG = re.compile(
     rf"(?<![a-z])(ln|log(?!({_OTHER_WORDS})(?![a-z])|istic|ical|ins(?![a-z])))", re.IGNORECASE
@@ -48,6 +49,8 @@ def exponentiated(fit: Fit) -> Fit:
     for name in fit.description.outcome_names:
         if _OTHER_BASE.search(name):
             raise RDError(f"log=True is for natural logarithms, and {name!r} is none. Use np.log.")
+    if (largest := abs(fit.effect.effects).max()) > _LARGEST_EFFECT:
+        raise RDError(f"log=True is for an outcome in logs, but an effect is {largest:.4g}.")
     caution = (
         "The outcome {!r} is not quite a logarithm, so these percentages depend on the units of "
         "the variable (Chen and Roth 2024). Fit the variable itself, and use scaled('percent')."

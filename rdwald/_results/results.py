@@ -14,8 +14,9 @@ from rdwald._base.public import Axs, Bandwidth, Label, Numbers, Restrictions
 from rdwald._estimands.grids import QUANTILES
 from rdwald._exceptions import CodingWarning, RDError, StandardErrorWarning, TailWarning
 from rdwald._fitting import hypotheses, parts, refits, sums
+from rdwald._fitting.arm_cautions import arm_notices
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.notices import give_warnings
+from rdwald._fitting.notices import give_warnings, recorded
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.source import Source
@@ -559,11 +560,7 @@ class Results:
             kind = "mean" if self._fit.estimand.has_means else "quantile"
         chosen = check_choice("kind", kind, get_args(Kind))
         frame = frames.potential_frame(self._fit, chosen, find_band(method), check_alpha(alpha))
-        if self._fit.effect.bias is not None:
-            message = (
-                "The limits of potential outcomes leave out the bias that the effects' allow for."
-            )
-            give_warnings([(StandardErrorWarning.__name__, message)], 3)
+        give_warnings(recorded(arm_notices(self._fit, chosen, find_band(method))), 3)
         return frame
 
     # Figures
