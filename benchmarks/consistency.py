@@ -17,6 +17,7 @@ DRAWS = 4999
 MOST_WIDTH = 4.0  # times the width that is needed
 CRITICAL_VALUE = 3.5  # about that of a band at ALPHA
 EXPERIMENTS = 12
+WITHIN_FIRMS = 0.3  # the share of the information that is left, where most firms have few rows
 REACH = 0.5  # of the bandwidth at which the needed width is judged
 
 
@@ -27,9 +28,12 @@ class Verdict(NamedTuple):
 
     @property
     def is_failure(self) -> bool:
-        """Fixed effects with small levels have another truth, which their warning says."""
-        is_miss = self.fault is not None and "the truth is" in self.fault
-        return bool(self.fault) and not (is_miss and "FixedEffectsWarning" in self.warnings)
+        """Fixed effects can change the truth, and a weak first stage can leave it unbounded."""
+        if self.fault and "the truth is" in self.fault:
+            return "FixedEffectsWarning" not in self.warnings
+        if np.isinf(self.width):
+            return "WeakFirstStageWarning" not in self.warnings
+        return bool(self.fault)
 
 
 def _experiment_size(process: Process) -> int:
@@ -44,6 +48,8 @@ def _experiment_size(process: Process) -> int:
     size *= 1 - sum(NONCOMPLIERS[process.design])  # and the experiment keeps only its compliers
     if process.weights == "very unequal":
         size /= np.exp(1.5**2)
+    if process.covariates == "fixed effects":
+        size *= WITHIN_FIRMS
     return int(size)
 
 

@@ -82,6 +82,11 @@ def arms_of(estimand: str) -> Callable[[Study, float], pd.DataFrame]:
     return lambda study, alpha: study.fit(estimand).potential_outcomes(estimand, alpha=alpha)
 
 
+def quantile_average(study: Study, alpha: float) -> pd.DataFrame:
+    """Give the weights, since a discrete outcome's band can be finer than the default's error."""
+    return study.fit("quantile").average(GROUP_SHARES[study.process.groups]).conf_band(alpha)
+
+
 def compliers_means(study: Study, alpha: float) -> pd.DataFrame:
     means = study.fit("mean").compliers("trait")
     margin = norm.isf(alpha / 2 / len(means)) * means["compliers_std_err"]
@@ -275,7 +280,7 @@ ESTIMATES = [
     ),
     Estimate(
         "Quantile average",
-        band_of("quantile", AVERAGE),
+        quantile_average,
         averaged(on_quantiles),
         has_curves_in_groups,
         **STEPS,

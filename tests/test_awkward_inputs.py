@@ -184,3 +184,11 @@ def test_a_check_s_frame_has_its_table_after_set_index(data):
         with pytest.raises(RDError, match="needs the column 'covariate'"):
             frame.summary()
     assert results.bandwidth_sensitivity().set_index("bandwidth").plot().axes[0].lines
+
+
+def test_tiny_levels_do_not_inflate_the_bands_that_have_floors():
+    rng = np.random.default_rng(8)
+    data = make_data(30_000, compliance=0.6).assign(firm=rng.integers(0, 10_000, 30_000))
+    results = quiet_fit("y ~ x | d | C(firm)", data, bandwidth=0.08, bias_bandwidth=0.08)
+    half_widths = np.ptp(results.smoothed().conf_int().to_numpy(), axis=1) / 2
+    assert np.median(half_widths / (1.96 * results.bse)) < 1.3

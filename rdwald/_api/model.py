@@ -388,6 +388,7 @@ class RDModel:
             ``"covariate_error"`` says whether to allow for the error of the covariates'
             coefficients, which the default does where it matters. ``"joint_repair": True`` makes
             a two-way covariance semidefinite over all groups and outcomes at once.
+            ``"common_df": True`` gives them all the least of their degrees of freedom.
         cluster : str, array_like or a list of two, optional
             The clusters, in one way or two.
         n_boot : int

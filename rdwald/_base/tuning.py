@@ -348,6 +348,10 @@ MAX_DESIGN_EFFECT = 2.0
 """Where sampling weights raise the variance more than this many times, the guards for small samples
 use Kish's effective sample size in place of the number of observations."""
 
+MAX_SCORE_INFLATION = 4.0
+"""A variance that theory gives for an indicator is computed from the estimate's own weights, where
+the covariates' leverage would make it more than this many times as large."""
+
 FEW_COMPLIERS = 60
 """The band of the potential outcomes' quantiles is warned about where the effective sample, times
 the squared first stage, is smaller. A 95% band then covers about 0.91 or less."""

@@ -64,7 +64,7 @@ class _Inequalities:
         shares = (self.runs @ weights / local.kernel.sum()).clip(0, 1)
         is_thin = shares * local.effective_rows < tuning.RARE_ROWS
         return np.asarray(
-            np.sqrt(is_thin * shares * (1 - shares)) * np.linalg.norm(self.window.scores)
+            np.sqrt(is_thin * shares * (1 - shares)) * np.linalg.norm(self.window.raw_scores)
         )
 
 

@@ -35,7 +35,9 @@ def theoretical_covariances(window: Window, levels: Array) -> list[Array]:
     is then near zero.
     """
     bridge = brownian_bridge(levels)
-    arms = zip(window.sparsities(levels).at_levels, window.arm_squares(window.scores), strict=True)
+    arms = zip(
+        window.sparsities(levels).at_levels, window.arm_squares(window.raw_scores), strict=True
+    )
     return [noise * bridge * np.outer(sparsity, sparsity) for sparsity, noise in arms]
 
 

@@ -79,7 +79,7 @@ def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
     blocks = consecutive_slices([len(levels)] * len(crossings))
     for (window, crossing), block in zip(crossings, blocks, strict=True):
         if crossing.tied.any():
-            cov[block, block] += crossing.order_covariance(window.scores)
+            cov[block, block] += crossing.order_covariance(window.raw_scores)
     changes = np.array([window.arm_changes for window in windows]).repeat(len(levels))
     return np.asarray(cov / (changes[:, None] * changes))
 
@@ -94,7 +94,7 @@ def _noncomplier_allowance(windows: Sequence[Window], levels: Array, variance: A
     """
     factors = []
     for window, own in zip(windows, variance.reshape(len(windows), -1), strict=True):
-        alike = np.outer(window.arm_squares(window.scores), levels * (1 - levels)).ravel()
+        alike = np.outer(window.arm_squares(window.raw_scores), levels * (1 - levels)).ravel()
         share = max(1 - abs(window.first_stage), 0.0)
         raised = share * (alike - own)
         if window.has_few_rows:

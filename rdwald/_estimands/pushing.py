@@ -165,7 +165,7 @@ def _level_covariance(windows: Sequence[Window], levels: Array) -> Array:
     cov = LevelErrors(windows, levels).cov
     density = normal_density(levels)
     bridge = brownian_bridge(levels) / np.outer(density, density)
-    noise = np.concatenate([window.arm_squares(window.scores) for window in windows])
+    noise = np.concatenate([window.arm_squares(window.raw_scores) for window in windows])
     for block, own in zip(consecutive_slices([len(levels)] * len(noise)), noise, strict=True):
         is_thin = np.minimum(levels, 1 - levels) < tuning.RARE_ROWS * own
         cov[block, block] += shortfall(cov[block, block], own * bridge * np.outer(is_thin, is_thin))

@@ -256,6 +256,17 @@ class Window:
         return np.asarray(sums / self.first_stage**2)
 
     @cached_property
+    def raw_scores(self) -> Array:
+        """The scores for a variance that theory gives, and that is not estimated from residuals.
+
+        Beside fixed effects with few rows, the scores are far larger than the estimate's weights,
+        to make up for the shrunken residuals. Such a variance takes the weights instead.
+        """
+        weights = self.local.weights
+        is_inflated = self.scores @ self.scores > tuning.MAX_SCORE_INFLATION * (weights @ weights)
+        return weights if is_inflated and self.local.adjustment.count else self.scores
+
+    @cached_property
     def arm_noise(self) -> Array:
         """The variance of each arm's distribution function, over that of one row's indicator."""
         return self.arm_squares(self.local.weights)
