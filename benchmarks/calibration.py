@@ -1,7 +1,8 @@
 """Every default band, test and check, on every awkward process.
 
 A cell records how often the answer is wrong, its power, how often a warning or a refusal comes, and
-the silent misses: answers that are wrong with neither. The run takes three hours on two cores.
+the silent misses: answers that are wrong without a warning that names a cause. The run takes three
+hours on two cores.
 """
 
 import warnings
@@ -15,7 +16,7 @@ from awkward import OWN_PART, PROCESSES, Generator, Process
 from awkward_study import CDF, GROUPS, MEAN, Study, of_arms
 from hard_checks import CASES
 from markdown_tables import markdown, publish
-from runs import Cell, Record, Replicate, holds, main, rejects, smoothing_weights, width
+from runs import CAUSES, Cell, Record, Replicate, holds, main, rejects, smoothing_weights, width
 
 from rdwald import Along, RDError, RDResults, RDWarning
 
@@ -333,7 +334,7 @@ def replicator(process: Process, question: Band | Test) -> Replicate:
                 record = question.judge(study)
             except RDError:
                 return {"refused": True, "silent": False}
-        silent = record["wrong"] and not caught
+        silent = record["wrong"] and not CAUSES & {each.category.__name__ for each in caught}
         return (
             record
             | question.power(study)

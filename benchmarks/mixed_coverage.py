@@ -5,13 +5,11 @@ from functools import lru_cache
 import numpy as np
 from mixed import Process, population
 from mixed_estimates import Estimate, Study
-from runs import Record, Replicate, holds, width
+from runs import CAUSES, Record, Replicate, holds, width
 
 from rdwald import RDError
 
 DRAWS = 499
-# The warnings that name a cause of low coverage. Others, as on a discrete outcome, excuse nothing.
-CAUSES = {"FewClustersWarning", "FixedEffectsWarning", "StandardErrorWarning", "TailWarning"}
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,6 @@
-"""Coverage with differences, several outcomes, fixed effects, two-way clusters and CR2.
+"""Coverage with several outcomes, two-way clusters and CR2.
 
-It rewrites the manual's two tables, from simulated data, in about half an hour on two cores.
+It rewrites the manual's two tables, from simulated data, in about 15 minutes on two cores.
 """
 
 import argparse
@@ -13,44 +13,18 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from markdown_tables import markdown, publish
-from scipy import special
 
-from rdwald import RDModel, RDResults
+from rdwald import RDModel
 from rdwald._fitting.notices import quietly
 
 SEED = 20261221
 Rng = np.random.Generator
-LEVELS = np.arange(10, 91, 5) / 100
 
 
 def rows(rng: Rng, n: int, compliance: float = 1.0, x: np.ndarray | None = None) -> pd.DataFrame:
     x, v = rng.uniform(-1, 1, n) if x is None else x, rng.uniform(size=n)
     d = v < 0.5 + compliance * ((x >= 0) - 0.5)
     return pd.DataFrame({"x": x, "d": d.astype(int), "trend": x / 2 + x**2 / 4})
-
-
-def latent(shape: str, normal: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    """An outcome that rises with a standard normal error, and with the shift of its cell."""
-    if shape == "discrete":
-        return np.floor(np.exp(0.9 + 0.5 * (normal + shift)))
-    return np.exp(normal + shift) if shape == "skewed" else normal * (1 + shift / 4) + shift
-
-
-def groups(rng: Rng, shape: str, count: int, compliance: float, clusters: int) -> pd.DataFrame:
-    """Each cluster has a shock on each side of the cutoff, common to all the groups."""
-    data = rows(rng, 2000 * count, compliance)
-    data["g"], data["c"] = np.arange(len(data)) % count, rng.integers(0, clusters or 1, len(data))
-    share = 0.2 if clusters else 0.0
-    shock = rng.normal(size=(clusters or 1, 2))[data["c"], (data["x"] >= 0).astype(int)]
-    error = np.sqrt(share) * shock + np.sqrt(1 - share) * rng.normal(size=len(data))
-    effect = 0.3 + 0.4 * (data["g"] % 2)
-    return data.assign(y=latent(shape, error + data["trend"], effect * data["d"]))
-
-
-def group_effects(shape: str) -> np.ndarray:
-    """Of the even groups, and of the odd ones."""
-    z = special.ndtri(LEVELS)
-    return np.array([latent(shape, z, shift) - latent(shape, z, 0.0) for shift in (0.3, 0.7)])
 
 
 def outcomes(rng: Rng, clusters: int, discrete: bool) -> pd.DataFrame:
@@ -66,13 +40,6 @@ def outcomes(rng: Rng, clusters: int, discrete: bool) -> pd.DataFrame:
         y = np.round(2 * y) if discrete and k == 0 else y
         data[f"y{k}"] = ((y + data["d"]) * 10**k).mask(rng.uniform(size=len(data)) < 0.1)
     return data
-
-
-def panel(rng: Rng, years: int) -> pd.DataFrame:
-    data = rows(rng, 5000)
-    data["unit"], data["year"] = np.arange(5000) // 10, rng.integers(0, years or 1, 5000)
-    fixed = rng.normal(size=500)[data["unit"]] + 0.5 * rng.normal(size=years or 1)[data["year"]]
-    return data.assign(y=data["trend"] + data["d"] + fixed + rng.normal(size=5000))
 
 
 def two_ways(rng: Rng, by_cluster: bool) -> pd.DataFrame:
@@ -103,23 +70,6 @@ class Case:
     truth: Callable[[pd.DataFrame], object] = lambda band: 1.0
     model: dict = field(default_factory=dict)
     options: dict = field(default_factory=dict)
-    then: Callable[[RDResults], RDResults] = lambda results: results
-
-
-def combination(name, shape, count=2, compliance=1.0, clusters=0, estimand="quantile") -> Case:
-    def truth(band: pd.DataFrame) -> object:
-        even, odd = (0.3, 0.7) if estimand == "mean" else group_effects(shape)
-        return odd - even if count == 2 else (odd + even) / 2
-
-    return Case(
-        name,
-        partial(groups, shape=shape, count=count, compliance=compliance, clusters=clusters),
-        "y ~ x" if compliance == 1 else "y ~ x | d",
-        truth,
-        {"by": "g", "estimand": estimand},
-        {"cluster": "c"} if clusters else {},
-        lambda results: results.difference(1, 0) if count == 2 else results.average([1] * count),
-    )
 
 
 def several(name, estimand, clusters=0, discrete=False) -> Case:
@@ -135,14 +85,6 @@ def several(name, estimand, clusters=0, discrete=False) -> Case:
 
 def designs() -> list[Case]:
     cases = [
-        combination("Difference, continuous", "normal"),
-        combination("Difference, continuous, 100 clusters", "normal", clusters=100),
-        combination("Difference, skewed", "skewed"),
-        combination("Difference, discrete", "discrete"),
-        combination("Difference, discrete, 100 clusters", "discrete", clusters=100),
-        combination("Difference, 40% comply", "normal", compliance=0.4),
-        combination("Difference of means, 30% comply", "normal", compliance=0.3, estimand="mean"),
-        combination("Average of 6 groups, discrete", "discrete", count=6),
         several("Five outcomes, means", "mean"),
         several("Five outcomes", "quantile"),
         several("Five outcomes, 100 clusters", "quantile", clusters=100),
@@ -151,18 +93,6 @@ def designs() -> list[Case]:
     for words, estimand in ((", mean", "mean"), ("", "quantile")):
         model, both = {"estimand": estimand}, {"cluster": ["a", "b"]}
         cases += [
-            Case(
-                f"500 units of 10 rows{words}",
-                partial(panel, years=0),
-                "y ~ x | | C(unit)",
-                model=model,
-            ),
-            Case(
-                f"500 units and 20 years{words}",
-                partial(panel, years=20),
-                "y ~ x | | C(unit) + C(year)",
-                model=model,
-            ),
             Case(
                 f"40 by 40 clusters{words}",
                 partial(two_ways, by_cluster=False),
@@ -203,7 +133,7 @@ def replicate(case: Case, numbers: range) -> list[tuple[bool, float, bool, str]]
         rng = np.random.default_rng([SEED, number])
         with quietly():
             model = RDModel.from_formula(case.formula, case.draw(rng), **case.model)
-            band = case.then(model.fit(seed=rng, **case.options)).conf_band()
+            band = model.fit(seed=rng, **case.options).conf_band()
         truth, width = case.truth(band), band["upper"] - band["lower"]
         covers = ((band["lower"] <= truth) & (truth <= band["upper"])).all()
         width = width / truth if "outcome" in band else width

@@ -20,6 +20,8 @@ from rdwald import RDModel, RDResults, RDWarning, simulate
 
 HERE = Path(__file__).parent
 ROUNDING = 1e-9
+# The warnings that name a cause of low coverage. Others, as on a discrete outcome, excuse nothing.
+CAUSES = {"FewClustersWarning", "FixedEffectsWarning", "StandardErrorWarning", "TailWarning"}
 
 Record = dict[str, float]
 Replicate = Callable[[np.random.Generator], Record]

@@ -89,7 +89,8 @@ class RDModel:
     treatment : array_like, optional
         The treatment received, in a fuzzy design. It must be 0 or 1 for quantile effects at a jump.
     covariates : array_like or DataFrame, optional
-        Predetermined variables. They reduce noise; the effect stays the unconditional one.
+        Predetermined variables. They reduce noise; the effect stays the unconditional one. Fixed
+        effects with small levels of unequal size are an exception, and get a warning.
     cutoff : float, date, period, time span, str or array_like
         The running variable's threshold, or one for each row. Distances are in days for dates and
         time spans, and in periods for periods.
