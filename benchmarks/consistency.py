@@ -17,6 +17,7 @@ DRAWS = 4999
 MOST_WIDTH = 4.0  # times the width that is needed
 CRITICAL_VALUE = 3.5  # about that of a band at ALPHA
 EXPERIMENTS = 12
+LEAST_EXPERIMENT = 3000  # the noise of a smaller one is scaled up from this
 WITHIN_FIRMS = 0.3  # the share of the information that is left, where most firms have few rows
 REACH = 0.5  # of the bandwidth at which the needed width is judged
 
@@ -56,13 +57,15 @@ def _experiment_size(process: Process) -> int:
 @lru_cache(maxsize=1)
 def _experiments(process: Process) -> list[Compliers]:
     rng = np.random.default_rng([2, process.number])
-    samples = (process.units(_experiment_size(process), rng) for _ in range(EXPERIMENTS))
+    size = max(_experiment_size(process), LEAST_EXPERIMENT)
+    samples = (process.units(size, rng) for _ in range(EXPERIMENTS))
     return [Compliers(process, units[TRUTH_COLUMNS], experiment=True) for units in samples]
 
 
 def _relative_width(process: Process, estimate: Estimate, band: pd.DataFrame) -> float:
     """Compare a band with the noise of the same estimate in those experiments."""
     noise = np.std([estimate.truth(each, band) for each in _experiments(process)], axis=0, ddof=1)
+    noise *= np.sqrt(max(LEAST_EXPERIMENT / _experiment_size(process), 1))
     needed = 2 * CRITICAL_VALUE * noise
     if estimate.of_quantiles and process.moves_in_steps:
         needed += 0.5

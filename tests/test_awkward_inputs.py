@@ -192,3 +192,16 @@ def test_tiny_levels_do_not_inflate_the_bands_that_have_floors():
     results = quiet_fit("y ~ x | d | C(firm)", data, bandwidth=0.08, bias_bandwidth=0.08)
     half_widths = np.ptp(results.smoothed().conf_int().to_numpy(), axis=1) / 2
     assert np.median(half_widths / (1.96 * results.bse)) < 1.3
+
+
+def test_errors_beside_tiny_levels_and_unequal_weights_match_the_spread():
+    found = []
+    for seed in range(120):
+        rng = np.random.default_rng([9, seed])
+        data = make_data(6000, seed).assign(
+            firm=np.arange(6000) // 5, w=rng.lognormal(0, 1.5, 6000)
+        )
+        results = quiet_fit("y ~ x | | C(firm)", data, MEAN | {"weights": "w"}, bandwidth=0.3)
+        found.append([results.params.item(), results.bse.item()])
+    estimates, errors = np.transpose(found)
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(estimates.std(), rel=0.25)

@@ -344,6 +344,10 @@ MAX_UNDERSTATEMENT = 1.05
 """Default errors allow for the covariates' coefficients where the true error would otherwise be
 this many times theirs, since a 95% interval then covers less than 0.94."""
 
+MAX_OVERSTATEMENT = 1.3
+"""Beside absorbed fixed effects, the default also takes the joint errors where the two-step ones
+would be this many times the true ones, as they are under very unequal weights."""
+
 MAX_DESIGN_EFFECT = 2.0
 """Where sampling weights raise the variance more than this many times, the guards for small samples
 use Kish's effective sample size in place of the number of observations."""

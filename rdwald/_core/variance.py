@@ -81,7 +81,8 @@ class Variance(ABC):
         is_joint = bool(self.covariate_error and local.adjustment.count)
         if self.covariate_error is None and covariates_may_matter(local):
             ratio = understatement(local, two_step, self.scores(two_step))
-            is_joint = ratio > tuning.MAX_UNDERSTATEMENT
+            is_inflated = local.sample.factors is not None and ratio < 1 / tuning.MAX_OVERSTATEMENT
+            is_joint = ratio > tuning.MAX_UNDERSTATEMENT or is_inflated
         return ResidualFit.joint(local) if is_joint else two_step
 
     def scores(self, errors: ResidualFit) -> Array:
