@@ -81,6 +81,8 @@ def verdict(study: Study, estimate: Estimate) -> Verdict:
         return Verdict(f"is refused: {error}", np.nan, set())
     truth = estimate.truth(population(study.process), band)
     width = _relative_width(study.process, estimate, band)
+    if estimate.name == "Mean in percent" and band.attrs["method"] == "inversion":
+        width = np.nan  # a ratio to a noisy divisor has no such bound; the mean's own is judged
     fault = None
     if not (held := holds(band, truth).to_numpy()).all():
         lower, upper = band[["lower", "upper"]].iloc[held.argmin()]

@@ -68,6 +68,26 @@ def test_cutoffs_that_are_the_last_admitted_score_are_named(formula, model, is_w
     assert ("last admitted" in " ".join(str(results.summary()).split())) == is_warned
 
 
+@pytest.mark.parametrize("change", ["whole numbers", "a subsample"])
+def test_last_admitted_scores_are_named_where_other_values_tie_or_some_are_lost(change):
+    data = sites().sample(frac=0.45, random_state=0)
+    if change == "whole numbers":
+        data = sites().assign(x=lambda t: (10 * t["x"]).round())
+        data["last"] = (10 * data["last"]).round() + 100 * data["site"]
+        data["x"] += 100 * data["site"]
+    assert CodingWarning in warned("y ~ x", data, MEAN | {"cutoff": "last"})[1]
+
+
+@pytest.mark.parametrize("column", ["x", "last"])
+def test_a_score_meets_its_cutoff_though_one_is_in_single_precision(column):
+    data = sites().eval("y = y + 5 * (x >= last)")
+    double, single = (
+        quiet_fit("y ~ x", each, MEAN | {"cutoff": "last"}, bandwidth=0.5)
+        for each in (data, data.astype({column: "float32"}))
+    )
+    assert_same(single, double, rtol=1e-5)
+
+
 # Weights of zero
 
 
@@ -84,6 +104,12 @@ def test_nonrespondents_without_weight_are_not_lost_silently(formula):
             call()
 
 
+def test_attrition_has_no_p_value_where_no_incomplete_row_counts(data):
+    data = data.assign(y=data["y"].where(data["z"] > -1), w=1.0 * (data["z"] > -1))
+    with pytest.warns(AttritionWarning):
+        assert np.isnan(fit("y ~ x", data, MEAN | {"weights": "w"}).test_attrition().pvalue)
+
+
 # Rounding
 
 
@@ -92,6 +118,13 @@ def test_an_error_of_rounding_is_no_effect(formula):
     data = make_data(5000).eval("income = 10_000 * exp(x)").eval("levy = 0.3 * income + 17.1")
     results = quiet_fit(formula, data, MEAN | {"cutoff": 10_000})
     assert (results.params.item(), results.pvalues.item()) == (0, 1)
+
+
+@pytest.mark.parametrize("outcome", ["0.1 + 0.3 * x", "1000 * x + 7"])
+def test_an_error_of_rounding_is_no_quantile_effect(data, outcome):
+    results = quiet_fit(f"I({outcome}) ~ x", data)
+    assert not results.params.any()
+    assert results.test_nullity().pvalue == results.pvalues.min() == 1
 
 
 def test_exact_effects_that_are_equal_do_not_differ():

@@ -21,7 +21,7 @@ def test_long_calls_show_a_bar(data, slow, capsys, tmp_path):
     results = fit("y ~ x", data, {"by": "g"})
     assert "Outcomes" in capsys.readouterr().err
     results.bounds("sorting")
-    assert "Bootstrap" in capsys.readouterr().err
+    assert "Trimming" in capsys.readouterr().err
     results.save(tmp_path / "results")
     assert "Saving" in capsys.readouterr().err
 

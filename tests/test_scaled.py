@@ -132,6 +132,7 @@ def test_fieller_s_limits_are_the_percentages_that_a_test_just_rejects(fuzzy, tm
     percent = quiet_fit("y ~ x | d" if fuzzy else "y ~ x", data, MEAN, **PLAIN).scaled("percent")
     assert percent.conf_band().attrs["method"] == "inversion"
     assert "Fieller" in str(percent.summary())
+    assert "weak first stage" not in " ".join(str(percent.summary(slim=True)).split())
     for limit in percent.conf_int().iloc[0]:
         moment = data.assign(y=data["y"] * (100 + limit * (1 - data["d"])))
         assert fit("y ~ x", moment, MEAN, **PLAIN).pvalues.item() == pytest.approx(0.05)
@@ -175,6 +176,16 @@ def test_an_effect_on_a_log_is_exponentiated_with_its_limits(model, tmp_path):
     assert percent.test_nullity(20).pvalue == logs.test_nullity(np.log(1.2)).pvalue
 
 
+def test_a_percentage_from_logs_says_what_it_is():
+    logs = fit("np.log(pay) ~ x", pay(3000), MEAN | {"by": "g"})
+    ratio = logs.difference("F", "M").scaled("percent", log=True)
+    assert "not a difference in percentage points" in " ".join(str(ratio.summary()).split())
+    assert ratio.plot().axes[0].get_ylabel().endswith("on pay (percent)")
+    assert ratio.conf_band(alternative="smaller")["lower"].item() == -100
+    with pytest.warns(StandardErrorWarning, match="logs"):
+        ratio.t_test([1])
+
+
 def test_a_percentage_from_logs_is_free_of_the_currency():
     dollars, thousands = (
         fit(f"np.log({term}) ~ x | d", pay(), MEAN, **PLAIN).scaled("percent", log=True)
@@ -200,7 +211,18 @@ def test_what_is_no_natural_log_is_refused_or_warned_about():
     data = pay(2000)
     with pytest.warns(CodingWarning, match="not quite a logarithm"):
         fit("np.log1p(pay) ~ x", data, MEAN).scaled("percent", log=True)
-    for outcome, reason in {"np.log10(pay)": "natural", "pay": "an effect is"}.items():
+    with pytest.warns(CodingWarning, match="multiple of one"):
+        fit("I(100 * np.log(pay)) ~ x", data, MEAN).scaled("percent", log=True)
+    fit("I(np.log(pay) - np.log(w)) ~ x", data, MEAN).scaled("percent", log=True)
+    fit("I(np.log(pay) > 10) ~ x", data, MEAN).scaled("percent")
+    data["log10_pay"] = np.log10(data["pay"])
+    refused = {
+        "np.log10(pay)": "natural",
+        "log10_pay": "natural",
+        "pay": "an effect",
+        "d": "0 or 1",
+    }
+    for outcome, reason in refused.items():
         with pytest.raises(RDError, match=reason):
             fit(f"{outcome} ~ x", data, MEAN).scaled("percent", log=True)
     with pytest.raises(RDError, match="needs no such option"):

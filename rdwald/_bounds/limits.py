@@ -119,8 +119,11 @@ def estimate_limits(fit: Fit, cause: Cause) -> Limits:
     check_entries(2 * index.size * fit.draws.count, PUSHED_DRAWS)
     numbers = with_progress(range(fit.description.cell_count), "Trimming")
     cells = [_trimmed(fit, cause, cell) for cell in numbers]
-    if sum(own.influence.size for own in cells) > MAX_EFFECTS:
-        raise RDError("These are too many groups, outcomes and points for bounds(). Use select().")
+    if (size := sum(own.influence.size for own in cells)) > MAX_EFFECTS:
+        raise RDError(
+            f"These are too many groups, outcomes and points for bounds(), which can take about "
+            f"{len(cells) * MAX_EFFECTS // size} such groups at once. Use select()."
+        )
     cov = _covariance(fit, cause, cells)
     blocks = consecutive_slices([own.influence.size + 1 for own in cells])
 
@@ -136,10 +139,9 @@ def estimate_limits(fit: Fit, cause: Cause) -> Limits:
     draws = replace(fit.draws, df=float(cause.df.min()))
     if not fit.settings.variance.common_df:
         draws = draws.with_own_df(np.tile(cause.df[index.cells], 2))
-    blocks_of_draws = with_progress(fit.draws.errors(root), "Bootstrap")
     return Limits(
         bounds=bounds(np.zeros((len(cov), 1)))[:, 0],
-        sample=np.hstack([bounds(errors) for errors in blocks_of_draws]).T,
+        sample=np.hstack([bounds(errors) for errors in fit.draws.errors(root)]).T,
         shares=np.array([own.shares for own in cells]),
         unbounded=fit.fitted.fvalues[index.cells] < fit.rules.very_weak_f,
         draws=draws,

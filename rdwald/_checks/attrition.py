@@ -125,5 +125,7 @@ def test_attrition(self: Results) -> HypothesisTest:
     True
     """
     test = _test(self._fit)
+    if self._fit.description.unseen and not attrition.has_lacking_rows(self._fit.dataset):
+        test = replace(test, statistic=np.nan, pvalue=np.nan)  # no incomplete row is left to count
     give_warnings(attrition.unseen_warning(self._fit.dataset, "the test misses them"), 2)
     return test

@@ -13,6 +13,9 @@ from rdwald._core.sample import SIGNS, pick
 from rdwald._core.weights import LocalWald
 
 _COLLINEAR = 1e-8  # the share of the dummy that the polynomial must leave unexplained
+_EXACT_FIT = 1e-11  # of the outcome's size
+_EXACT_VALUES = 4  # that an outcome without noise has left: one for each arm on each side
+_PROBED = 64  # rows
 
 
 class Detrended(NamedTuple):
@@ -72,6 +75,18 @@ def _evaluate(coefficients: Array, fit: LocalPolynomial) -> Array:
     return values
 
 
+def _without_rounding(detrended: Array, outcome: Array) -> Array:
+    """Where the trend fits exactly, join the values that then differ only by rounding."""
+    step = len(outcome) // _PROBED + 1
+    rounding = _EXACT_FIT * np.abs(outcome[::step]).max()
+    gaps = np.diff(np.sort(detrended[::step]))
+    if np.count_nonzero(gaps > rounding) >= _EXACT_VALUES or not gaps[gaps <= rounding].any():
+        return detrended
+    values = np.unique(detrended)
+    values = values[np.append(True, np.diff(values) > rounding)]
+    return np.asarray(values[values.searchsorted(detrended, side="right") - 1])
+
+
 def remove_trend(local: LocalWald, outcome: Array) -> Detrended:
     """Subtract each side's trend from an outcome.
 
@@ -90,7 +105,7 @@ def remove_trend(local: LocalWald, outcome: Array) -> Detrended:
         coefficients[0] -= fit.taylor(0) @ coefficients
         np.subtract(outcome[side], _evaluate(coefficients, fit), out=detrended[side])
         kink += SIGNS[index] * float(fit.taylor(1) @ coefficients)
-    return Detrended(detrended, kink)
+    return Detrended(_without_rounding(detrended, outcome), kink)
 
 
 def spread(local: LocalWald, values: Array) -> float:

@@ -3,15 +3,19 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from rdwald._exceptions import CodingWarning, RDError
 from rdwald._fitting.fit import Fit
 
 _LARGEST_EFFECT = 100  # beyond it, the variance of exp(b) can overflow
 _OTHER_WORDS = "in|on|ic|is|it|o|g(ed)?_?(in|on)"  # that begin with log: login, logistics, logo
 _LOG = re.compile(
-    rf"(?<![a-z])(ln|log(?!({_OTHER_WORDS})(?![a-z])|istic|ical|ins(?![a-z])))", re.IGNORECASE
+    rf"^(?!.*[<>=]).*(?<![a-z])(ln|log(?!({_OTHER_WORDS})(?![a-z])|istic|ical|ins(?![a-z])))",
+    re.IGNORECASE,
 )
-_OTHER_BASE = re.compile(r"(?<![a-z])log(10|2)\s*\(", re.IGNORECASE)
+_OTHER_BASE = re.compile(r"(?<![a-z])log(10|2)(?![\da-z])", re.IGNORECASE)
+_IN_ARITHMETIC = re.compile(r"^I\((?!(np\.)?log\([^()]*\)\s*-\s*(np\.)?log\([^()]*\)\)$).*log\(")
 _LIKE_A_LOG = re.compile(r"log1p|a(rc)?sinh|log\(.*\+\s*[\d.]+\s*\)|log\(\s*[\d.]+\s*\+", re.I)
 
 
@@ -34,7 +38,7 @@ def with_caution_on_logs(fit: Fit) -> Fit:
     """Warn that a percentage of a logarithm is seldom what is wanted."""
     caution = (
         "The outcome {!r} seems to be in logs, and a percentage of a logarithm depends on the "
-        "units of the variable. For the effect in percent, use scaled('percent', log=True)."
+        "units of the variable. If it is a natural logarithm, use scaled('percent', log=True)."
     )
     return _with_caution(fit, _LOG, caution)
 
@@ -49,10 +53,16 @@ def exponentiated(fit: Fit) -> Fit:
     for name in fit.description.outcome_names:
         if _OTHER_BASE.search(name):
             raise RDError(f"log=True is for natural logarithms, and {name!r} is none. Use np.log.")
+    if any(np.isin(sample.y, (0, 1)).all() for sample in fit.dataset.samples):
+        raise RDError("log=True is for an outcome in logs, and this one is 0 or 1. Leave log out.")
     if (largest := abs(fit.effect.effects).max()) > _LARGEST_EFFECT:
         raise RDError(f"log=True is for an outcome in logs, but an effect is {largest:.4g}.")
     caution = (
         "The outcome {!r} is not quite a logarithm, so these percentages depend on the units of "
         "the variable (Chen and Roth 2024). Fit the variable itself, and use scaled('percent')."
     )
-    return replace(_with_caution(fit, _LIKE_A_LOG, caution), is_exponentiated=True)
+    fit = _with_caution(fit, _LIKE_A_LOG, caution)
+    caution = (
+        "log=True takes {!r} for a natural logarithm. If it is a multiple of one, it is wrong."
+    )
+    return replace(_with_caution(fit, _IN_ARITHMETIC, caution), is_exponentiated=True)

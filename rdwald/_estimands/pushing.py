@@ -14,7 +14,6 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._base.limits import MAX_EFFECTS
-from rdwald._base.progress import with_progress
 from rdwald._core.distribution import Arm, brownian_bridge, normal_density, quantile_ranks
 from rdwald._core.sharing import consecutive_slices
 from rdwald._estimands.level_errors import LevelErrors, shifted_levels
@@ -211,7 +210,7 @@ def push(
         )
     pushers = [_Pusher([windows[n] for n in own], margins[own], grid) for own in sets]
     width = 2 * int(np.count_nonzero((grid > 0) & (grid < 1)))
-    for normals in with_progress(draws.normals(len(windows) * width, _LEAST_DRAWS), "Bootstrap"):
+    for normals in draws.normals(len(windows) * width, _LEAST_DRAWS):
         by_window = normals.reshape(len(normals), len(windows), width)
         for own, pusher in zip(sets, pushers, strict=True):
             pairs = pusher.arms(by_window[:, own].reshape(len(normals), -1))

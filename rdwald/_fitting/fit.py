@@ -1,5 +1,6 @@
 """A fit: its settings, what it found, and the estimates from which all inference follows."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -128,7 +129,11 @@ class Fit:
 
     def subject(self, outcome: str) -> str:
         """Say what the effect is on."""
-        return self.estimand.subject(outcome) + " (percent)" * self.is_exponentiated
+        if not self.is_exponentiated:
+            return self.estimand.subject(outcome)
+        if found := re.fullmatch(r"(?:np\.)?log\((\w+)\)", outcome):
+            return f"{self.estimand.subject(found[1])} (percent)"
+        return f"{self.estimand.subject(outcome)} (converted to percent)"
 
     @property
     def allowance(self) -> Allowance:

@@ -210,7 +210,7 @@ class Draws:
             yield _one_block(self.seed, self.count, width)
             return
         stream = _stream(self.seed)
-        for start in range(0, self.count, step):
+        for start in with_progress(range(0, self.count, step), "Bootstrap"):
             yield stream.standard_normal((min(step, self.count - start), width))
 
     def maxima(self, root: Array, measure: Callable[[Array], Array] = np.abs) -> Array:
@@ -218,7 +218,7 @@ class Draws:
         step = max(_SMALL_PRODUCT // root.size, 256)
         matrix = _for_products(root)
         maxima = []
-        for block in with_progress(self.normals(root.shape[1]), "Bootstrap"):
+        for block in self.normals(root.shape[1]):
             for start in range(0, len(block), step):
                 draws = matrix @ block[start : start + step].T
                 maxima.append(measure(draws).max(axis=0))

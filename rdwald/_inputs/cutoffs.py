@@ -10,7 +10,7 @@ from rdwald._exceptions import RDError
 from rdwald._inputs import columns
 from rdwald._inputs.clock import DAY, Clock, clock_of, is_date_text
 from rdwald._inputs.design import Design
-from rdwald._inputs.rounding import NEAR
+from rdwald._inputs.rounding import NEAR, equal_in_single_precision
 from rdwald._inputs.source import Source
 
 
@@ -32,6 +32,9 @@ def per_row(cutoff: Any, source: Source) -> Any:
 def _numbers(values: Array, cutoffs: Array, design: Design) -> Array:
     """Judge rounding cutoff by cutoff, as in a fit of that cutoff's rows alone."""
     x = values - cutoffs
+    is_at_cutoff = equal_in_single_precision(values, cutoffs)
+    if np.any(design.is_below(x[is_at_cutoff]) != design.is_below(np.zeros(1))):
+        x[is_at_cutoff] = 0.0
     reach = NEAR * max(np.abs(values).max(), np.abs(cutoffs).max())
     near = np.zeros(len(x), dtype=bool)
     for point in design.edges:

@@ -11,7 +11,8 @@ from rdwald._inputs.variables import Variables
 
 _CHANCE = 0.01  # that any cutoff has so many rows on one side, where each side is as likely
 _LISTED = 6
-_MOST_CUTOFFS = 0.8  # the share that has a row exactly at the cutoff, where those rows set them
+_CLEAR_EXCESS = 3.5  # standard errors
+_SOME_CUTOFFS = 0.1  # the least share of them that a row has set
 _LEAST_AT_CUTOFF = 0.002  # the share of the rows, below which they have no weight to speak of
 
 
@@ -74,31 +75,34 @@ def caution_on_one_sided_cutoffs(
 def caution_on_last_admitted(
     variables: Variables, samples: Sequence[Sample], groups: Sequence[Array]
 ) -> None:
-    """Warn where nearly every cutoff is the running value of one of its own rows.
+    """Warn where many a cutoff is the running value of one of its own rows.
 
     Each site then has a row at the cutoff whatever its size, so small sites are overrepresented on
     that side (Fort, Ichino, Rettore and Zanella 2022).
     """
     if "cutoff" not in variables.series:
         return
-    all_codes, _ = pd.factorize(variables.series["cutoff"])
+    all_codes, values = pd.factorize(variables.series["cutoff"])
     codes = all_codes[np.concatenate(groups)]
-    distance = np.abs(np.concatenate([each.x for each in samples]))
-    is_at_cutoff = distance == 0
-    if not _LEAST_AT_CUTOFF <= is_at_cutoff.mean() < 1:
+    x = np.concatenate([each.x for each in samples])
+    if not _LEAST_AT_CUTOFF <= np.mean(x == 0) < 1:
         return
-    is_next = distance == distance[~is_at_cutoff].min()
-    count, met, beside = (
-        len(np.unique(own)) for own in (codes, codes[is_at_cutoff], codes[is_next])
+    beside = x[x < 0].max(initial=-np.inf), x[x > 0].min(initial=np.inf)
+    at_cutoff, *others = (
+        np.bincount(codes[x == own], minlength=len(values)) > 0 for own in (0, *beside)
     )
-    if count <= _LISTED or met < _MOST_CUTOFFS * count or beside > met / 2:
+    at_next = max(others, key=np.count_nonzero)
+    # McNemar's test: are cutoffs more often met than the next value is?
+    gained, lost = np.count_nonzero(at_cutoff & ~at_next), np.count_nonzero(at_next & ~at_cutoff)
+    if gained - lost <= max(_CLEAR_EXCESS * np.sqrt(gained + lost), _SOME_CUTOFFS * len(values)):
         return
     if _explains(samples, [all_codes[rows] % 2 == 0 for rows in groups]):
         return
     caution = (
-        f"Of the {count:,} values of the cutoff {variables.names['cutoff']!r}, {met:,} are the "
-        "running value of one of their own observations, as when a cutoff is the last admitted "
-        "score. Small sites are then overrepresented on that side, which biases a pooled effect. "
+        f"Of the {len(values):,} values of the cutoff {variables.names['cutoff']!r}, "
+        f"{np.count_nonzero(at_cutoff):,} are the running value of one of their own observations, "
+        "as when a cutoff is the last admitted score. Small sites are then overrepresented on that "
+        "side, which biases a pooled effect. "
         "Give each cutoff a fixed effect, or leave those observations out with a tiny donut=."
     )
     variables.cautions.append(("cutoff", caution))

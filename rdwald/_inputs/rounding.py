@@ -39,6 +39,18 @@ def _is_short(value: float, digits: int) -> bool:
     return bool(abs(float(f"{value:.{digits}g}") - value) <= _DOUBLE * abs(value))
 
 
+def equal_in_single_precision(first: Array, second: Array) -> Array:
+    """Mark the rows in which one column is the other, but was stored in single precision."""
+    is_equal = np.zeros(len(first), dtype=bool)
+    for stored, exact in ((first, second), (second, first)):
+        if (single(stored) == stored).all():
+            rows = np.flatnonzero((single(exact) == stored) & (np.abs(stored) < WHOLE_SINGLES))
+            values, codes = np.unique(stored[rows], return_inverse=True)
+            is_rounded = np.array([not _is_short(each, 7) for each in values.tolist()], dtype=bool)
+            is_equal[rows[is_rounded[codes]]] = True
+    return is_equal
+
+
 def _on_lattice(gaps: Array, error: float) -> bool:
     """Say whether the values beyond ``error`` start one clear, even step away on each side."""
     below = -gaps[gaps < -error].max(initial=-np.inf)

@@ -40,6 +40,8 @@ class Inversion(BandMethod):
                 "The test of no effect asks whether the outcome's distribution changes at the "
                 "cutoff, at any quantile. It can reject where the band holds zero."
             )
+        if estimates.has_low_base:
+            return None
         if estimates.joint.is_ratio and estimates.joint.index.size > 1:
             return (
                 "The test of no effect uses the reduced form, and can reject where the band holds "

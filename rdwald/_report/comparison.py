@@ -136,7 +136,7 @@ def _on_column(column: Column, common_choices: Sequence[str]) -> Iterator[str]:
     yield from notes.scope(fit)
     method = column.parts[0].method
     if not method.uses_standard_errors:
-        yield f"Limits are {method.description}."
+        yield f"Limits are {paper_note.band_in_words(fit, method)}."
     if len(column.parts) > 1 and column.style.limits == "uniform":
         yield "Means have a band of their own."
     yield from paper_note.tests_without_band(column.tests)

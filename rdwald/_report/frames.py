@@ -79,9 +79,10 @@ def _frame(fit: Fit, columns: dict[str, Any], method: BandMethod, alpha: float) 
 def band_frame(fit: Fit, method: BandMethod | None, alpha: float, sign: int = 0) -> pd.DataFrame:
     method = method or fit.automatic.effect
     lower, upper = fit.analysis.inference(method).band(alpha, sign)
+    least = -100.0 if fit.is_exponentiated else -np.inf
     columns = {
         "estimate": fit.effect.effects,
-        "lower": -np.inf if sign < 0 else lower,
+        "lower": least if sign < 0 else lower,
         "upper": np.inf if sign > 0 else upper,
     }
     return _frame(fit, columns, method, alpha)

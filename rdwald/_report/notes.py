@@ -88,7 +88,12 @@ def definition(fit: Fit) -> Iterator[str]:
     if fit.is_exponentiated:
         yield "Each effect b on the logarithm, and its limits, are shown as 100 (exp(b) - 1)."
         if not fit.estimand.distributional:
-            yield "That is the effect on the geometric mean."
+            yield "That is the effect on the geometric mean. Any untreated mean stays in logs."
+        if fit.combination is not None and fit.combination.weights.min() < 0:
+            yield (
+                "The effects are compared in logs, so this is the percentage by which one ratio "
+                "of outcomes exceeds another. It is not a difference in percentage points."
+            )
     if fit.has_low_base:
         yield "Where the untreated mean is imprecise, the confidence set is Fieller's (1954)."
 
@@ -129,6 +134,8 @@ def _unbounded(contents: Contents) -> Iterator[str]:
         way = "reduced_form() gives the effect of crossing the cutoff, which needs no first stage"
     elif contents.is_automatic:
         way = "A wider bandwidth, or quantiles nearer the middle, would have more rows"
+        if contents.fit.description.weights is not None:
+            way += ". Observations with very unequal weights count as far fewer"
     else:
         way = "The default method gives a finite one"
     yield (

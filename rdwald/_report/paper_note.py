@@ -7,6 +7,7 @@ from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inputs.design import Design
 from rdwald._inputs.dummies import ADVICE_ON_CODES
+from rdwald._methods.base import BandMethod
 from rdwald._methods.registry import METHODS, band_of
 from rdwald._report import names, notes
 from rdwald._report.contents import Contents
@@ -158,11 +159,12 @@ def on_errors(fit: Fit) -> str:
 
 def _band(contents: Contents) -> Iterator[str]:
     method = contents.method
+    how = band_in_words(contents.fit, method)
     if contents.has_several_effects:
         count = len(contents.effects)
-        yield f"The uniform band covers all {count} effects at once, and is {method.description}."
+        yield f"The uniform band covers all {count} effects at once, and is {how}."
     elif not method.uses_standard_errors:
-        yield f"The interval is {method.description}."
+        yield f"The interval is {how}."
     if contents.conventional is not None:
         yield "The conventional limits ignore smoothing bias."
     if contents.unbounded:
@@ -175,6 +177,12 @@ def tests_without_band(tests: Mapping[str, HypothesisTest]) -> Iterator[str]:
         if nulls and band_of(method) is None:
             subject, verb = ("test", "is") if len(nulls) == 1 else ("tests", "are")
             yield f"The {subject} of {' and of '.join(nulls)} {verb} {method.description}."
+
+
+def band_in_words(fit: Fit, method: BandMethod) -> str:
+    if fit.has_low_base and method.inverts_tests:
+        return "found by inverting tests that allow for an imprecise divisor"
+    return method.description
 
 
 def cautions(fit: Fit) -> Iterator[str]:

@@ -129,6 +129,8 @@ def _warn_of_delta_method(fit: Fit, kind: str) -> None:
     band = fit.automatic.effect
     if fit.effect.bias is not None:
         problem = "leaves out the bias that this fit allows for"
+    elif fit.is_exponentiated:
+        problem = "is less accurate for percentages than for the logs that they come from"
     elif (fit.estimand.needs_density or fit.has_low_base) and not band.uses_standard_errors:
         problem = f"does not hold here because {fit.automatic.reason}"
     else:

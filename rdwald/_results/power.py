@@ -16,6 +16,7 @@ from rdwald._fitting.power import (
     least_detected,
     power_of_effects,
 )
+from rdwald._inference.exponential import in_logs
 from rdwald._methods.registry import MethodName, find_band
 from rdwald._results.results import Results
 
@@ -65,6 +66,8 @@ def power(
     """
     fit = self._fit
     true = np.broadcast_to(check_values(fit, effect, "effect"), fit.effect.index.size)
+    if fit.is_exponentiated:
+        in_logs(true)  # which refuses a fall of 100% or more
     chance = power_of_effects(fit, find_band(method), check_alpha(alpha))(true)
     _warn_of_noise(fit, true)
     return chance
