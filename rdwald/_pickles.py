@@ -41,7 +41,7 @@ def _plot_density(
     request: Any = vars(fit.settings)
     draws = Draws(request["n_boot"], request["seed"], np.inf, Rules.current())
     options = replace(options, method="density")
-    jumps = DensityJumps(samples, options, fit.design, fit.description, draws)
+    jumps = DensityJumps(samples, options, fit.design, fit.description, draws, common_df=True)
     return DensityFigure.of(fit.design, fit.description, jumps, alpha).plot(ax)
 
 

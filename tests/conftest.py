@@ -1,4 +1,5 @@
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import matplotlib
@@ -6,7 +7,9 @@ import pandas as pd
 import pytest
 from helpers import make_data
 
+from rdwald import RDError, RDResults
 from rdwald._base import tuning
+from rdwald._inputs import dummies
 
 matplotlib.use("Agg")
 
@@ -41,3 +44,20 @@ def pytest_addoption(parser):
 def unguarded_arms(monkeypatch):
     """Give every fit the arms' CDFs of small_sample=False, which the releases up to 0.3.0 had."""
     monkeypatch.setattr(tuning, "ARM_PSEUDO_EVENTS", 0.0)
+
+
+@pytest.fixture
+def dummies_alone(monkeypatch):
+    """Check a factor by its dummies, as releases up to 0.4.0 did, and as naming those does now."""
+    monkeypatch.setattr(dummies, "categoricals", lambda info, labels: ())
+    balance = RDResults.covariate_balance
+
+    def naming_fixed_effects(results, covariates=None, **options):
+        default = balance(results, covariates, **options)
+        if default["estimate" if "estimate" in default else "statistic"].notna().all():
+            return default
+        with suppress(RDError):  # a loaded result takes no terms
+            return balance(results, results.model.formula.split("|")[2], **options)
+        return default
+
+    monkeypatch.setattr(RDResults, "covariate_balance", naming_fixed_effects)

@@ -32,7 +32,8 @@ class ThirdRelease:
         return self._results.conf_band().attrs["method"]
 
     def summary_frame(self, *arguments, **options):
-        if options.get("method") == "auto" and self._band == "inversion":
+        has_own_intervals = {"group", "quantile"} <= set(self._results.conf_band())
+        if options.get("method") == "auto" and self._band == "inversion" and has_own_intervals:
             options["method"] = "inversion"
         return self._results.summary_frame(*arguments, **options)
 
@@ -94,3 +95,8 @@ def with_common_df(formula, model, options, *rest):
     """Return a call with the way to the degrees of freedom that its groups had until 0.4.0."""
     options = options | {"cov_kwds": options.get("cov_kwds", {}) | {"common_df": True}}
     return formula, model, options, *rest
+
+
+def without(answers, *starts):
+    """Leave out the answers that were corrected, by the start of their questions."""
+    return {question: own for question, own in answers.items() if not question.startswith(starts)}

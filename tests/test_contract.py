@@ -49,7 +49,7 @@ EXCEPTIONS = {
     r"slope / adjusted.* / shuffle": "Rounding in the weights orders draws that are tied.",
     r".* / in_bandwidth / weights of zero": "It has an entry for each row of the table.",
     r"categories / covariate_params / other names": "The first category is the reference.",
-    r"categories / (covariate_balance|checks) / other names": "The first category is not tested.",
+    r"categories / covariate_balance / other names": "The rows are in the categories' order.",
     r".* / percent from logs / units": "A logarithm has no units.",
     r".* / compare with options / without rows": "The conventional estimate is a refit.",
     r"rounded.* / placebo_cutoffs / mirror": "A false cutoff at a value puts it on the side above.",

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 import released
-from earlier import Earlier
+from earlier import Earlier, without
 from released import FOLDER, frozen
 
 import rdwald
@@ -21,9 +21,7 @@ REFITS_DIFFER = ["weak", "discrete"]
 # Here detrending smeared the outcome, and asking for it gives the released numbers.
 NOT_DETRENDED = ["skewed quantile", "skewed cdf"]
 
-
-def without(answers, start):
-    return {name: values for name, values in answers.items() if not name.startswith(start)}
+pytestmark = pytest.mark.usefixtures("dummies_alone")
 
 
 def assert_kept(found, expected):
@@ -51,6 +49,12 @@ def test_a_released_call_keeps_its_numbers(name, unguarded_arms):
         expected = without(expected, "auto")
     if name in NEW_ARM_METHOD:
         expected = without(expected, "auto: arm quantiles")
+    if "bias_bandwidth" in options:  # its placebos were those of the fit without that option
+        plain = {key: own for key, own in options.items() if key != "bias_bandwidth"}
+        placebos = {"auto: placebo": expected["auto: placebo"]}
+        assert_kept(released.refits(released.run(formula, model, plain)), placebos)
+    if "bias_bandwidth" in options or name == "cdf of count, detrend=True":
+        expected = without(expected, "auto: placebo")
     results = released.run(formula, model, options)
     if name in NEW_METHOD:
         results = Earlier(results)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import released3
-from earlier import ThirdRelease, with_common_df, without_serial_guard
+from earlier import ThirdRelease, with_common_df, without, without_serial_guard
 from released3 import FOLDER, frozen
 from test_released import assert_kept
 from test_released2 import comparable
@@ -17,6 +17,8 @@ import rdwald
 from rdwald import RDResults
 
 PANDAS_OF_PICKLES = 3  # the major version that wrote the frames in them
+
+pytestmark = pytest.mark.usefixtures("dummies_alone")
 
 
 def unpickle(name):
@@ -56,7 +58,8 @@ def test_a_version_3_result_opens_whole_and_can_be_saved_again(name, suffix, tmp
     assert str(again.summary()) == str(loaded.summary())
     assert loaded.plot().axes[0].lines
     if not suffix:
-        assert_kept(released3.refits(again), expected["refits"])
+        of_levels = ["balance"] * (name == "families")  # absorbed levels now have one test
+        assert_kept(released3.refits(again), without(expected["refits"], *of_levels))
     if "donuts" in expected:
         assert_kept(released3.checks(again), {"donuts": expected["donuts"]})
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import released4
+from earlier import without
 from released4 import FOLDER, frozen
 from test_released import assert_kept
 from test_released3 import PANDAS_OF_PICKLES
@@ -15,6 +16,8 @@ import rdwald
 from rdwald import RDResults
 from rdwald._base import tuning
 from rdwald._derived import scaled_mean
+
+pytestmark = pytest.mark.usefixtures("dummies_alone")
 
 
 def unpickle(name):
@@ -42,7 +45,10 @@ def test_a_released_call_keeps_its_numbers(name, uncorrected):
 @pytest.mark.parametrize("name", released4.CHECKED)
 def test_a_released_check_keeps_its_numbers(name):
     results = released4.run(*released4.CALLS[name])
-    assert_kept(released4.checks(results), frozen("calls")[name]["checks"])
+    expected = frozen("calls")[name]["checks"]
+    if name == "two ways":  # each group's density now has the error that it has alone
+        expected = without(expected, "sorting", "densities", "table")
+    assert_kept(released4.checks(results), expected)
 
 
 @pytest.mark.parametrize("name", released4.BOUNDED)

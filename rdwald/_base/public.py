@@ -19,6 +19,13 @@ class Frame(Protocol):
     def columns(self) -> object: ...
 
 
+class DensityTest(Protocol):
+    """A result of rddensity."""
+
+    @property
+    def h(self) -> object: ...
+
+
 class SelectedBandwidths(Protocol):
     """A result of rdrobust or rdbwselect."""
 

@@ -292,6 +292,22 @@ FULL_BIN = 5.0
 SORTING_LEVEL = 0.001
 """A fit warns of sorting where the density test rejects at this level."""
 
+DENSITY_SPIKE_ERRORS = 3.0
+"""The value beside the cutoff is a spike where its count exceeds that of every value near it by
+this many standard errors, and by the factor GROSS_SORTING."""
+
+IRREGULAR_HEAPS = 3.0
+"""The density test says that it cannot be trusted where the counts at the running values vary this
+many times as much as chance would have it, after any regular cycle."""
+
+EARLY_END_LEVEL = 0.001
+"""A placebo leaves out a cutoff whose rows end within its window, where chance would do that to
+any cutoff less often than this."""
+
+LEAST_NEIGHBOUR_RATIO = 0.1
+"""A covariate is a function of the running variable where its variance between neighbours is less
+than this share of its variance about a trend."""
+
 GROSS_SORTING = 1.25
 """A fit warns of sorting only where one density is this many times the other."""
 

@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from rdwald._automatic.detrending import has_mass_point
-from rdwald._base.aliases import Array
+from rdwald._base.aliases import Array, Pair
 from rdwald._base.progress import with_progress
 from rdwald._bounds.trimming import Distributions
 from rdwald._core.influence import Influence
+from rdwald._core.sample import SIGNS
 from rdwald._core.trend import is_steep, spread
 from rdwald._density.group import DensityOptions, group_densities, jump_covariance
+from rdwald._density.spike import Spike, find_spike
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting import attrition
@@ -21,6 +23,7 @@ from rdwald._fitting.settings import build_cells
 from rdwald._inference.draws import standard_errors
 from rdwald._inputs.everyone import UNKNOWN, USED
 
+_LARGEST_SPIKE = 0.99  # as a share of its side's weight
 _DECIMALS = 12  # of a share, so that rounding trims no row
 _CLEAR_T = 1.96  # of the densities' log ratio, from which it tells the sorters' side
 
@@ -134,6 +137,17 @@ class Attrition(Cause):
         return np.asarray(1 - either_way / masses)
 
 
+def _log_ratio_of(spike: Spike, window: Window) -> Pair:
+    """Return what a spike adds to the densities' log ratio, with the variance of that.
+
+    Its extra rows have some share s of their side's weight in the fit, and so add -log(1 - s).
+    """
+    sign = SIGNS[spike.side]
+    weight = sign * window.local.weights[spike.rows_of(window.local.sample)].sum()
+    share = float(np.clip(weight * spike.excess_share, 0, _LARGEST_SPIKE))
+    return -sign * np.log1p(-share), (weight / (1 - share)) ** 2 / spike.size
+
+
 class Sorting(Cause):
     """The side on which sorters land is trimmed (Gerard, Rokkanen and Rothe 2020).
 
@@ -159,14 +173,18 @@ class Sorting(Cause):
         """Take each cell's own rows, since those are what is trimmed."""
         fit = self._fit
         found = []
+        of_spikes = np.zeros((2, len(fit.dataset.samples)))
         for cell, sample in enumerate(fit.dataset.samples):
+            if spike := find_spike(sample):
+                sample = spike.levelled(sample)
+                of_spikes[:, cell] = _log_ratio_of(spike, self.distributions[cell].window)
             try:
                 found.append(group_densities(sample, DensityOptions(in_logs=True), fit.design))
             except RDError as error:
                 place = fit.description.in_cell(cell)
                 raise RDError(f"{place}{error} For bounds, give both share= and side=.") from None
-        self._log_ratios = np.array([each.jump for each in found])
-        self.apart_cov = jump_covariance(found)
+        self._log_ratios = of_spikes[0] + [each.jump for each in found]
+        self.apart_cov = jump_covariance(found) + np.diag(of_spikes[1])
         self.df = np.minimum(self.df, [each.df for each in found])
 
     def _settle_sides(self) -> None:

@@ -10,6 +10,7 @@ from rdwald._base.aliases import Array
 from rdwald._base.numbers import scaled_format
 from rdwald._bounds.request import SORTING, Asked
 from rdwald._core.sample import SIDES
+from rdwald._density.spike import find_spike
 from rdwald._fitting.attrition import has_lacking_rows, on_unseen_rows
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import ARMS, GROUP
@@ -64,6 +65,8 @@ def _assumptions(fit: Fit, asked: Asked) -> Iterator[str]:
         yield "They assume that treatment does not change which of those have an outcome."
     if asked.share is None:
         yield "The share follows from the two densities, and the limits allow for its error."
+        if any(map(find_spike, fit.dataset.samples)):
+            yield "A spike at the cutoff adds its own weight in the estimate to that share."
     else:
         yield "The share is taken as given."
 

@@ -19,7 +19,8 @@ from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Columns
 from rdwald._checks import table_notes
 from rdwald._checks.balance_frame import BalanceFrame
-from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._checks.balance_tests import OF_TERMS, Covariates, of_means, of_ranks
+from rdwald._checks.base import UNTESTABLE, Check, Finding, Inquiry
 from rdwald._checks.covariates import (
     COVARIATE,
     Piece,
@@ -27,8 +28,12 @@ from rdwald._checks.covariates import (
     covariate_columns,
     covariate_index,
     pieces_of,
+    with_columns,
+    without_dummies,
 )
+from rdwald._checks.fixed_effects import DETERMINED, LevelTest, joint_test, level_tests
 from rdwald._checks.frame import attributes_of
+from rdwald._core.determined import determined_terms, variations
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.trend import is_steep, remove_trend, spread
 from rdwald._core.weights import count_distinct
@@ -38,14 +43,12 @@ from rdwald._estimands.rank_scores import COMPONENTS, RankScores
 from rdwald._estimands.window import Estimate, Window, combine
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._inference.hypothesis import reported
+from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import SCORE, Index, summed
 from rdwald._inference.joint import Joint
-from rdwald._inference.wald import Wald
 from rdwald._inputs.dataset import Dataset, covariate_sets
 from rdwald._inputs.formula import caller_scope
-from rdwald._methods.delta import STUDENTIZED
-from rdwald._methods.ranks import RANKS, SCORES, jumps_in_window, two_sided_test
+from rdwald._methods.ranks import SCORES, jumps_in_window
 from rdwald._report.frames import axis_columns
 from rdwald._results.results import Results
 
@@ -146,53 +149,14 @@ def _rank_jumps(
     return combine(index, windows, estimates), _own_df(sets, df)
 
 
-def _frame_of_means(fit: Fit, changes: Joint, df: Array, alpha: float) -> BalanceFrame:
-    """A covariate with few rows has few degrees of freedom, and takes none from the others."""
-    own_df = df[changes.index.codes(COVARIATE)]
-    columns = {name: np.empty(len(own_df)) for name in ("std_err", "pvalue", "lower", "upper")}
-    tests = []
-    for each in np.unique(own_df):
-        rows = own_df == each
-        draws = replace(fit.draws, df=float(each))
-        wald = Wald(changes.effects, changes.effect_cov, draws, bias=changes.effect_bias)
-        for name, values in zip(columns, (wald.se, wald.pvalues, *wald.band(alpha)), strict=True):
-            columns[name][rows] = values[rows]
-        others_at_null = np.where(rows, 0.0, changes.effects)
-        test = wald.nullity(others_at_null, 0)
-        tests.append(reported(test, "no covariate changes at the cutoff", STUDENTIZED.name))
-    joint_test = min(tests, key=lambda test: (test.pvalue, -test.statistic))
-    frame = BalanceFrame(axis_columns(changes.index) | {"estimate": changes.effects} | columns)
-    frame["joint_pvalue"] = joint_test.pvalue
-    frame.test = joint_test
-    frame.attrs = attributes_of(fit, alpha) | {"contrast": fit.design.contrast}
-    return frame
-
-
-def _frame_of_ranks(fit: Fit, jumps: Joint, df: Array, alpha: float) -> BalanceFrame:
-    null = "no covariate's distribution changes at the cutoff"
-    own_df = df[jumps.index.codes(COVARIATE)]
-    joint_test = reported(two_sided_test(jumps, own_df, fit.rules), null, RANKS.name)
-    columns = jumps.index.along([SCORE])
-    entries = []
-    for column in range(len(columns.sizes)):
-        rows = np.flatnonzero(columns.codes == column)
-        own = Joint(
-            jumps.index.take(rows),
-            jumps.values[rows],
-            np.empty(0),
-            jumps.cov[np.ix_(rows, rows)],
-            None,
-        )
-        test = reported(two_sided_test(own, own_df[rows], fit.rules), null, RANKS.name)
-        place = {
-            name: values[0] for name, values in axis_columns(own.index).items() if name != SCORE
-        }
-        zvalues = test.components.set_index("component")["zvalue"].reindex(COMPONENTS).to_dict()
-        entries.append(place | zvalues | {"statistic": test.statistic, "pvalue": test.pvalue})
-    frame = BalanceFrame(pd.DataFrame(entries).assign(joint_pvalue=joint_test.pvalue))
-    frame.test = joint_test
-    frame.attrs = attributes_of(fit, alpha) | {"contrast": fit.design.contrast}
-    return frame
+def _determined(sets: Sequence[Dataset], pieces: Sequence[Piece]) -> Array:
+    """Mark the covariates that are functions of the running variable, over all the cells."""
+    marks = []
+    for number, dataset in enumerate(sets):
+        windows = [piece.window for piece in pieces[number :: len(sets)]]
+        sums = np.sum([variations(own.local, own.variance, own.y) for own in windows], axis=0)
+        marks.append(determined_terms(sums, dataset.description.all_categories.terms))
+    return np.concatenate(marks)
 
 
 def _means_below(window: Window) -> Array:
@@ -220,28 +184,77 @@ def _change_in_words(fit: Fit) -> str:
     return "Jump" if fit.design.treated == "above" else fit.design.contrast.capitalize()
 
 
+def _of_columns(
+    fit: Fit, sets: Sequence[Dataset], alpha: float, distribution: bool, detrend: bool | None
+) -> tuple[pd.DataFrame, HypothesisTest]:
+    index = covariate_index(fit, sets)
+    pieces = pieces_of(fit, sets, fit.settings.corrected() if distribution else fit.settings)
+    terms = [term for own in sets for term in own.description.all_categories.terms]
+    covariates = Covariates(np.array(terms, dtype=object), _determined(sets, pieces))
+    if distribution:
+        frame, test = of_ranks(fit, *_rank_jumps(fit, sets, pieces, detrend), covariates)
+    else:
+        frame, test = of_means(fit, *_mean_changes(fit, index, sets, pieces), covariates, alpha)
+    rows = {name: own.description.nobs for own in sets for name in column_names(own.description)}
+    frame = frame.assign(joint_pvalue=test.pvalue, nobs=frame[COVARIATE].map(rows))
+    frame = frame.assign(**_descriptives(fit, index, pieces))
+    return frame[[*frame.columns.drop(OF_TERMS), *OF_TERMS]], test
+
+
+def _rows_of_fixed_effects(fit: Fit, tests: Sequence[LevelTest]) -> pd.DataFrame:
+    """Give each absorbed factor one row in each cell, or in each sum of cells."""
+    cells = fit.description.cell_index
+    places = pd.DataFrame(axis_columns(cells), range(cells.size)).drop(
+        columns=list(fit.summed_axes)
+    )
+    sums = cells.along(fit.summed_axes).codes
+    by_row: dict[tuple[int, str], list[LevelTest]] = {}
+    for test in tests:
+        by_row.setdefault((sums[test.cell], test.name), []).append(test)
+    rows = []
+    for (_, name), own in by_row.items():
+        pvalue = joint_test(own).pvalue
+        row = {COVARIATE: name, "pvalue": pvalue, "nobs": fit.description.nobs}
+        row["nobs_in_bandwidth"] = sum(each.nobs_in_bandwidth for each in own)
+        of_term = dict(zip(OF_TERMS, (name, pvalue, not np.isnan(pvalue)), strict=True))
+        rows.append(places.iloc[own[0].cell].to_dict() | row | of_term)
+    return pd.DataFrame(rows)
+
+
 def _frame(
     fit: Fit, sets: Sequence[Dataset], alpha: float, distribution: bool, detrend: bool | None = None
 ) -> BalanceFrame:
     fit = fit.with_outcomes_apart()
-    index = covariate_index(fit, sets)
     if distribution:
         if fit.design.kink:
             raise RDError(
                 "The rank tests look for a jump, and this is a kink. Leave distribution out."
             )
         fit = replace(fit, combination=None)
-        pieces = pieces_of(fit, sets, fit.settings.corrected())
-        frame = _frame_of_ranks(fit, *_rank_jumps(fit, sets, pieces, detrend), alpha)
-    else:
-        pieces = pieces_of(fit, sets, fit.settings)
-        frame = _frame_of_means(fit, *_mean_changes(fit, index, sets, pieces), alpha)
-    rows = {name: own.description.nobs for own in sets for name in column_names(own.description)}
-    frame["nobs"] = frame[COVARIATE].map(rows)
-    for name, column in _descriptives(fit, index, pieces).items():
-        frame[name] = column
-    frame.attrs["note"] = table_notes.on_balance(fit, len(rows), distribution)
-    frame.attrs["change"] = _change_in_words(fit)
+    of_levels = [test for own in sets for test in level_tests(fit, own)]
+    tables = []
+    test = joint_test(of_levels)
+    numbers = (
+        [*COMPONENTS, "statistic"] if distribution else ["estimate", "std_err", "lower", "upper"]
+    )
+    if with_columns(sets) or not of_levels:
+        table, test = _of_columns(fit, with_columns(sets), alpha, distribution, detrend)
+        tables.append(table)
+    if of_levels:
+        tables.append(_rows_of_fixed_effects(fit, of_levels))
+    table = pd.concat(tables, ignore_index=True).assign(joint_pvalue=test.pvalue)
+    frame = BalanceFrame(
+        table.reindex(columns=table.columns.union([*numbers, "mean_below"], sort=False))
+    )
+    frame.test = test
+    reasons = dict.fromkeys(frame["term"][~frame["testable"]], DETERMINED)
+    reasons |= {own.name: own.why_not for own in of_levels if own.why_not and own.name in reasons}
+    absorbed = list(dict.fromkeys(each.name for each in of_levels))
+    frame.attrs = attributes_of(fit, alpha) | {
+        "contrast": fit.design.contrast,
+        "change": _change_in_words(fit),
+        "note": table_notes.on_balance(fit, frame, distribution, reasons, absorbed),
+    }
     return frame
 
 
@@ -250,9 +263,7 @@ class BalanceOfMeans(Check):
     distribution = False
 
     def why_not(self, inquiry: Inquiry) -> str | None:
-        if not (
-            inquiry.unusable or any(column_names(each.description) for each in inquiry.covariates)
-        ):
+        if not (inquiry.unusable or with_columns(inquiry.covariates)):
             return "there are no covariates to compare"
         if self.distribution and inquiry.fit.design.kink:
             return "ranks show a jump, and this is a kink"
@@ -261,17 +272,28 @@ class BalanceOfMeans(Check):
     def run(self, inquiry: Inquiry) -> Finding:
         if inquiry.unusable:
             raise RDError(inquiry.unusable)
-        frame = _frame(inquiry.fit, inquiry.covariates, inquiry.alpha, self.distribution)
+        sets = [own.with_samples(own.samples, absorbed=()) for own in inquiry.covariates]
+        if self.distribution and not (sets := without_dummies(sets)):
+            return Finding(self.name, None, note="a dummy has nothing but its mean", applies=False)
+        frame = _frame(inquiry.fit, sets, inquiry.alpha, self.distribution)
+        tested = frame[frame["testable"]]
+        reasons = dict.fromkeys(frame["term"][~frame["testable"]], DETERMINED)
+        untested = list(table_notes.on_untested(inquiry.fit, reasons))
+        if tested.empty:
+            return Finding(self.name, frame, note=" ".join(untested), in_brief=UNTESTABLE)
         description = inquiry.fit.description
-        worst = frame.loc[frame["pvalue"].idxmin()]
-        name = description.captions.term(worst[COVARIATE])
-        count = frame[COVARIATE].nunique()
-        note = f"The only covariate is {name}."
+        worst = tested.loc[tested["term_pvalue"].idxmin()]
+        name = description.captions.term(worst["term"])
+        count = tested["term"].nunique()
+        sentences = [f"The only covariate{' that is tested' * bool(untested)} is {name}."]
         if count > 1:
-            least = format_pvalue(worst["pvalue"])
-            note = f"Of {count} covariates, {name} has the least p-value ({least})."
-        if (fewest := frame["nobs"].min()) < description.nobs:
-            note += f" Each uses those of the fit's observations that have it, at least {fewest:,}."
+            least = format_pvalue(worst["term_pvalue"])
+            sentences = [f"Of {count} covariates, {name} has the least p-value ({least})."]
+        if (fewest := tested["nobs"].min()) < description.nobs:
+            sentences.append(
+                f"Each uses those of the fit's observations that have it, at least {fewest:,}."
+            )
+        note = " ".join([*sentences, *untested])
         in_brief = f"{count} covariate{'s' if count > 1 else ''}"
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, in_brief=in_brief)
 
@@ -293,7 +315,9 @@ def covariate_balance(
     """Estimate each covariate's change in mean at the cutoff, with a joint test.
 
     The fit's bandwidths, weights and clusters apply. Each covariate is tested on those of the
-    fit's rows that have it.
+    fit's rows that have it. Every category of a factor is tested, and the factor has a test of its
+    own. Absorbed fixed effects get that test alone. A function of the running variable, such as its
+    log or the season, cannot be tested, and is left out of the joint test.
 
     Parameters
     ----------

@@ -10,8 +10,10 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import known_keywords
 from rdwald._base.numbers import format_pvalue, scaled_format
 from rdwald._base.public import Axs
+from rdwald._checks.base import UNTESTABLE
 from rdwald._checks.frame import CheckFrame, with_its_columns
 from rdwald._estimands.rank_scores import COMPONENTS
+from rdwald._exceptions import RDError
 from rdwald._inference.draws import Reference, studentize
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._report import canvas
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROWS_PER_HEIGHT = 22  # covariates that fit in a figure of the usual height
+_MOST_CATEGORIES = 12  # that a table or a figure lists
 _MOST_ROWS = 200  # beyond these, a taller figure would not help
 _HEADS = {
     "mean_below": "Mean below",
@@ -35,8 +38,8 @@ _HEADS = {
 }
 
 
-def _zvalue_text(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:z.2f}"
+def _pvalue_text(pvalue: float) -> str:
+    return UNTESTABLE if np.isnan(pvalue) else format_pvalue(pvalue)
 
 
 class BalanceFrame(CheckFrame):
@@ -45,6 +48,10 @@ class BalanceFrame(CheckFrame):
     ``pvalue`` is pointwise; ``lower`` and ``upper`` hold for all the covariates at once. For
     whole distributions, ``location``, ``spread`` and ``skew`` hold the rank test's z values.
     ``mean_below`` is the mean just below the cutoff, before any bias correction.
+
+    A factor has a row for each category, or for one of two. ``term`` names the factor, and
+    ``term_pvalue`` tests all its categories at once. Absorbed fixed effects have one row, and are
+    not in the joint test. ``testable`` is False for a function of the running variable.
     """
 
     _metadata: ClassVar[list[str]] = ["test"]
@@ -64,10 +71,13 @@ class BalanceFrame(CheckFrame):
         Figure
             It is not shown or saved.
         """
-        height = max(len(self) / _ROWS_PER_HEIGHT, 1.0) if len(self) < _MOST_ROWS else 1.0
+        series, critical = self._ratios()
+        shown = self._plotted_rows(np.fmax.reduce(np.abs(list(series.values()))))
+        series = {name: t[shown] for name, t in series.items()}
+        names = self._row_names().iloc[shown]
+        height = max(len(shown) / _ROWS_PER_HEIGHT, 1.0) if len(shown) < _MOST_ROWS else 1.0
         sheet = Canvas(ax, height=height)
         axes = sheet.axes[0]
-        series, critical = self._ratios()
         ratios = np.concatenate(list(series.values()))
         edge = 1.2 * np.abs(ratios[np.isfinite(ratios)]).max(initial=critical)
         label = plain(f"Joint {level_text(self.attrs['alpha'])} region")
@@ -76,7 +86,7 @@ class BalanceFrame(CheckFrame):
             look: dict[str, Any] = canvas.style(index) | {"linestyle": "none", "label": name}
             axes.plot(t.clip(-edge, edge), np.arange(len(t)), clip_on=False, **look)
         axes.axvline(0, color=canvas.ink(axes), linewidth=0.8)
-        axes.set_yticks(np.arange(len(t)), [plain(name) for name in self._row_names()])
+        axes.set_yticks(np.arange(len(t)), [plain(name) for name in names])
         axes.set(xlim=(-edge, edge), ylim=(len(t) - 0.4, -0.6))
         change = self.attrs.get("contrast", "change at the cutoff")
         axes.set_xlabel(f"{change.capitalize()}, in standard errors")
@@ -100,31 +110,68 @@ class BalanceFrame(CheckFrame):
         rows = []
         for heading, own in self._cells():
             rows += [[heading]] if heading else []
-            rows += [self._table_row(row, heads) for _, row in own.astype(object).iterrows()]
+            for _, term in own.groupby("term" if "term" in own else "covariate", sort=False):
+                rows += self._rows_of_term(term.astype(object), heads)
         test = getattr(self, "test", None)  # frames that were joined have none
-        footer = [["Joint test, p-value", format_pvalue(test.pvalue)]] if test else []
+        footer = [["Joint test, p-value", _pvalue_text(test.pvalue)]] if test else []
         table = Table(rows, ["", *heads.values()], footer=footer)
         title = joined("Balance of covariates", self.attrs.get("title"))
         return Summary(title, [table], self._notes)
+
+    def _rows_of_term(self, term: pd.DataFrame, columns: Iterable[str]) -> list[list[str]]:
+        """A factor has a row with its own test, and below that its categories if they are few."""
+        first = term.iloc[0]
+        if first.get("term", first["covariate"]) == first["covariate"]:
+            return [self._table_row(row, columns) for _, row in term.iterrows()]
+        own = first[["nobs_in_bandwidth", "testable"]].to_dict()
+        whole = pd.Series(own | {"covariate": first["term"], "pvalue": first["term_pvalue"]})
+        rows = [self._table_row(whole.reindex(first.index), columns)]
+        if len(term) > _MOST_CATEGORIES:
+            rows[0][0] += f" ({len(term):,} categories)"
+        elif term["testable"].any():
+            rows += [self._table_row(row, columns) for _, row in term.iterrows()]
+        return rows
 
     def _table_row(self, row: pd.Series, columns: Iterable[str]) -> list[str]:
         """Each covariate has its own units, and so its own digits."""
         sizes = row.reindex(["mean_below", "std_err"]).to_numpy(dtype=float)
         own = scaled_format(sizes[:1], sizes[1:], digits=2 if "std_err" in row else 3)
-        formats: dict[str, Callable[[float], str]] = dict.fromkeys(COMPONENTS, _zvalue_text)
+        formats: dict[str, Callable[[float], str]] = dict.fromkeys(COMPONENTS, "{:z.2f}".format)
         formats |= {"pvalue": format_pvalue, "nobs_in_bandwidth": "{:,.0f}".format}
-        entries = [formats.get(name, own)(row[name]) for name in columns]
-        return [self._captions.term(row["covariate"]), *entries]
+        entries = {
+            name: "" if pd.isna(row[name]) else formats.get(name, own)(row[name])
+            for name in columns
+        }
+        if not row.get("testable", True):
+            hidden = entries.keys() - {"mean_below", "nobs_in_bandwidth"}
+            entries |= dict.fromkeys(hidden, "") | {"pvalue": UNTESTABLE}
+        return [self._captions.term(row["covariate"]), *entries.values()]
+
+    def _plotted_rows(self, sizes: Array) -> Array:
+        """Leave out what has no t ratio. Of many categories, keep the one that changes most."""
+        if "term" not in self:
+            return np.arange(len(self))
+        rows = pd.DataFrame(self).assign(size=sizes).reset_index(drop=True)
+        rows = rows[rows["testable"] & ~(rows["size"].isna() & (rows["pvalue"] < 1))]
+        terms = rows.groupby([name for name in (OUTCOME, GROUP, "term") if name in rows])["size"]
+        is_largest = terms.rank(method="first", ascending=False) == 1
+        shown = rows.index[is_largest | (terms.transform("size") <= _MOST_CATEGORIES)]
+        if shown.empty:
+            raise RDError("No covariate has a t ratio to plot. See summary().")
+        return np.asarray(shown)
 
     def _ratios(self) -> tuple[dict[str | None, Array], float]:
         """Return the t ratios or the components, and a critical value for all of them at once."""
         alpha = self.attrs["alpha"]
         if "estimate" in self:
             t = studentize(self["estimate"].to_numpy(), self["std_err"].to_numpy())
+            t[self["estimate"].isna().to_numpy()] = np.nan
             return {None: t}, self.test.critical_value(alpha)
         count = max(len(self.test.components), 1)
         series: dict[str | None, Array]
-        series = {name.capitalize(): self[name].to_numpy() for name in COMPONENTS}
+        series = {
+            name.capitalize(): t.to_numpy() for name, t in self.reindex(columns=COMPONENTS).items()
+        }
         return series, Reference(None, np.inf, 2 * count).critical_value(alpha)
 
     def _row_names(self) -> pd.Series:

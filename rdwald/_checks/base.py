@@ -15,6 +15,7 @@ from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
 from rdwald._report.names import joined
 
+UNTESTABLE = "untestable"
 CheckResult: TypeAlias = HypothesisTest | pd.DataFrame
 
 

@@ -13,7 +13,7 @@ from rdwald._base.arguments import known_keywords, sound_arithmetic
 from rdwald._base.numbers import scaled_format
 from rdwald._base.public import Columns
 from rdwald._checks import table_notes
-from rdwald._checks.covariates import COVARIATE, covariate_index, pieces_of
+from rdwald._checks.covariates import COVARIATE, covariate_index, pieces_of, with_columns
 from rdwald._checks.frame import CheckFrame, attributes_of, with_its_columns
 from rdwald._core.rare import RareEvents, variance_of_one_event
 from rdwald._core.sample import SIGNS, Sample
@@ -152,6 +152,7 @@ def _piece_frame(window: Window, treated: Array) -> pd.DataFrame:
 
 @sound_arithmetic()
 def _frame(fit: Fit, sets: Sequence[Dataset]) -> CompliersFrame:
+    sets = with_columns(sets)
     index = covariate_index(fit, sets)
     frames = []
     for dataset, cell, window in pieces_of(fit, sets, fit.settings):

@@ -24,20 +24,36 @@ COVARIATE = "covariate"
 
 
 def column_names(description: Description) -> list[str]:
-    names = list(description.covariates)
-    for factor in reversed(description.absorbed):
-        names[factor.position : factor.position] = factor.dummies
-    return names
+    return description.all_categories.names
 
 
 def covariate_columns(sample: Sample, description: Description) -> Array:
-    """Return the covariates, with the dummies of any fixed effects that have few enough."""
-    z = np.empty((len(sample), 0)) if sample.z is None else sample.z
-    for column, factor in reversed(list(enumerate(description.absorbed))):
-        assert sample.factors is not None
-        dummies = sample.factors[:, column, None] == np.arange(1, len(factor.dummies) + 1)
-        z = np.hstack([z[:, : factor.position], dummies, z[:, factor.position :]])
-    return z
+    """Return the covariates with every category, but without any absorbed fixed effects."""
+    assert sample.z is not None
+    return description.all_categories.columns(sample.z)
+
+
+def with_columns(sets: Sequence[Dataset]) -> list[Dataset]:
+    """Leave out a set that has nothing but absorbed fixed effects."""
+    return [each for each in sets if each.description.covariates]
+
+
+def without_dummies(sets: Sequence[Dataset]) -> list[Dataset]:
+    """Keep the covariates that have more than two values, and so more to them than a mean."""
+    kept = []
+    for dataset in with_columns(sets):
+        values = [each.z for each in dataset.samples if each.z is not None]
+        low = np.min([z.min(axis=0) for z in values], axis=0)
+        high = np.max([z.max(axis=0) for z in values], axis=0)
+        columns = np.flatnonzero(
+            np.any([((z != low) & (z != high)).any(axis=0) for z in values], 0)
+        )
+        samples = [
+            replace(each, z=z[:, columns]) for each, z in zip(dataset.samples, values, strict=True)
+        ]
+        names = [dataset.description.covariates[column] for column in columns]
+        kept.append(dataset.with_samples(samples, covariates=names, categoricals=(), absorbed=()))
+    return with_columns(kept)
 
 
 def covariate_window(

@@ -92,8 +92,9 @@ class DensityFigure:
         cls, design: Design, description: Description, jumps: DensityJumps, alpha: float
     ) -> "DensityFigure":
         critical = jumps.wald.draws.critical_t(alpha)
+        tvalues = jumps.wald.draws.to_common(jumps.wald.tvalues)
         panels = []
-        for sample, group, t in zip(jumps.samples, jumps.groups, jumps.wald.tvalues, strict=True):
+        for sample, group, t in zip(jumps.samples, jumps.groups, tvalues, strict=True):
             margins = enumerate(_margins(group, t, critical))
             panels.append([_side(design, sample, group, index, own) for index, own in margins])
         test = jumps.test()

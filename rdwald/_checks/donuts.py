@@ -61,9 +61,10 @@ def _with_donut(fit: Fit, design: Design) -> Dataset:
 
 def _refits(fit: Fit, donuts: Sequence[Pair], progress: bool) -> Refits:
     request = fit.settings.request
-    smoother = request.smoother
-    is_default = fit.settings.rule == "mse" and smoother.degree == 1 and smoother.bias_correction
-    request = replace(request, may_drop_correction=is_default)
+    if fit.rules.edition < 4:  # such a file does not say which options were named
+        smoother = request.smoother
+        is_usual = smoother.degree == 1 and smoother.bias_correction
+        request = replace(request, may_drop_correction=is_usual and fit.settings.rule == "mse")
     decided = refits.decisions_for_other_rows(fit)
     for left, right in with_progress(donuts, "Donuts", progress):
         design = replace(fit.design, donut=left if left == right else (left, right))

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
@@ -14,19 +14,22 @@ from rdwald._base.numbers import format_pvalue
 from rdwald._base.progress import with_progress
 from rdwald._base.public import Numbers, Point
 from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._checks.pooled_placebos import spanning_rows
 from rdwald._checks.refit_frame import RefitFrame, panel_count
 from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
 from rdwald._checks.sensitivity import not_estimated
-from rdwald._core.kernels import EDGE
+from rdwald._core.kernels import EDGE, reach
 from rdwald._core.sample import SIGNS, Sample
 from rdwald._exceptions import RDError, StandardErrorWarning
 from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.refits import Refit
-from rdwald._inference.base import Test
-from rdwald._inference.draws import Reference, standard_errors
-from rdwald._inference.hypothesis import HypothesisTest, reported
+from rdwald._fitting.request import Decisions
+from rdwald._fitting.settings import Settings
+from rdwald._inference.draws import standard_errors
+from rdwald._inference.hypothesis import HypothesisTest, bonferroni
 from rdwald._inference.index import OUTCOME
+from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design, check_signed_distance
 from rdwald._inputs.rounding import snapped
 from rdwald._methods.base import Method
@@ -124,30 +127,64 @@ def _unless_too_noisy(fit: Fit, placebo: Refit) -> Refit:
     return placebo
 
 
-def _refits(fit: Fit, cutoffs: object, same_bandwidth: bool, progress: bool) -> Refits:
+def _spanning(dataset: Dataset, settings: Settings) -> Dataset | None:
+    """Keep the cutoffs whose rows span a placebo's window, or return None if they all do."""
+    samples = []
+    for sample, h, b in zip(dataset.samples, settings.h, settings.b, strict=True):
+        left, right = (reach(settings.smoother.kernel, width) for width in np.maximum(h, b))
+        samples.append(sample.take(spanning_rows(sample, (left, right))))
+    if sum(map(len, samples)) == sum(map(len, dataset.samples)):
+        return None
+    return dataset.with_samples(samples)
+
+
+def _placebo(fit: Fit, shift: float, decided: Decisions) -> Refit:
     design, dataset = refits.as_sharp(fit)
-    request = refits.same_request(fit.settings)
+    samples = [_one_side(sample, shift, design) for sample in dataset.samples]
+    dataset = replace(dataset.with_samples(samples), everyone=())
+    if not design.dated:
+        design = replace(design, cutoff=design.origin + shift)
+    attempt = partial(refits.attempt, fit, design, request=refits.same_request(fit.settings))
+    placebo = attempt(dataset, decided=decided)
+    if isinstance(placebo, RDError) or design.cutoff_column is None:
+        return placebo
+    if (spanning := _spanning(dataset, placebo.settings)) is None:
+        return placebo
+    return attempt(spanning, decided=replace(decided, bandwidths=placebo.settings.bandwidths))
+
+
+def _refits(fit: Fit, cutoffs: object, same_bandwidth: bool, progress: bool) -> Refits:
+    fit.dataset.require_rows("A placebo")
     decided = refits.decisions_for_other_rows(fit)
     if same_bandwidth:
         decided = replace(decided, bandwidths=fit.settings.bandwidths)
     for shift in with_progress(_shifts(fit, cutoffs), "Placebo cutoffs", progress):
-        samples = [_one_side(sample, shift, design) for sample in dataset.samples]
-        one_side = replace(dataset.with_samples(samples), everyone=())
-        moved = design if design.dated else replace(design, cutoff=design.origin + shift)
-        yield design.position(shift), refits.attempt(fit, moved, one_side, request, decided)
+        yield fit.design.position(shift), _placebo(fit, shift, decided)
 
 
 def _telling(fit: Fit, placebos: Refits) -> list[tuple[Any, Refit]]:
     return [(cutoff, _unless_too_noisy(fit, placebo)) for cutoff, placebo in placebos]
 
 
-def _test_of_all_placebos(frame: RefitFrame) -> HypothesisTest:
+def _on_pooling(fit: Fit) -> str:
+    if fit.design.cutoff_column is None:
+        return ""
+    if fit.dataset.samples[0].sites is None:
+        return (
+            "This test rejects too often where the observations of some cutoffs end near a false "
+            f"one. A file of rdwald {fit.release} does not say which those are, so fit again."
+        )
+    return "Each placebo leaves out any cutoff whose observations end within its window."
+
+
+def _test_of_all_placebos(fit: Fit, frame: RefitFrame) -> HypothesisTest:
     """Take Bonferroni's bound, which holds however the placebos' windows overlap."""
-    pvalues = frame.drop_duplicates("cutoff")["pvalue"].dropna()
-    test = Test(float(-ndtri(pvalues.min() / 2)), Reference(None, np.inf, 2 * len(pvalues)))
-    return reported(
-        test, f"there is no effect at any of {len(pvalues)} false cutoffs", "Bonferroni"
-    )
+    pvalues = frame.drop_duplicates("cutoff")["pvalue"].dropna().tolist()
+    test = bonferroni(pvalues, f"there is no effect at any of {len(pvalues)} false cutoffs")
+    notes = [_on_pooling(fit)]
+    if StandardErrorWarning.__name__ in dict(fit.findings.warnings):
+        notes.append("The fit's errors may be too small, and then this test rejects too often.")
+    return replace(test, note=" ".join(filter(None, notes)))
 
 
 def _frame(fit: Fit, placebos: Refits, method: Method | None, alpha: float) -> RefitFrame:
@@ -158,7 +195,7 @@ def _frame(fit: Fit, placebos: Refits, method: Method | None, alpha: float) -> R
         return f"{change} in {fit.description.captions.variable(outcome)}, {design.contrast}"
 
     frame = refit_frame(fit, placebos, "cutoff", Methods(method), alpha, ylabel, are_tests=True)
-    frame.test = _test_of_all_placebos(frame)
+    frame.test = _test_of_all_placebos(fit, frame)
     actual = design.position(0.0)
     frame.attrs |= {
         "actual": actual.isoformat() if design.dated else actual,  # Parquet needs JSON
@@ -180,9 +217,7 @@ class Placebos(Check):
         count = frame.dropna(subset="estimate")["cutoff"].nunique()
         in_brief = f"{count} false cutoff{'s' if count > 1 else ''}"
         note = f"At {in_brief}, with the fit's own bandwidths, the least p-value is {least}."
-        note += not_estimated(frame)
-        if StandardErrorWarning.__name__ in dict(fit.findings.warnings):
-            note += " The fit's errors may be too small, and then this test rejects too often."
+        note = f"{note}{not_estimated(frame)} {frame.test.note}".rstrip()
         panels = panel_count(frame)
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, panels, in_brief)
 
@@ -199,7 +234,8 @@ def placebo_cutoffs(
 ) -> RefitFrame:
     """Estimate the reduced form at false cutoffs.
 
-    Each uses only the rows on its own side of the true cutoff.
+    Each uses only the rows on its own side of the true cutoff. Where rows have different cutoffs,
+    it leaves out any cutoff whose rows end within its window, since the pooled mean steps there.
 
     Parameters
     ----------

@@ -13,7 +13,6 @@ from rdwald._checks.refit_frame import TURNED, RefitFrame, panel_count
 from rdwald._fitting.fit import Fit
 from rdwald._inference.draws import studentize
 from rdwald._report import names
-from rdwald._report.frames import band_frame
 
 
 def _span(values: pd.Series, text: Callable[[float], str] = format_short) -> str:
@@ -30,21 +29,18 @@ class _Move(NamedTuple):
 
     position: int  # among the fit's effects
     estimates: pd.Series  # of the refits
-    leaves_limits: bool  # whether any refit's estimate lies outside the fit's band
 
 
-def _largest_move(fit: Fit, frame: RefitFrame, alpha: float) -> _Move:
-    own = band_frame(fit, None, alpha)
+def _largest_move(fit: Fit, frame: RefitFrame) -> _Move:
     refits = frame.dropna(subset="estimate")
-    positions = refits.groupby(refits.columns[0], sort=False).cumcount().to_numpy() % len(own)
+    counts = refits.groupby(refits.columns[0], sort=False).cumcount().to_numpy()
+    positions = counts % fit.effect.index.size
     estimates = refits["estimate"].to_numpy()
     moves = np.abs(
         studentize(estimates - fit.effect.effects[positions], fit.analysis.delta.se[positions])
     )
     position = int(positions[moves.argmax()])
-    lower, upper = own[["lower", "upper"]].to_numpy()[positions].T
-    leaves_limits = bool(np.any((estimates < lower) | (estimates > upper)))
-    return _Move(position, refits["estimate"][positions == position], leaves_limits)
+    return _Move(position, refits["estimate"][positions == position])
 
 
 def _on_methods(fit: Fit, frame: RefitFrame) -> Iterator[str]:
@@ -65,7 +61,7 @@ class Sensitivity(Check):
     def refits(self, fit: Fit, alpha: float) -> RefitFrame:
         """Refit at the default values, with the fit's own methods."""
 
-    def _sentences(self, fit: Fit, frame: RefitFrame, move: _Move, alpha: float) -> Iterator[str]:
+    def _sentences(self, fit: Fit, frame: RefitFrame, move: _Move) -> Iterator[str]:
         values = _span(frame.iloc[:, 0])
         if "donut_left" in frame:
             values = f"{_span(frame['donut_left'])} below and {_span(frame['donut_right'])} above"
@@ -79,8 +75,6 @@ class Sensitivity(Check):
             )
         moved = _span(move.estimates)
         yield f"With {self.varied} of {values}, {subject} is {moved}, against {own}."
-        if move.leaves_limits:
-            yield f"Some estimates lie outside the fit's own {names.level_text(alpha)} limits."
         yield f"The p-value of no effect is {_span(frame['pvalue'], format_pvalue)}."
         if "homogeneity_pvalue" in frame:
             yield f"That of homogeneity is {_span(frame['homogeneity_pvalue'], format_pvalue)}."
@@ -91,8 +85,8 @@ class Sensitivity(Check):
     def run(self, inquiry: Inquiry) -> Finding:
         fit = inquiry.fit
         frame = self.refits(fit, inquiry.alpha)
-        move = _largest_move(fit, frame, inquiry.alpha)
-        note = " ".join(self._sentences(fit, frame, move, inquiry.alpha)) + not_estimated(frame)
+        move = _largest_move(fit, frame)
+        note = " ".join(self._sentences(fit, frame, move)) + not_estimated(frame)
         own = format_short(fit.effect.effects[move.position])
         in_brief = f"{_span(move.estimates)}, against {own}"
         return Finding(self.name, frame, np.nan, note, frame.plot, panel_count(frame), in_brief)

@@ -1,9 +1,11 @@
 """Whether the running variable's density jumps at the cutoff."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
 
 from rdwald._base.arguments import (
     check_alpha,
@@ -14,12 +16,20 @@ from rdwald._base.arguments import (
 )
 from rdwald._base.choices import DensityMethod, Kernel
 from rdwald._base.limits import MAX_DEGREE
-from rdwald._base.public import Axs, Bandwidth
+from rdwald._base.numbers import format_pvalue
+from rdwald._base.public import Axs, Bandwidth, DensityTest
 from rdwald._checks.base import Check, Finding, Inquiry, where_clearest
 from rdwald._checks.density_plot import DensityFigure
 from rdwald._core.sample import Sample
-from rdwald._density.group import BY_COUNTS, BY_POLYNOMIALS, DensityOptions
+from rdwald._density.group import (
+    BY_COUNTS,
+    BY_POLYNOMIALS,
+    IRREGULAR,
+    DensityOptions,
+    has_irregular_heaps,
+)
 from rdwald._density.jumps import DensityJumps, all_rows
+from rdwald._density.spike import Spike, find_spike
 from rdwald._density.values import is_fixed_grid
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
@@ -27,11 +37,13 @@ from rdwald._inference.base import Details
 from rdwald._inference.hypothesis import HypothesisTest, reported
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inputs.bandwidths import check_bandwidth
+from rdwald._report.paper_note import in_words
 from rdwald._results.results import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_NAMED = 3  # groups with a spike
 _DEGREE = 2
 _KERNEL: Kernel = "triangular"
 _SOURCES = {
@@ -42,7 +54,8 @@ _NULL = "the running variable's density does not jump at the cutoff"
 
 
 def _jumps(fit: Fit, samples: Sequence[Sample], options: DensityOptions) -> DensityJumps:
-    return DensityJumps(samples, options, fit.design, fit.description, fit.draws)
+    common_df = fit.settings.variance.common_df
+    return DensityJumps(samples, options, fit.design, fit.description, fit.draws, common_df)
 
 
 def _entries(fit: Fit, jumps: DensityJumps, labels: dict[str, str]) -> Details:
@@ -83,6 +96,31 @@ def _with_each_row_once(fit: Fit) -> Fit:
     return replace(fit, dataset=fit.dataset.each_row_once())
 
 
+def _apart_from(spike: Spike, fit: Fit, sample: Sample, options: DensityOptions) -> str:
+    try:
+        rest = _jumps(fit, [spike.levelled(sample)], options)
+    except RDError:
+        return ""
+    pvalue = format_pvalue(rest.wald.pvalues[0])
+    return f"Without the spike, the density ratio is {rest.ratios[0]:.2f} (p-value {pvalue})."
+
+
+def _cautions(fit: Fit, samples: Sequence[Sample], options: DensityOptions) -> Iterator[str]:
+    """Say where the running variable is too far from smooth for the test to mean sorting."""
+    spikes = [(group, find_spike(sample)) for group, sample in enumerate(samples)]
+    for group, spike in [(group, spike) for group, spike in spikes if spike][:_NAMED]:
+        assert spike is not None
+        yield fit.description.in_cell(group, outcome=False) + spike.in_words()
+        yield _apart_from(spike, fit, samples[group], options)
+    if any(spike for _, spike in spikes):
+        yield (
+            "The test takes a spike for a jump of the whole density. A spike can come from "
+            "sorting, but also from ties, rounding, or a cutoff that is the last admitted score."
+        )
+    if any(map(has_irregular_heaps, samples)):
+        yield IRREGULAR
+
+
 @sound_arithmetic()
 def _test(fit: Fit, options: DensityOptions) -> tuple[HypothesisTest, DensityJumps]:
     jumps = _jumps(fit, all_rows(fit.dataset), options)
@@ -90,7 +128,8 @@ def _test(fit: Fit, options: DensityOptions) -> tuple[HypothesisTest, DensityJum
     details = _entries(fit, jumps, {"rows": "all" if is_whole else "used"})
     test = jumps.test()._replace(details=details + _entries_of_used_rows(fit, options))
     method = " and ".join(dict.fromkeys(each.method for each in jumps.groups))
-    return reported(test, _NULL, method), jumps
+    note = " ".join(filter(None, _cautions(fit, jumps.samples, options)))
+    return replace(reported(test, _NULL, method), note=note), jumps
 
 
 class Sorting(Check):
@@ -113,15 +152,61 @@ class Sorting(Check):
             size = in_brief = "about zero on one side"
         where = where_clearest(details, worst, fit.description)
         note = f"The density is {size}{where}. The test is by {_SOURCES[jumps.groups[0].method]}."
-        if test.pvalue <= inquiry.alpha and not fit.design.kink:
+        if any(map(find_spike, jumps.samples)):
+            in_brief = "a spike at the cutoff"
+            note = f"The test is by {_SOURCES[jumps.groups[0].method]}."
+        elif test.note:
+            in_brief = "unreliable here"
+        note = f"{test.note} {note}".lstrip()
+        if test.pvalue <= inquiry.alpha and not fit.design.kink and IRREGULAR not in note:
             note += " Bounds that trim the excess allow for this (Gerard, Rokkanen and Rothe 2020)."
         panels = len(jumps.groups)
         return Finding(self.name, test, test.pvalue, note, figure.plot, panels, in_brief)
 
 
+def _is_of_rddensity(bandwidth: object) -> bool:
+    return hasattr(bandwidth, "fitselect") and hasattr(bandwidth, "h")
+
+
+def _as_rddensity(fit: Fit, theirs: Any, asked: DensityOptions) -> DensityOptions:
+    """Take the options of rddensity's result, if they give its test here."""
+    own = _check_options(fit, tuple(theirs.h), theirs.p, theirs.kernel, "density")
+    usual = DensityOptions()
+    cutoff = fit.design.origin if fit.design.cutoff_column is None else 0.0
+    needs = {
+        "fitselect='unrestricted'": theirs.fitselect == "unrestricted",
+        "vce='jackknife'": theirs.vce == "jackknife",
+        "q=p + 1": theirs.q == theirs.p + 1,
+        "massPoints=True": theirs.massPoints or not theirs.massPoints_flag,
+        f"c={cutoff:g}, the model's cutoff": np.isclose(theirs.c, cutoff) or theirs.c == 0,
+    }
+    if lacking := [option for option, is_met in needs.items() if not is_met]:
+        raise RDError(f"bandwidth: this test is rddensity's only with {' and '.join(lacking)}.")
+    for name in ("degree", "kernel", "method"):
+        if getattr(asked, name) not in (getattr(usual, name), getattr(own, name)):
+            raise RDError(f"bandwidth is a result of rddensity, which sets {name}. Leave that out.")
+    return own
+
+
+def _unlike_rddensity(fit: Fit) -> str:
+    description = fit.description
+    features = {
+        "weights": description.weights,
+        "clusters": description.cluster,
+        "groups": description.groups,
+        "rounding": fit.design.rounded,
+        "placing of observations at the cutoff": fit.design.at_cutoff == "below",
+    }
+    if not (own := [name for name, value in features.items() if value]):
+        return ""
+    return f"This test has the fit's {in_words(own)}, so its p-value can differ from rddensity's."
+
+
 def _check_options(
     fit: Fit, bandwidth: object, degree: object, kernel: object, method: object
 ) -> DensityOptions:
+    if _is_of_rddensity(bandwidth):
+        return _as_rddensity(fit, bandwidth, _check_options(fit, None, degree, kernel, method))
     pair = None if bandwidth is None else check_bandwidth("bandwidth", bandwidth, fit.design)
     return DensityOptions(
         bandwidth=pair,
@@ -134,7 +219,7 @@ def _check_options(
 @known_keywords
 def test_sorting(
     self: Results,
-    bandwidth: Bandwidth | None = None,
+    bandwidth: Bandwidth | DensityTest | None = None,
     *,
     degree: int = _DEGREE,
     kernel: Kernel = _KERNEL,
@@ -148,8 +233,9 @@ def test_sorting(
 
     Parameters
     ----------
-    bandwidth : float or (left, right), optional
-        By default, one is selected for the density of each group.
+    bandwidth : float, (left, right) or a result of rddensity, optional
+        By default, one is selected for the density of each group, by a rule of rdwald's own. A
+        result of rddensity gives that package's bandwidths, degree and kernel, and so its p-value.
     degree : int
         Of the polynomial that the bandwidth suits. The test corrects its bias with the next.
     kernel : str
@@ -164,7 +250,8 @@ def test_sorting(
     -------
     HypothesisTest
         Its ``details`` have both densities and their ratio. Where missing values took rows from
-        the fit, they show the rows ``"used"`` too.
+        the fit, they show the rows ``"used"`` too. Its ``note`` names a spike at the cutoff, or
+        irregular heaps, either of which can make it reject where nobody sorts.
 
     References
     ----------
@@ -179,6 +266,8 @@ def test_sorting(
     """
     options = _check_options(self._fit, bandwidth, degree, kernel, method)
     test, _ = _test(_with_each_row_once(self._fit), options)
+    if _is_of_rddensity(bandwidth):
+        return replace(test, note=f"{test.note} {_unlike_rddensity(self._fit)}".strip())
     return test
 
 
@@ -188,7 +277,7 @@ def plot_density(
     ax: Axs = None,
     alpha: float = 0.05,
     *,
-    bandwidth: Bandwidth | None = None,
+    bandwidth: Bandwidth | DensityTest | None = None,
     degree: int = _DEGREE,
     kernel: Kernel = _KERNEL,
     method: DensityMethod = "auto",

@@ -1,6 +1,8 @@
 """The notes under the tables of covariates: their balance, and the compliers' means."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import pandas as pd
 
 from rdwald._exceptions import DiscreteRunningWarning, FewClustersWarning
 from rdwald._fitting.fit import Fit
@@ -22,7 +24,22 @@ def _note(fit: Fit, sentences: Iterable[str]) -> str:
     return "Notes: " + " ".join(whole)
 
 
-def on_balance(fit: Fit, count: int, distribution: bool) -> str:
+def on_untested(fit: Fit, reasons: Mapping[str, str]) -> Iterator[str]:
+    """``reasons`` completes "it is ..." for each term that cannot be tested."""
+    for reason in dict.fromkeys(reasons.values()):
+        terms = [fit.description.captions.term(t) for t, own in reasons.items() if own == reason]
+        subject = "it is" if len(terms) == 1 else "each is"
+        listed = paper_note.in_words(terms)
+        yield f"Balance cannot be tested for {listed}, since {subject} {reason}."
+
+
+def on_balance(
+    fit: Fit,
+    frame: pd.DataFrame,
+    distribution: bool,
+    reasons: Mapping[str, str],
+    absorbed: Sequence[str],
+) -> str:
     place = f"where {names.cutoff_in_words(fit)}"
     moment = "slopes" if fit.design.kink else "means"
     sentences = [f"Changes in covariates' {moment} at the cutoff ({fit.design.contrast}), {place}."]
@@ -34,8 +51,16 @@ def on_balance(fit: Fit, count: int, distribution: bool) -> str:
         sentences.append(f"Means and changes combine the groups ({fit.combination.name}).")
     if fit.settings.curvature is not None and not distribution:
         sentences.append("The p-values allow for bias, under each covariate's own rule of thumb.")
-    if count > 1:
-        sentences.append(f"The joint test is of all {count} covariates.")
+    if absorbed or (frame["term"] != frame["covariate"]).any():
+        sentences.append("A factor's own test is of all its categories at once.")
+    sentences += on_untested(fit, reasons)
+    count = len(set(frame["term"]) - {*reasons, *absorbed})
+    if count > 1 or (count and absorbed):
+        beside = ", and not of the fixed effects" * bool(absorbed)
+        what = "the other covariate" if count == 1 else f"all {count} covariates"
+        sentences.append(
+            f"The joint test is of {what}{' that can be tested' * bool(reasons)}{beside}."
+        )
     return _note(fit, sentences)
 
 

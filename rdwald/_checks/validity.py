@@ -176,11 +176,12 @@ class Validity(Check):
 
     def run(self, inquiry: Inquiry) -> Finding:
         test = _test(inquiry.fit)
-        note = "No share of the compliers is estimated to be negative."
-        if test.driver:
-            note = f"The share of compliers is most clearly negative among {test.driver}."
-        note += " The test is that of Arai, Hsu, Kitagawa, Mourifié and Wan (2022)."
-        return Finding(self.name, test, test.pvalue, note)
+        note = "The test is that of Arai, Hsu, Kitagawa, Mourifié and Wan (2022)."
+        in_brief = "no negative share found"
+        if test.driver and test.pvalue <= inquiry.alpha:
+            note = f"The share of compliers is most clearly negative among {test.driver}. {note}"
+            in_brief = "a share is negative"
+        return Finding(self.name, test, test.pvalue, note, in_brief=in_brief)
 
 
 def test_validity(self: Results) -> HypothesisTest:

@@ -39,6 +39,7 @@ class Sample:
     factors: Array | None = None  # rows by the one or two fixed effects that are absorbed
     units: Array | None = None  # where outcomes share rows, their numbers: rising on each side
     along: Array | None = None  # the covariate of groups that overlap, and so have ``units`` too
+    sites: Array | None = None  # where rows have their own cutoffs, a code for each of those
 
     @classmethod
     def joined(cls, samples: Sequence["Sample"], runs: Sequence[Sequence[slice]]) -> "Sample":
@@ -100,6 +101,7 @@ class Sample:
             factors=pick(self.factors, rows),
             units=pick(self.units, rows),
             along=pick(self.along, rows),
+            sites=pick(self.sites, rows),
         )
 
     def within(self, distance: Pair) -> "Sample":

@@ -14,8 +14,15 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._core.sample import SIDES, Sample
-from rdwald._density.group import DensityOptions, group_densities, jump_covariance
+from rdwald._density.group import (
+    IRREGULAR,
+    DensityOptions,
+    group_densities,
+    has_irregular_heaps,
+    jump_covariance,
+)
 from rdwald._density.jumps import all_rows
+from rdwald._density.spike import find_spike
 from rdwald._exceptions import RDError
 from rdwald._inference.draws import standard_errors, studentize, upper_tail
 from rdwald._inputs.dataset import Dataset
@@ -158,11 +165,27 @@ def _gross_ratio(samples: Sequence[Sample], design: Design, level: float) -> flo
     return float(above / below) if is_gross and 2 * upper_tail(t, found.df) < level else None
 
 
-def _message(ratio: float, running: str) -> str:
+def _in_words(ratio: float) -> str:
     more, fewer = SIDES[::-1] if ratio > 1 else SIDES
     return (
-        f"Rows are about {max(ratio, 1 / ratio):.1f} times as dense just {more} the cutoff as just "
-        f"{fewer} it, far beyond chance. If units sort along {running!r}, the design fails. See "
+        f"rows are about {max(ratio, 1 / ratio):.1f} times as dense just {more} the cutoff as just "
+        f"{fewer} it, far beyond chance."
+    )
+
+
+def _message(samples: Sequence[Sample], design: Design, level: float, running: str) -> str | None:
+    if not (ratio := _gross_ratio(samples, design, level)):
+        return None
+    sample = _pooled(samples)
+    sentences = [_in_words(ratio).capitalize()]
+    if spike := find_spike(sample):
+        rest = _gross_ratio([spike.levelled(sample)], design, level)
+        apart = _in_words(rest) if rest else "the density shows no clear jump."
+        sentences = [spike.in_words(), f"Apart from it, {apart}", "Try donut= to leave it out."]
+    elif has_irregular_heaps(sample):
+        sentences.append(IRREGULAR)
+    return (
+        f"{' '.join(sentences)} If units sort along {running!r}, the design fails. See "
         "test_sorting(), plot_density() and bounds('sorting')."
     )
 
@@ -172,12 +195,10 @@ def sorting_alarms(design: Design, dataset: Dataset) -> Iterator[str]:
     dataset = dataset.each_row_once()
     description = dataset.description
     samples = all_rows(dataset)
-    if ratio := _gross_ratio(samples, design, tuning.SORTING_LEVEL):
-        pooled = "Over all the groups: " if len(samples) > 1 else ""
-        yield pooled + _message(ratio, description.running)
+    if message := _message(samples, design, tuning.SORTING_LEVEL, description.running):
+        yield "Over all the groups: " * (len(samples) > 1) + message
     elif len(samples) > 1:
         for cell, sample in zip(description.cells_of(0), samples, strict=True):
-            if ratio := _gross_ratio([sample], design, tuning.SORTING_LEVEL / len(samples)):
-                yield description.in_cell(cell, outcome=False) + _message(
-                    ratio, description.running
-                )
+            level = tuning.SORTING_LEVEL / len(samples)
+            if message := _message([sample], design, level, description.running):
+                yield description.in_cell(cell, outcome=False) + message

@@ -181,8 +181,10 @@ def group_densities(sample: Sample, options: DensityOptions, design: Design) -> 
     """
     bandwidth = options.bandwidth
     if bandwidth is None:
-        selected = density_bandwidth(sample, side_bins(sample), options.degree, options.kernel)
-        bandwidth = selected, selected
+        unit = 2.0 ** np.round(np.log2(np.abs(sample.x).mean()))  # a power of two rounds nothing
+        scaled = replace(sample, x=sample.x / unit)
+        selected = density_bandwidth(scaled, side_bins(scaled), options.degree, options.kernel)
+        bandwidth = float(unit * selected), float(unit * selected)
     runs_downward = design.at_cutoff == "below" or design.rounded == "up"
     if options.method == "density" or not runs_downward:
         return _densities(sample, options, bandwidth)
@@ -193,6 +195,22 @@ def group_densities(sample: Sample, options: DensityOptions, design: Design) -> 
         return _densities(
             sample, replace(options, bandwidth=options.bandwidth and bandwidth), bandwidth
         )
+
+
+IRREGULAR = (
+    "The running variable has irregular heaps, as grade averages do. The density test then rejects "
+    "too often, and cannot be trusted."
+)
+
+
+def has_irregular_heaps(sample: Sample) -> bool:
+    """Say whether the counts at the running values are far more uneven than chance or a cycle."""
+    near = nearest_values(sample)
+    if not near.are_tied or near.are_cells:
+        return False
+    counted = tally.at_each_value(near)
+    noise = counts.dispersion(counted, counts.heaping_period(counted))
+    return noise.factor > tuning.IRREGULAR_HEAPS
 
 
 def _share_rows(groups: Sequence[GroupDensities]) -> bool:
@@ -227,6 +245,6 @@ def jump_covariance(groups: Sequence[GroupDensities]) -> Array:
     if len(by_way) > 1:
         first, second, crossed = by_way
         cov = two_way_covariance(
-            first + second, crossed, True, list(np.arange(len(groups))[:, None])
+            first + second, crossed, True, [list(np.arange(len(groups))[:, None])]
         )
     return np.asarray(cov + np.diag(np.maximum(least - cov.diagonal(), 0)))

@@ -25,6 +25,7 @@ class DensityJumps:
         design: Design,
         description: Description,
         draws: Draws,
+        common_df: bool,
     ) -> None:
         self.samples = samples
         self.groups = []
@@ -32,8 +33,10 @@ class DensityJumps:
             with description.naming_cell(cell, outcome=False):
                 self.groups.append(group_densities(sample, options, design))
         jumps = np.array([each.jump for each in self.groups])
-        df = min(each.df for each in self.groups)
-        self.wald = Wald(jumps, jump_covariance(self.groups), replace(draws, df=df))
+        df = np.array([each.df for each in self.groups])
+        draws = replace(draws, df=float(df.min()))
+        own = draws if common_df else draws.with_own_df(df)
+        self.wald = Wald(jumps, jump_covariance(self.groups), own)
 
     @property
     def ratios(self) -> list[float]:

@@ -1,12 +1,19 @@
 """Covariates that take the effect away from the cutoff, in whole or in part."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rdwald._base import tuning
+from rdwald._base.aliases import Array
+from rdwald._core.determined import (
+    determined_terms,
+    is_determined,
+    variations,
+    variations_of_levels,
+)
 from rdwald._core.influence import Influence
 from rdwald._core.residuals import ResidualFit, covariates_may_matter
 from rdwald._core.sample import Sample
@@ -22,6 +29,7 @@ from rdwald._exceptions import (
 )
 from rdwald._fitting.notices import Notices
 from rdwald._inference.draws import standard_errors, student
+from rdwald._inputs.categories import AllCategories
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
 
@@ -34,10 +42,8 @@ _LEAST_SHARE_OF_ERROR = 0.9  # that a named type must report, or be warned about
 _CATEGORY = re.compile(r"(?<=[\w)])\[[^]]*\]")
 
 
-def _terms(description: Description, columns: Iterable[int]) -> str:
+def _terms(names: Sequence[str], columns: Iterable[int]) -> str:
     """Name the terms that made some columns, without their categories."""
-    fixed_effects = " or ".join(each.name for each in description.absorbed)
-    names = [*description.covariates, fixed_effects]
     terms = dict.fromkeys(_CATEGORY.sub("", names[column]) for column in columns)
     return ", ".join(list(terms)[:_LISTED])
 
@@ -45,9 +51,10 @@ def _terms(description: Description, columns: Iterable[int]) -> str:
 def check_identified(local: LocalWald, description: Description) -> None:
     if local.adjustment.absorbing:
         what = "kink" if local.smoother.derivative else "jump"
+        names = [*description.covariates, " or ".join(own.name for own in description.absorbed)]
         raise RDError(
             f"The effect is not identified: within the bandwidth, the covariate "
-            f"{_terms(description, local.adjustment.absorbing)} can make the {what} at the cutoff "
+            f"{_terms(names, local.adjustment.absorbing)} can make the {what} at the cutoff "
             "by itself. That happens where each of its categories lies on one side, as with units "
             "whose running value is constant, months beside a date, or bins of the running "
             "variable. Leave it out, and cluster by such units."
@@ -69,19 +76,38 @@ def check_levels_repeat(dataset: Dataset) -> None:
                 )
 
 
-def _jumping_columns(window: Window) -> list[int]:
-    """Find the columns that change grossly at the cutoff."""
-    local = window.local
-    z = local.sample.z
-    if z is None:
-        return []
-    changes = np.abs(local.unadjusted @ z)
+def _spreads(local: LocalWald, categories: AllCategories) -> Array:
+    """Return each column's standard deviation about its trend, with the omitted categories'."""
+    assert local.sample.z is not None
     spreads = local.adjustment.spreads
+    trend = ResidualFit.two_step(local).polynomial_residuals
+    added = [
+        np.sqrt(np.average(trend(own.column(local.sample.z)) ** 2, weights=local.kernel))
+        for _, own in categories.omitted
+    ]
+    return np.insert(spreads, np.array([at for at, _ in categories.omitted], dtype=int), added)
+
+
+def _are_determined(window: Window, z: Array, terms: list[str]) -> Array:
+    return determined_terms(variations(window.local, window.variance, z), terms)
+
+
+def _jumping_columns(window: Window, categories: AllCategories) -> list[int]:
+    """Find the columns that change grossly at the cutoff, and have some noise of their own."""
+    local = window.local
+    if local.sample.z is None:
+        return []
+    z = categories.columns(local.sample.z)
+    changes = np.abs(local.unadjusted @ z)
+    spreads = _spreads(local, categories)
     sizes = np.divide(changes, spreads, out=np.zeros(len(spreads)), where=spreads > 0)
     rough_t = sizes / np.linalg.norm(local.unadjusted)
     is_large = sizes * min(local.h) ** local.smoother.derivative > _GROSS_SIZE
-    suspects = np.argsort(-rough_t)[:_EXAMINED]
-    suspects = suspects[(rough_t[suspects] > _GROSS_T) & is_large[suspects]]
+    is_suspect = (rough_t > _GROSS_T) & is_large
+    if is_suspect.any():
+        is_suspect &= ~_are_determined(window, z, categories.terms)
+    order = np.argsort(-rough_t)
+    suspects = order[is_suspect[order]][:_EXAMINED]
     if not len(suspects):
         return []
     two_step = ResidualFit.two_step(local)
@@ -137,23 +163,42 @@ def _dropped_columns(local: LocalWald, description: Description) -> Notices:
         )
 
 
+def _inflation_beyond_chance(local: LocalWald) -> float:
+    return local.inflation * (1 - ResidualFit.two_step(local).row_leverage) ** 2
+
+
+def _without_determined(window: Window, description: Description) -> LocalWald:
+    """Leave out the covariates that are functions of the running variable."""
+    local = window.local
+    z, factors = local.sample.z, local.sample.factors
+    if z is not None:
+        bare = [replace(term, omitted=()) for term in description.categoricals]
+        z = z[:, ~_are_determined(window, z, AllCategories.of(description.covariates, bare).terms)]
+    if factors is not None:
+        sums = [variations_of_levels(local, window.variance, codes) for codes in factors.T]
+        factors = factors[:, ~is_determined(np.transpose(sums))]
+    z, factors = (own if own is not None and own.size else None for own in (z, factors))
+    return LocalWald(replace(local.sample, z=z, factors=factors), local.smoother, local.h, local.b)
+
+
 def _covariates_that_jump(window: Window, description: Description) -> Notices:
     local = window.local
-    if jumping := _jumping_columns(window):
+    categories = description.all_categories
+    if jumping := _jumping_columns(window, categories):
         yield (
             CovariateJumpWarning,
-            f"The covariate {_terms(description, jumping)} itself changes sharply at the cutoff, "
-            "so adjusting for it changes what is estimated. Covariates must be fixed before "
-            "treatment. For effects that vary with one, use by=.",
+            f"The covariate {_terms(categories.terms, jumping)} itself changes sharply at the "
+            "cutoff, so adjusting for it changes what is estimated. Covariates must be fixed "
+            "before treatment. For effects that vary with one, use by=.",
         )
-    elif local.inflation > _MOST_INFLATION:
-        beyond_chance = local.inflation * (1 - ResidualFit.two_step(local).row_leverage) ** 2
+    elif local.inflation > _MOST_INFLATION and _inflation_beyond_chance(local) > _MOST_INFLATION:
+        beyond_chance = _inflation_beyond_chance(_without_determined(window, description))
         if beyond_chance > _MOST_INFLATION:
             yield (
                 CovariateJumpWarning,
                 "Together the covariates nearly tell which side of the cutoff a row is on, which "
-                f"makes the estimate about {np.sqrt(beyond_chance):.1f} times as noisy. Leave out "
-                "those that follow the running variable, such as its bins.",
+                f"makes the estimate about {np.sqrt(beyond_chance):.1f} times as noisy. See "
+                "covariate_balance() for those that change at the cutoff.",
             )
 
 

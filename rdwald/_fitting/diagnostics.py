@@ -13,6 +13,7 @@ from rdwald._core.sample import SIDES
 from rdwald._core.sharing import consecutive_slices
 from rdwald._core.weights import count_distinct
 from rdwald._density.alarm import sorting_alarms
+from rdwald._density.spike import find_spike
 from rdwald._estimands.grids import Grid
 from rdwald._estimands.window import Window
 from rdwald._fitting.attrition import attrition_alarms
@@ -63,7 +64,8 @@ def _heaps(window: Window, name: str) -> Notices:
             continue
         values, counts = np.unique(x[window.local.kernel > 0], return_counts=True)
         usual = np.quantile(counts[values != nearest], 0.9)
-        if heap > 2 * usual + 3 * np.sqrt(usual):
+        spike = find_spike(window.local.sample) if heap > usual else None
+        if heap > 2 * usual + 3 * np.sqrt(usual) or (spike and spike.side == index):
             yield (
                 kinds.HeapingWarning,
                 f"{heap:,} rows heap on the value of {name!r} nearest the cutoff from "

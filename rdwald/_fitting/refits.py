@@ -14,7 +14,6 @@ from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.request import Decisions, OutcomeOptions, Request
 from rdwald._fitting.settings import Settings
-from rdwald._inputs.bandwidths import Bandwidths
 from rdwald._inputs.dataset import Dataset, check_sides
 from rdwald._inputs.design import Design
 
@@ -60,10 +59,12 @@ def decisions_for_other_rows(fit: Fit) -> Decisions:
     decided = decisions(fit)
     assert decided.outcomes is not None
     # Detrending may do harm elsewhere though it does none at the cutoff.
-    outcomes = [replace(own, detrend=None) if own.detrend else own for own in decided.outcomes]
-    bandwidths = fit.settings.bandwidths
-    if fit.settings.rule is not None:
-        bandwidths = Bandwidths(fit.settings.rule, None, bandwidths.separate_by)
+    request = fit.settings.request
+    outcomes = [
+        replace(own, detrend=asked.detrend) if own.detrend else own
+        for own, asked in zip(decided.outcomes, request.outcomes, strict=True)
+    ]
+    bandwidths = fit.settings.bandwidths if fit.settings.rule is None else request.bandwidths
     return Decisions(bandwidths, tuple(outcomes))
 
 

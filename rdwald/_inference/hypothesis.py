@@ -1,14 +1,20 @@
 """The result of a uniform test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from textwrap import wrap
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from rdwald._base.arguments import check_alpha
 from rdwald._base.numbers import format_pvalue
 from rdwald._inference.base import Component, NullDistribution, Test
+from rdwald._inference.draws import Reference
+
+_WIDTH = 80
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,6 +35,8 @@ class HypothesisTest:
     driver : str or None
         The component that holds the most evidence, such as ``"location"``, ``"spread"`` or
         ``"skew"``, or the interval that most offends validity. It is None for other tests.
+    note : str
+        What a reader must know before relying on the test. It is usually empty.
 
     Examples
     --------
@@ -47,6 +55,7 @@ class HypothesisTest:
     driver: str | None = None
     _components: tuple[Component, ...] = ()
     _details: tuple[dict[str, Any], ...] = ()
+    note: str = ""
 
     @property
     def details(self) -> pd.DataFrame:
@@ -92,6 +101,10 @@ class HypothesisTest:
         ]
         if self.driver is not None:
             lines.append(f"Mostly:    {self.driver}{self._zvalues()}")
+        if self.note:
+            lines += wrap(
+                self.note, _WIDTH, initial_indent="Note:      ", subsequent_indent=" " * 11
+            )
         if self._details:
             shown = self.details.drop(
                 columns=["bandwidth_below", "bandwidth_above"], errors="ignore"
@@ -118,3 +131,14 @@ def reported(test: Test, null: str, method: str) -> HypothesisTest:
         _components=test.components,
         _details=test.details,
     )
+
+
+def bonferroni(pvalues: Sequence[float], null: str) -> HypothesisTest:
+    """Test by the least p-value times their number. Those that are NaN do not count."""
+    known = [each for each in pvalues if not np.isnan(each)]
+    reference = Reference(None, np.inf, 2 * max(len(known), 1))
+    if not known:
+        return HypothesisTest(
+            np.nan, np.nan, null, "none", reference, note="Nothing can be tested."
+        )
+    return reported(Test(float(-ndtri(min(known) / 2)), reference), null, "Bonferroni")

@@ -152,6 +152,7 @@ def _describe(
         cautions=tuple(dict.fromkeys(variables.cautions)),
         outcomes=outcomes if len(outcomes) > 1 else (),
         absorbed=() if matrix is None else matrix.absorbed,
+        categoricals=() if matrix is None else matrix.categoricals,
         captions=Captions(parts=variables.group_parts or None),
     )
 
@@ -262,6 +263,7 @@ def build_dataset(variables: Variables, design: Design, nearness: Nearness | Non
     pooling.note_pooling(variables, group_rows)
 
     matrix = variables.covariates
+    sites = pooling.site_codes(variables)
     samples = []
     for rows, (left, _) in zip(group_rows, sides, strict=True):
         sample = Sample(
@@ -274,6 +276,7 @@ def build_dataset(variables: Variables, design: Design, nearness: Nearness | Non
             rows=rows if variables.rows is None else variables.rows.take(rows),
             factors=None if matrix is None else pick(matrix.factors, rows),
             along=pick(covariate, rows),
+            sites=pick(sites, rows),
         )
         samples.append(sample)
     if keep.any():
@@ -397,7 +400,9 @@ def _with_covariates(dataset: Dataset, variables: Variables, matrix: CovariateMa
     for sample in dataset.samples:
         complete = sample.take(np.flatnonzero(position[sample.rows] >= 0))
         samples.append(replace(complete, z=matrix.take(position[complete.rows]), factors=None))
-    swapped = dataset.with_samples(samples, covariates=matrix.names, absorbed=())
+    swapped = dataset.with_samples(
+        samples, covariates=matrix.names, categoricals=matrix.categoricals, absorbed=()
+    )
     return check_sides(swapped, f"The covariate {matrix.names[0]} is missing in each of them.")
 
 

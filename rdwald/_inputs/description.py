@@ -16,6 +16,7 @@ from rdwald._base.arguments import suggestion
 from rdwald._exceptions import RDError
 from rdwald._inference.index import GROUP, OUTCOME, Index, cell_index
 from rdwald._inputs.captions import Captions
+from rdwald._inputs.categories import AllCategories, Categorical
 from rdwald._inputs.labels import crossed_label, label_position
 from rdwald._inputs.nearness import Nearness
 
@@ -29,8 +30,6 @@ class Absorbed:
 
     name: str
     levels: int
-    dummies: list[str]  # their names, if they are few enough to be made for a balance check
-    position: int  # how many of the other covariates would come before those
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,7 @@ class Description:
     missing: str
     notes: list[str]
     cluster: str | None = None
+    categoricals: tuple[Categorical, ...] = ()  # the covariates' terms that have categories
     cautions: tuple[tuple[str, str], ...] = ()  # a role, and how its column was read
     reduced: bool = False  # whether the effects are those of crossing the cutoff
     take_up_falls: bool = False  # whether such effects come from a negative first stage
@@ -106,6 +106,10 @@ class Description:
     def group_caption(self, group: object, sign: str = " = ") -> str:
         """Name a group for a reader, or return nothing for None."""
         return "" if group is None else self.captions.group(str(self.by), group, sign)
+
+    @property
+    def all_categories(self) -> AllCategories:
+        return AllCategories.of(self.covariates, self.categoricals)
 
     def cautions_of(self, outcomes: Sequence[str]) -> tuple[tuple[str, str], ...]:
         """Return the cautions that are not about another outcome."""

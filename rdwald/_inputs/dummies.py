@@ -13,6 +13,7 @@ from rdwald._base.aliases import Array
 from rdwald._base.limits import MAX_COLUMNS
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns
+from rdwald._inputs.categories import categoricals
 from rdwald._inputs.description import Absorbed
 from rdwald._inputs.formula import Categories
 from rdwald._inputs.labels import as_groups, label_position
@@ -113,14 +114,15 @@ class CovariateMatrix:
         self._check_size(dense, absorb)
         self._info = self._design_info(dense)
         self.names: list[str] = self._info.column_names[1:]
+        labels = {code: value.labels for code, value in self._coded.items()}
+        self.categoricals = categoricals(self._info, labels) if labels else ()
 
         self.factors = None
         self.absorbed: tuple[Absorbed, ...] = ()
         if effects and len(self.lengths) == 1:
             self.factors = np.column_stack([self._crossed(t) for t in effects]).astype(np.int32)
             for term, codes in zip(effects, self.factors.T, strict=True):
-                levels = int(codes.max()) + 1
-                self.absorbed += (self._describe(term, levels, terms, fit_as_dummies),)
+                self.absorbed += (Absorbed(":".join(term), int(codes.max()) + 1),)
 
     def _width(self, term: Sequence[str]) -> int:
         """Count a term's columns, before any is left out for the intercept."""
@@ -158,21 +160,6 @@ class CovariateMatrix:
             other = self._coded[code]
             codes, _ = pd.factorize(codes * len(other.labels) + other.codes)
         return codes
-
-    def _describe(
-        self, term: Sequence[str], levels: int, terms: Sequence[Sequence[str]], with_dummies: bool
-    ) -> Absorbed:
-        """Name the dummies as patsy would: it leaves out the first level, and puts them first."""
-        name = ":".join(term)
-        dummies = []
-        if with_dummies and len(term) == 1:
-            dummies = [f"{name}[T.{label}]" for label in self._coded[name].labels[1:]]
-        slices = self._info.term_name_slices
-        position = 0
-        for code, *others in terms[: terms.index(term)]:
-            if not others and code in self._coded and code in slices:
-                position += slices[code].stop - slices[code].start
-        return Absorbed(name, levels, dummies, position)
 
     def _example(self, code: str) -> Any:
         value = self._values[code]

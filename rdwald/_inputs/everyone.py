@@ -35,7 +35,7 @@ def with_statuses(dataset: Dataset, groups: Sequence[Sample], design: Design) ->
             used = dataset.samples[cell].rows
             assert used is not None
             statuses[np.isin(group.rows, used, kind="table"), outcome] = USED
-        everyone.append(replace(group, y=statuses))
+        everyone.append(replace(group, y=statuses, sites=None))
     return replace(dataset, everyone=tuple(everyone))
 
 

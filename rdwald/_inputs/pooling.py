@@ -26,6 +26,13 @@ def note_pooling(variables: Variables, groups: Sequence[Array]) -> None:
             )
 
 
+def site_codes(variables: Variables) -> Array | None:
+    """Number each row's own cutoff, if the rows have their own."""
+    if "cutoff" not in variables.series:
+        return None
+    return np.asarray(pd.factorize(variables.series["cutoff"])[0], dtype=np.int32)
+
+
 def _explains(samples: Sequence[Sample], marks: Sequence[Array]) -> bool:
     """Say whether the covariates tell some marked rows from the others, in every group."""
     for sample, marked in zip(samples, marks, strict=True):

@@ -33,6 +33,7 @@ from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inputs import options
 from rdwald._inputs.bandwidths import Bandwidths, check_bandwidth
 from rdwald._inputs.captions import Captions
+from rdwald._inputs.categories import Categorical, Omitted
 from rdwald._inputs.clock import Clock
 from rdwald._inputs.description import Absorbed, Description
 from rdwald._inputs.design import Design, check_design
@@ -89,8 +90,15 @@ _ABSORBED = record(
     Absorbed,
     name=TEXT,
     levels=integer(1, MAX_ROWS),
-    dummies=several(TEXT, MAX_COLUMNS, into=list),
-    position=integer(0, MAX_COLUMNS),
+)
+_COLUMN = integer(0, MAX_COLUMNS)
+_COLUMNS = several(_COLUMN, MAX_COLUMNS)
+_CATEGORICAL = record(
+    Categorical,
+    name=TEXT,
+    start=_COLUMN,
+    stop=_COLUMN,
+    omitted=several(record(Omitted, name=TEXT, plus=_COLUMNS, minus=_COLUMNS), MAX_COLUMNS),
 )
 
 _MOST_EDGES = 2 * MAX_VALUES_ALONG
@@ -130,6 +138,7 @@ _DESCRIPTION = record(
     reduced=FLAG,
     outcomes=several(TEXT, MAX_GROUPS),
     absorbed=several(_ABSORBED, 2),
+    categoricals=rare(several(_CATEGORICAL, MAX_COLUMNS)),
     sizes=several(_COUNT, MAX_GROUPS),
     ways=integer(1, 2),
     selected=_NAME,
@@ -389,6 +398,17 @@ def _check_spreads(description: Description, findings: Findings) -> None:
         raise ValueError("the values of the covariate do not match the groups")
 
 
+def _check_categoricals(description: Description) -> None:
+    reached = 0
+    for term in description.categoricals:
+        columns = [number for each in term.omitted for number in (*each.plus, *each.minus)]
+        if not reached <= term.start < term.stop or max(term.stop, 0, *columns) > len(
+            description.covariates
+        ):
+            raise ValueError("the categories do not match the covariates")
+        reached = term.stop
+
+
 def read(header: Header) -> Facts:
     found = {name: kind.read(key, header[key]) for key, (name, kind) in _KEYS.items()}
     design = found["design"]
@@ -397,6 +417,7 @@ def read(header: Header) -> Facts:
     if len(found["findings"].cells) != (0 if found["release"] == _FIRST_RELEASE else cells):
         raise ValueError("the findings do not match the outcomes and groups")
     _check_spreads(description, found["findings"])
+    _check_categoricals(description)
     combination = found["combination"]
     if len(found["automatic"].by_group) not in (0, description.group_count):
         raise ValueError("the methods do not match the groups")

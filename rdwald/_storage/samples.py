@@ -11,7 +11,7 @@ from rdwald._inputs.description import Description
 from rdwald._storage.archive import Arrays, Header, Layout
 from rdwald._storage.estimates import check_codes
 
-_COLUMNS = ("x", "y", "d", "z", "weights", "clusters", "factors", "units", "along")
+_COLUMNS = ("x", "y", "d", "z", "weights", "clusters", "factors", "units", "along", "sites")
 
 
 def _write(prefix: str, samples: Sequence[Sample], arrays: Arrays) -> list[Header]:
@@ -30,6 +30,8 @@ def write(dataset: Dataset) -> tuple[Header, Arrays]:
         "samples": _write("sample", dataset.samples, arrays),
         "everyone": _write("everyone", dataset.everyone, arrays),
     }
+    for entry, sample in zip(header["samples"], dataset.samples, strict=True):
+        entry["has_sites"] = sample.sites is not None
     for entry, group in zip(header["everyone"], dataset.everyone, strict=True):
         entry["has_treatment"] = group.d is not None
     return header, arrays
@@ -60,6 +62,8 @@ def _sample_layout(entry: Header, description: Description, fuzzy: bool) -> Layo
         columns["factors"] = (size, len(description.absorbed)), "i"
     if description.outcomes:
         columns["units"] = (size,), "i"
+    if entry.get("has_sites"):
+        columns["sites"] = (size,), "i"
     return columns
 
 
@@ -95,7 +99,7 @@ def layout(header: Header, description: Description, fuzzy: bool) -> Layout:
 def _with_small_codes(arrays: Arrays) -> Arrays:
     """Number clusters and rows from zero again, since a refit allocates up to the largest code."""
     arrays = dict(arrays)
-    for column in ("clusters", "units"):
+    for column in ("clusters", "units", "sites"):
         if keys := [key for key in arrays if key.endswith(f".{column}")]:
             present = np.unique(np.concatenate([arrays[key] for key in keys]))
             for key in keys:

@@ -167,5 +167,7 @@ def upgrade(header: _Header, arrays: dict[str, Any]) -> tuple[_Header, dict[str,
     settings = dict(header["settings"])
     settings["cov_parameters"] = settings["cov_parameters"] | {"common_df": True}
     rules = _LATER_RULES | header["rules"]
+    absorbed = [{key: own[key] for key in ("name", "levels")} for own in header["data"]["absorbed"]]
+    header = header | {"data": header["data"] | {"absorbed": absorbed}}
     changed = {"version": 5, "settings": settings, "rules": rules, "exponentiated": False}
     return header | changed, arrays

@@ -1,0 +1,102 @@
+"""Whether the shares of the levels of absorbed fixed effects change at the cutoff."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from rdwald._base.aliases import Array
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._checks import table_notes
+from rdwald._checks.base import UNTESTABLE, Check, Finding, Inquiry
+from rdwald._core.determined import is_determined, variations_of_levels
+from rdwald._core.weights import LocalWald
+from rdwald._fitting.fit import Fit
+from rdwald._inference.hypothesis import HypothesisTest, bonferroni
+from rdwald._inputs.dataset import Dataset
+
+DETERMINED = "a function of the running variable"
+_NESTED = "constant within clusters, with one cluster for each level"
+_NULL = "no level of the fixed effects changes its share at the cutoff"
+
+
+class LevelTest(NamedTuple):
+    """One factor's test in one cell."""
+
+    name: str
+    cell: int
+    pvalue: float  # NaN where it cannot be tested
+    why_not: str  # completes "it is ..."
+    nobs_in_bandwidth: int
+
+
+def _pvalue(local: LocalWald, codes: Array) -> float | None:
+    """Test by the largest t ratio of a level's jump, with Bonferroni's correction.
+
+    A level's jump is the sum of its observations' weights. Its variance is the sum of their
+    squares, after they are added up within clusters. No dummy is formed.
+    """
+    jumps = np.bincount(codes, local.weights)
+    variances = np.bincount(codes, local.weights**2)
+    for way, clusters in enumerate(local.sample.ways[:2]):
+        pairs, values = pd.factorize(clusters.astype(np.int64) * len(jumps) + codes)
+        if len(values) == len(np.unique(codes)):
+            return None
+        own = np.bincount(values % len(jumps), np.bincount(pairs, local.weights) ** 2)
+        variances = np.maximum(variances, own) if way else own
+    is_seen = variances > 0
+    largest = np.max(np.abs(jumps[is_seen]) / np.sqrt(variances[is_seen]))
+    return min(float(2 * np.count_nonzero(is_seen) * ndtr(-largest)), 1.0)
+
+
+@sound_arithmetic()
+def level_tests(fit: Fit, dataset: Dataset) -> list[LevelTest]:
+    """Test each absorbed factor in each cell."""
+    settings = fit.settings.corrected()
+    tests = []
+    for cell, sample in enumerate(dataset.samples if dataset.description.absorbed else ()):
+        assert sample.factors is not None
+        bare = replace(sample, y=sample.factors, z=None, d=None, factors=None)
+        local = LocalWald(bare, settings.smoothers[cell], settings.h[cell], settings.b[cell])
+        for factor, codes in zip(dataset.description.absorbed, local.sample.y.T, strict=True):
+            pvalue = _pvalue(local, codes)
+            why_not = _NESTED if pvalue is None else ""
+            if is_determined(variations_of_levels(local, settings.variance, codes)):
+                why_not = DETERMINED
+            own = np.nan if why_not or pvalue is None else pvalue
+            inside = int(np.count_nonzero(local.kernel))
+            tests.append(LevelTest(factor.name, cell, own, why_not, inside))
+    return tests
+
+
+def joint_test(tests: Sequence[LevelTest]) -> HypothesisTest:
+    return bonferroni([each.pvalue for each in tests], _NULL)
+
+
+def _tests(inquiry: Inquiry) -> list[LevelTest]:
+    return [test for own in inquiry.covariates for test in level_tests(inquiry.fit, own)]
+
+
+class BalanceOfFixedEffects(Check):
+    name = "Balance of fixed effects"
+
+    def is_listed(self, inquiry: Inquiry) -> bool:
+        return any(own.description.absorbed for own in inquiry.covariates)
+
+    def run(self, inquiry: Inquiry) -> Finding:
+        tests = _tests(inquiry)
+        test = joint_test(tests)
+        term = inquiry.fit.description.captions.term
+        tested = dict.fromkeys(term(each.name) for each in tests if not each.why_not)
+        reasons = {each.name: each.why_not for each in tests if each.why_not}
+        sentences = list(table_notes.on_untested(inquiry.fit, reasons))
+        if tested:
+            sentences.insert(
+                0,
+                "The test is of the level whose share changes most, with Bonferroni's correction.",
+            )
+        in_brief = " and ".join(tested) or UNTESTABLE
+        return Finding(self.name, test, test.pvalue, " ".join(sentences), in_brief=in_brief)
