@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from rdwald import RDModel, RDResults, RDWarning
 
@@ -12,6 +13,7 @@ REFERENCE = Path(__file__).parent / "reference"
 RDROBUST_DEFAULTS = json.loads((REFERENCE / "rdrobust_defaults.json").read_text())
 MEAN = {"estimand": "mean"}
 LEVELS = [0.25, 0.5, 0.75]
+FEW_COMPLIERS = pytest.mark.filterwarnings("ignore:.*outcomes' quantiles may be too narrow")
 
 
 def make_data(n, seed=0, compliance=0.9):

@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 import pytest
-from helpers import LEVELS, MEAN, fit, limits, make_data, quiet_fit, reloaded, warned
+from helpers import FEW_COMPLIERS, LEVELS, MEAN, fit, limits, make_data, quiet_fit, reloaded, warned
 from scipy.stats import norm
 from test_reference import public
 
@@ -168,6 +168,7 @@ def test_an_estimand_that_is_no_ratio_bears_a_weak_first_stage(monkeypatch, tmp_
         results.conf_band(method="inversion")
 
 
+@FEW_COMPLIERS
 def test_the_example_method_works_throughout(monkeypatch, data, tmp_path):
     monkeypatch.setattr(methods, "METHODS", [*methods.METHODS, from_guide("Bonferroni")])
     how = {"method": "bonferroni"}

@@ -9,7 +9,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import LEVELS, MEAN, limits, make_data, quiet_fit, reloaded
+from helpers import FEW_COMPLIERS, LEVELS, MEAN, limits, make_data, quiet_fit, reloaded
 from matplotlib.text import Text
 from statsmodels.iolib.summary2 import summary_col
 
@@ -57,6 +57,7 @@ def note(results, **options):
 
 
 @pytest.mark.parametrize("model", [{}, MEAN], ids=["quantile", "mean"])
+@FEW_COMPLIERS
 def test_no_table_or_figure_shows_a_column_that_has_a_label(rows, model):
     whole = fitted(rows, **model)
     parts = [

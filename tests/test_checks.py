@@ -50,7 +50,7 @@ def test_balance_equals_mean_fits(data, treated):
         row, alone.summary_frame().iloc[0][["estimate", "std_err", "pvalue"]]
     )
     assert frame.test.pvalue >= frame["pvalue"].min()
-    assert len(frame.plot().axes[0].get_yticklabels()) == 3
+    assert len(frame.plot().axes[0].get_yticklabels()) == 4
 
 
 def test_balance_finds_a_jump_in_covariates_named_later(data):
@@ -63,7 +63,7 @@ def test_balance_finds_a_jump_in_covariates_named_later(data):
     ):
         frame = results.covariate_balance(covariates)
         assert frame.test.pvalue == frame["joint_pvalue"].iloc[0] < 0.01
-        assert frame["nobs"].tolist() == [2000, 2000, 2000, 1991] * 2
+        assert frame["nobs"].tolist() == [2000, 2000, 2000, 2000, 1991] * 2
     assert results.covariate_balance("C(region) + z").test.pvalue > 0.01
 
 

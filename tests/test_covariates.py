@@ -80,7 +80,7 @@ def test_a_covariate_that_jumps_points_to_by(data):
 
 
 def test_covariates_that_nearly_absorb_the_jump_warn(data):
-    _, kinds = warned("y ~ x | | C(np.floor(20 * x + 0.05))", data, MEAN, bandwidth=0.5)
+    _, kinds = warned("y ~ x | | C(np.floor(20 * x + 0.1 * z))", data, MEAN, bandwidth=0.5)
     assert CovariateJumpWarning in kinds
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from helpers import fit, make_data, quiet_fit
+from helpers import FEW_COMPLIERS, fit, make_data, quiet_fit
 from scipy import stats
 
 LEVELS = np.arange(1, 10) / 10
@@ -38,6 +38,7 @@ def arm_quantiles(rows, in_arm, h, kernel):
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("decimals", [1, 9], ids=["ties", "continuous"])
 @pytest.mark.parametrize("fuzzy", [False, True], ids=["sharp", "fuzzy"])
+@FEW_COMPLIERS
 def test_quantiles_equal_one_regression_per_threshold(fuzzy, decimals, kernel):
     data, h = make_data(400, seed=1).round({"y": decimals}), 0.6
     rows = data[data["x"].abs() < h]

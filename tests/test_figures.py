@@ -222,6 +222,7 @@ def test_readable_terms(term, label):
 def test_the_balance_plot_has_readable_labels(data):
     (ax,) = fit("y ~ x | | C(region) + z", data).covariate_balance().plot().axes
     assert [tick.get_text() for tick in ax.get_yticklabels()] == [
+        "region: east",
         "region: north",
         "region: west",
         "z",

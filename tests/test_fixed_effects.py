@@ -97,6 +97,7 @@ def test_two_large_factors_are_solved_without_a_dense_system(monkeypatch, iterat
     assert not np.array_equal(large.bse, exact.bse)
 
 
+@pytest.mark.filterwarnings("ignore::rdwald.FixedEffectsWarning")
 def test_a_crossing_too_large_for_dummies_is_absorbed():
     data = panel(20_000, 150).eval("cell = unit * 100 + year")
     crossed = fit("y ~ x | | z + C(unit) * C(year)", data, MEAN)
@@ -105,6 +106,7 @@ def test_a_crossing_too_large_for_dummies_is_absorbed():
         fit("y ~ x | | C(cell) * z", data, MEAN)
 
 
+@pytest.mark.filterwarnings("ignore::rdwald.FixedEffectsWarning")
 def test_many_levels_take_little_memory():
     data = panel(100_000, 5000)[["y", "x", "d", "unit"]]
     fit("y ~ x | d | C(unit)", data.iloc[:50_000], MEAN)  # so that imports are not counted
@@ -123,13 +125,16 @@ def test_levels_that_lie_on_one_side_are_refused(model):
         fit("y ~ x | | z + C(bin)", data.assign(x=data["bin"] + 0.5), model, bandwidth=30)
 
 
-def test_balance_and_files_keep_the_dummies(tmp_path):
+def test_named_fixed_effects_are_balanced_as_dummies_and_files_keep_them(tmp_path):
     data, formula = panel(units=60), "y ~ x | d | z + C(year) + region + C(unit) + g:z"
     dense = fit(as_dummies(formula), data, MEAN, bandwidth=0.6).covariate_balance()
-    dense["covariate"] = dense["covariate"].str.replace(", Treatment", "")
+    for column in ("covariate", "term"):
+        dense[column] = dense[column].str.replace(", Treatment", "")
     results = fit(formula, data, MEAN, bandwidth=0.6)
     results.save(tmp_path / "results")
     loaded = RDResults.load(tmp_path / "results")
-    for each in (results, loaded):
-        pd.testing.assert_frame_equal(pd.DataFrame(each.covariate_balance()), pd.DataFrame(dense))
+    named = results.covariate_balance(formula.split("|")[2])
+    pd.testing.assert_frame_equal(pd.DataFrame(named), pd.DataFrame(dense))
+    before, after = (pd.DataFrame(each.covariate_balance()) for each in (results, loaded))
+    pd.testing.assert_frame_equal(before, after)
     assert_equal_fits(loaded.reduced_form(), results.reduced_form())

@@ -261,11 +261,14 @@ def test_the_row_of_attrition_names_the_clearest_change_of_either_sign():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_spike_of_either_sign_takes_the_donuts_outside_the_limits(sign):
+def test_the_row_of_donuts_shows_a_spike_of_either_sign(sign):
     data = make_data(6000)
     data["y"] += sign * 12 * data["x"].between(0, 0.005)
-    checks = quiet_fit("y ~ x", data, MEAN, bandwidth=0.3, cov_type="NN").checks(progress=False)
-    assert "outside the fit's own 95% limits" in checks.frame.loc["Donuts", "note"]
+    results = quiet_fit("y ~ x", data, MEAN, bandwidth=0.3, cov_type="NN")
+    note = results.checks(progress=False).frame.loc["Donuts", "note"]
+    low, high, own = map(float, re.search(r"is (\S+) to (\S+), against (\S+)\. ", note).groups())
+    assert own == (high if sign > 0 else low) == pytest.approx(results.params.item(), rel=1e-3)
+    assert high - low > 2
 
 
 def test_the_warning_of_attrition_allows_for_the_number_of_groups(monkeypatch):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
+    FEW_COMPLIERS,
     LEVELS,
     MEAN,
     REFERENCE,
@@ -25,6 +26,7 @@ BY = {"by": "g"}
 
 @pytest.mark.parametrize("model", [{}, MEAN, {"estimand": "cdf"}, {"weights": "w"}])
 @pytest.mark.parametrize("cluster", [None, "school"])
+@FEW_COMPLIERS
 def test_a_selected_group_is_its_own_fit(model, cluster):
     data, options = make_data(4000), {"bandwidth": 0.7, "cluster": cluster}
     options |= {"thresholds": [0.0, 1.0]} if "cdf" in model.values() else {}

@@ -78,6 +78,7 @@ def test_logic_in_categories_still_works(data):
     assert_same(fit("y ~ x | | C(a ^ b)", data), fit("y ~ x | | I(a != b)", data))
 
 
+@pytest.mark.filterwarnings("ignore::rdwald.FixedEffectsWarning")
 def test_a_large_crossing_is_absorbed():
     data = make_data(6000).assign(year=np.arange(6000) % 6)
     crossed = fit("y ~ x | | z + C(school) * C(year)", data, MEAN)

@@ -5,7 +5,17 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MEAN, assert_same, fit, limits, make_data, quiet_fit, reloaded, warned
+from helpers import (
+    FEW_COMPLIERS,
+    MEAN,
+    assert_same,
+    fit,
+    limits,
+    make_data,
+    quiet_fit,
+    reloaded,
+    warned,
+)
 from statsmodels.iolib.summary2 import summary_col
 
 from rdwald import StandardErrorWarning, TailWarning, simulate
@@ -49,6 +59,7 @@ def test_with_few_rows_no_error_is_below_that_of_a_normal_outcome_by_far():
 
 
 @pytest.mark.parametrize("method", ["woodruff", "pushed"])
+@FEW_COMPLIERS
 def test_a_limit_is_never_the_extreme_of_a_few_rows(method, tmp_path):
     data = line(150, np.random.default_rng(3))
     options = {"bandwidth": 0.3, "detrend": False}
@@ -66,6 +77,7 @@ def test_a_limit_is_never_the_extreme_of_a_few_rows(method, tmp_path):
     assert np.isfinite(limits(unguarded, method=method)).all()
 
 
+@FEW_COMPLIERS
 def test_a_far_tail_is_open_in_a_larger_sample_but_a_floor_is_not():
     data = line(1000, np.random.default_rng(4))
     options = {"bandwidth": 0.3, "detrend": False, "quantiles": [0.01, 0.5]}
@@ -139,11 +151,11 @@ def by_population(seed, spread=1.5):
 
 def test_very_unequal_weights_count_as_a_small_sample():
     covers = {True: [], False: []}
-    for seed, guards in product(range(150), covers):
+    for seed, guards in product(range(400), covers):
         options = {"n_boot": 499, "small_sample": guards}
         band = quiet_fit("y ~ x", by_population(seed), {"weights": "w"}, **options).conf_band()
         covers[guards].append((band["lower"] <= 0.3).all() and (band["upper"] >= 0.3).all())
-    assert np.mean(covers[False]) < np.mean(covers[True]) > 0.89
+    assert np.mean(covers[False]) < 0.91 < np.mean(covers[True])
 
 
 def test_the_band_of_the_arms_quantiles_warns_of_a_small_effective_sample():

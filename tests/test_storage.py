@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit, quiet_fit
+from helpers import FEW_COMPLIERS, fit, quiet_fit
 
 from rdwald import RDError, RDResults
 
@@ -36,6 +36,7 @@ def everything(results):
         ("y ~ x | d", {"estimand": "cdf"}),
     ],
 )
+@FEW_COMPLIERS
 def test_round_trips(data, tmp_path, formula, model):
     results = quiet_fit(formula, data, model, cluster="school", seed=np.random.default_rng(1))
     expected = everything(results)
@@ -76,11 +77,11 @@ def test_a_failed_save_keeps_the_older_file(data, tmp_path, monkeypatch):
     results.save(path)
     before = path.read_bytes()
 
-    def fill_the_disk(file, **arrays):
+    def fill_the_disk(file, array, **options):
         file.write(b"half")
         raise OSError("no space left")
 
-    monkeypatch.setattr(np, "savez_compressed", fill_the_disk)
+    monkeypatch.setattr(np.lib.format, "write_array", fill_the_disk)
     with pytest.raises(OSError, match="no space"):
         results.save(path)
     assert path.read_bytes() == before
@@ -109,9 +110,9 @@ def test_newer_versions_and_pickled_arrays_are_refused(data, tmp_path):
     path = tmp_path / "results.npz"
     fit("y ~ x", data).save(path)
     state = dict(np.load(path, allow_pickle=False))
-    header = json.loads(state["header"].tobytes()) | {"version": 5}
+    header = json.loads(state["header"].tobytes()) | {"version": 6}
     np.savez(path, **state | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
-    with pytest.raises(RDError, match="format version 5, from a newer rdwald"):
+    with pytest.raises(RDError, match="format version 6, from a newer rdwald"):
         RDResults.load(path)
     np.savez(path, **state | {"effect.values": np.array([{}], dtype=object)})
     with pytest.raises(RDError, match="is damaged"):

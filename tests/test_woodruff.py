@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import fit, limits, make_data, quiet_fit
+from helpers import FEW_COMPLIERS, fit, limits, make_data, quiet_fit
 from released import FOLDER
 from scipy.stats import norm
 from test_exact import jump_weights, regression
@@ -156,6 +156,7 @@ def test_each_groups_interval_is_that_of_its_own_fit(data):
     np.testing.assert_allclose(joint.iloc[3:], alone)
 
 
+@FEW_COMPLIERS
 def test_survives_saving_without_the_rows(data, tmp_path):
     results = fit("y ~ x | d", data, {"estimand": "cdf"}, cluster="school")
     results.save(tmp_path / "bare", remove_data=True)

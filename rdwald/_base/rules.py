@@ -30,6 +30,7 @@ class Rules:
     outer_draws: int
     least_f_in_average: float
     max_cost_of_common_df: float
+    few_compliers: float
 
     @classmethod
     def current(cls) -> "Rules":
@@ -47,4 +48,5 @@ class Rules:
             outer_draws=tuning.OUTER_DRAWS,
             least_f_in_average=tuning.LEAST_F_IN_AVERAGE,
             max_cost_of_common_df=tuning.MAX_COST_OF_COMMON_DF,
+            few_compliers=tuning.FEW_COMPLIERS,
         )

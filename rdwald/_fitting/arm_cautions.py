@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rdwald._base import tuning
 from rdwald._exceptions import StandardErrorWarning
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.notices import Notices
@@ -16,7 +15,7 @@ def _few_compliers(fit: Fit) -> Notices:
     cells = fit.findings.cells
     counts = np.array([cell.indicator_df for cell in cells] or [fit.findings.indicator_df])
     counts = counts * np.minimum(fit.fitted.first_stage**2, 1)
-    if counts.min() < tuning.FEW_COMPLIERS:
+    if counts.min() < fit.rules.few_compliers:
         place = fit.description.in_cell(int(counts.argmin())) if cells else ""
         unit = "compliers" if fit.design.fuzzy else "observations"
         yield (

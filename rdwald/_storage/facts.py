@@ -260,6 +260,7 @@ _RULES = record(
     outer_draws=integer(2, MIN_DRAWS // 3),
     least_f_in_average=_POSITIVE,
     max_cost_of_common_df=_POSITIVE,
+    few_compliers=_POSITIVE,
 )
 
 # What a cell's findings have in common with the totals.
