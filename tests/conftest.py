@@ -42,7 +42,8 @@ def pytest_addoption(parser):
 
 @pytest.fixture
 def unguarded_arms(monkeypatch):
-    """Give every fit the arms' CDFs of small_sample=False, which the releases up to 0.3.0 had."""
+    """Give every fit the arms of small_sample=False, which the releases up to 0.3.0 had."""
+    monkeypatch.setattr(tuning, "AMPLE_ARM_DF", 1e-9)
     monkeypatch.setattr(tuning, "ARM_PSEUDO_EVENTS", 0.0)
 
 

@@ -283,9 +283,7 @@ def test_attriters_that_cannot_be_counted_get_a_warning(column):
         rows = data.assign(**{column: data[column].mask(lacking)})
         return quiet_fit("y ~ x", rows, MEAN | {"weights": "w"}, cluster="school")
 
-    with pytest.warns(
-        AttritionWarning, match=f"The {lost.sum()} incomplete observations"
-    ):
+    with pytest.warns(AttritionWarning, match=f"The {lost.sum()} incomplete observations"):
         fitted(lost).bounds("attrition")
     with pytest.raises(RDError, match="Fill those in"):
         fitted(data["y"].isna()).bounds("attrition")

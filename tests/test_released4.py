@@ -29,6 +29,8 @@ def uncorrected(name, monkeypatch):
     """Undo the one correction that reaches a call, so that all else about it is seen to be kept."""
     if name in ("unequal weights", "weighted"):
         monkeypatch.setattr(tuning, "MAX_DESIGN_EFFECT", np.inf)
+    if name in ("unequal weights, mean", "along"):
+        monkeypatch.setattr(tuning, "AMPLE_ARM_DF", 1e-9)
     if name in ("count in sd", "smoothed in sd", "mean_in_sd"):
         monkeypatch.setattr(scaled_mean, "has_mass_point", lambda window: False)
 

@@ -163,3 +163,16 @@ def test_the_band_of_the_arms_quantiles_warns_of_a_small_effective_sample():
     with pytest.warns(StandardErrorWarning, match="effective sample of only about"):
         unequal.potential_outcomes()
     assert len(unequal.potential_outcomes(method="inversion")) == len(mild.potential_outcomes())
+
+
+def test_the_potential_means_of_small_groups_have_t_critical_values():
+    covers = {True: [], False: []}
+    for seed, guards in product(range(300), covers):
+        rng = np.random.default_rng([8, seed])
+        x, g = rng.uniform(-1, 1, 900), rng.integers(3, size=900)
+        data = pd.DataFrame({"x": x, "g": g, "y": x + g + (x >= 0) + rng.normal(size=900)})
+        options = {"bandwidth": 0.3, "n_boot": 499, "small_sample": guards}
+        band = quiet_fit("y ~ x", data, MEAN | {"by": "g"}, **options).potential_outcomes()
+        truth = band["group"] + (band["arm"] == "treated")
+        covers[guards].append(truth.between(band["lower"], band["upper"]).all())
+    assert np.mean(covers[False]) < 0.91 < np.mean(covers[True])

@@ -87,3 +87,11 @@ def test_a_strong_group_keeps_its_quantile_intervals_beside_a_very_weak_one():
     alone = pd.concat([results.select(k).conf_int() for k in range(2)])
     np.testing.assert_allclose(results.conf_int(), alone)
     assert np.isfinite(widths(results)).tolist() == [True] * 3 + [False] * 3
+
+
+@pytest.mark.parametrize(("values", "method"), [(2, "woodruff"), (5, "pushed")])
+def test_an_average_of_a_binary_outcome_s_quantiles_keeps_woodruff_s_band(values, method):
+    rng = np.random.default_rng(0)
+    columns = {"x": rng.uniform(-1, 1, 6000), "region": rng.integers(3, size=6000)}
+    data = pd.DataFrame(columns).assign(y=rng.integers(values, size=6000))
+    assert quiet_fit("y ~ x", data, BY).average().conf_band().attrs["method"] == method

@@ -375,7 +375,8 @@ class RDModel:
         small_sample : bool
             Guard quantile effects at a jump against having few rows on a side: by a wider selected
             bandwidth, a floor on variances, and infinite limits where the rows cannot give one.
-            Guard a mean's default errors against having few events, where those are rare.
+            Guard a mean's default errors against having few events, where those are rare. Give the
+            potential outcomes' means t critical values where their effective sample is small.
         cov_type : str, optional
             Without clusters, ``"HC0"`` to ``"HC3"``, or for means ``"NN"`` (three nearest
             neighbours). With them, ``"CR0"`` to ``"CR3"``; ``"CR2"`` and ``"CR3"`` use t critical

@@ -50,6 +50,7 @@ class Evidence(NamedTuple):
     has_atoms: bool
     summed: tuple[str, ...]  # the axes of any sum that is reported
     low_base: float | None = None  # the least t ratio of a mean that effects are a percentage of
+    is_binary: bool = False  # whether some outcome has two values
 
 
 def reason_against_density(
@@ -170,7 +171,9 @@ def choose(
 
     # Woodruff's band and inversion take the worst case of every term of a sum. Over many groups, or
     # over groups or outcomes that share their rows, that would say nothing.
-    has_many_terms = rules.edition >= 5 and description.group_count > 2
+    # But a binary outcome's quantile is a single step, and the pushed band misses a sum of those.
+    is_one_step = quantity.of_arm_quantiles and evidence.is_binary
+    has_many_terms = rules.edition >= 5 and description.group_count > 2 and not is_one_step
     is_long_sum = GROUP in evidence.summed and (has_many_terms or description.along is not None)
     weakest = effect.fvalues.min()
     if effect.bias is None and weakest >= rules.very_weak_f:

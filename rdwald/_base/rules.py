@@ -31,6 +31,7 @@ class Rules:
     least_f_in_average: float
     max_cost_of_common_df: float
     few_compliers: float
+    ample_arm_df: float
 
     @classmethod
     def current(cls) -> "Rules":
@@ -49,4 +50,5 @@ class Rules:
             least_f_in_average=tuning.LEAST_F_IN_AVERAGE,
             max_cost_of_common_df=tuning.MAX_COST_OF_COMMON_DF,
             few_compliers=tuning.FEW_COMPLIERS,
+            ample_arm_df=tuning.AMPLE_ARM_DF,
         )

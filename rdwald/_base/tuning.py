@@ -376,6 +376,9 @@ FEW_COMPLIERS = 60
 """The band of the potential outcomes' quantiles is warned about where the effective sample, times
 the squared first stage, is smaller. A 95% band then covers about 0.91 or less."""
 
+AMPLE_ARM_DF = 30
+"""The potential outcomes' means take t critical values below this many degrees of freedom."""
+
 MAX_REWEIGHTING = 0.05
 """Fixed effects are warned about where they take more than this share of the weight from their
 smaller levels."""

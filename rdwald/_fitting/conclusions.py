@@ -36,6 +36,7 @@ def conclude(
         has_atoms=any(each.atom for each in cells),
         summed=summed,
         low_base=min((each.low_base for each in cells if each.low_base), default=None),
+        is_binary=any(each.values == 2 for each in cells),
     )
     automatic = choice.choose(design, quantity, description, effects, evidence, rules)
     automatic = choice.with_own_intervals(

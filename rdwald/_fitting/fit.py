@@ -296,7 +296,20 @@ class Fit:
             raise RDError(
                 "The two potential means need a jump (not a kink) and a binary treatment."
             )
-        return Analysis(self.estimates(joint), self.automatic.arm_ratios)
+        return Analysis(self.estimates(joint, self._arm_degrees()), self.automatic.arm_ratios)
+
+    def _arm_degrees(self) -> Degrees:
+        """An arm's mean rests on one side, and so has half of Satterthwaite's count for a jump."""
+        cells = self.findings.cells
+        has_cluster_df = self.settings.variance.clustered and cells[0].lags is None
+        if has_cluster_df or not self.settings.smoother.guards_rare_events:
+            return self.degrees
+        halves = [cell.indicator_df / 2 for cell in cells]
+        own = [
+            half if half < self.rules.ample_arm_df else cell.df or np.inf
+            for half, cell in zip(halves, cells, strict=True)
+        ]
+        return self._degrees(min(own), own)
 
     @property
     def means(self) -> Means | None:

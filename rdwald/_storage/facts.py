@@ -261,6 +261,7 @@ _RULES = record(
     least_f_in_average=_POSITIVE,
     max_cost_of_common_df=_POSITIVE,
     few_compliers=_POSITIVE,
+    ample_arm_df=_POSITIVE,
 )
 
 # What a cell's findings have in common with the totals.

@@ -18,8 +18,13 @@ _MOST_TABULATED = 1000
 _DEFAULT_LEVELS = 17
 _SCORES = 5
 
-# A result of version 4 lacks these constants. Only what is derived from its rows reads them.
-_LATER_RULES = {"least_f_in_average": 3.84, "max_cost_of_common_df": 1.05, "few_compliers": 60}
+# A result of version 4 lacks these constants. These values keep its numbers.
+_LATER_RULES = {
+    "least_f_in_average": 3.84,
+    "max_cost_of_common_df": 1.05,
+    "few_compliers": 60,
+    "ample_arm_df": 1,
+}
 
 
 def _within(name: str, value: Any, low: int, high: int) -> int:
