@@ -16,7 +16,18 @@ from awkward import OWN_PART, PROCESSES, Generator, Process
 from awkward_study import CDF, GROUPS, MEAN, Study, of_arms
 from hard_checks import CASES
 from markdown_tables import markdown, publish
-from runs import CAUSES, Cell, Record, Replicate, holds, main, rejects, smoothing_weights, width
+from runs import (
+    CAUSES,
+    LEAST_COVERAGE,
+    Cell,
+    Record,
+    Replicate,
+    holds,
+    main,
+    rejects,
+    smoothing_weights,
+    width,
+)
 
 from rdwald import Along, RDError, RDResults, RDWarning
 
@@ -378,16 +389,27 @@ def _overview(table: pd.DataFrame) -> str:
     rows = []
     for process in PROCESSES:
         cells = table[table["name"] == process.name]
-        worst = cells.loc[cells["silent"].idxmax()]
+        worst = cells.loc[cells["wrong"].idxmax()]
         warned = cells["warned"]
         rows.append(
             {
                 "Process": process.name + " *" * process.well_behaved,
-                "Most silent misses": f"{worst['silent']:.3f} ({worst['kind']})",
+                "Most often wrong": f"{worst['wrong']:.3f} ({worst['kind']})",
                 "Warned, median and most": f"{warned.median():.3f} / {warned.max():.3f}",
             }
         )
     return markdown(pd.DataFrame(rows))
+
+
+def _shortfalls(table: pd.DataFrame) -> str:
+    titles = {
+        "name": "Process",
+        "kind": "Band or test",
+        "wrong": "Wrong",
+        "silent": "Silent misses",
+    }
+    cells = table[table["silent"] > 1 - LEAST_COVERAGE]
+    return markdown(cells.rename(columns=titles)[list(titles.values())])
 
 
 def report(table: pd.DataFrame) -> None:
@@ -395,6 +417,7 @@ def report(table: pd.DataFrame) -> None:
     parts = dict(list(table.groupby("part")))
     cases = parts["cases"].rename(columns={"name": "Case", "wrong": "Size", "power": "Power"})
     publish("limits.md", "cases", markdown(cases[["Case", "Size", "Power"]]))
+    publish("limits.md", "shortfalls", _shortfalls(table))
     publish("limits.md", "overview", _overview(table))
     publish("limits.md", "bands", _table(parts["bands"], covers=3, power=2))
     publish("limits.md", "tests", _table(parts["tests"], wrong=3, power=2))

@@ -13,11 +13,10 @@ import pandas as pd
 from markdown_tables import markdown, publish
 from mixed import Process
 from mixed_estimates import estimates_of
-from runs import Cell, main
+from runs import LEAST_COVERAGE, Cell, main
 
 CONSISTENCY_PROCESSES = 200
 COVERAGE_PROCESSES = 30
-LEAST_COVERAGE = 0.91
 
 
 def cells() -> Iterator[Cell]:

@@ -20,6 +20,7 @@ from rdwald import RDModel, RDResults, RDWarning, simulate
 
 HERE = Path(__file__).parent
 ROUNDING = 1e-9
+LEAST_COVERAGE = 0.91
 # The warnings that name a cause of low coverage. Others, as on a discrete outcome, excuse nothing.
 CAUSES = {"FewClustersWarning", "FixedEffectsWarning", "StandardErrorWarning", "TailWarning"}
 

@@ -278,3 +278,12 @@ def test_a_sound_design_s_table_raises_no_doubts(data):
     assert checks.frame.loc["Validity", "pvalue"] > 0.5
     assert "outside" not in words(checks)
     assert "most clearly negative" not in words(checks)
+
+
+def test_the_histogram_of_unevenly_spaced_scores_shows_no_false_jump():
+    below, above = -np.cumsum([1, *[4, 5] * 7]), np.cumsum([2, *[3, 3, 3, 4] * 4])
+    x = np.concatenate([below, above]).repeat(300)
+    data = pd.DataFrame({"x": x, "y": np.random.default_rng(0).normal(size=len(x))})
+    (ax,) = quiet_fit("y ~ x", data, MEAN).plot_density().axes
+    heights = np.concatenate([bars.get_paths()[0].vertices[:, 1] for bars in ax.collections])
+    np.testing.assert_allclose(heights[heights > 0], ax.lines[0].get_ydata()[0], rtol=0.01)

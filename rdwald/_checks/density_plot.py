@@ -28,13 +28,27 @@ _WINDOW = 1.5  # bandwidths shown
 _MOST_VALUES = 400  # that are taken for a lattice, whose bins hold whole steps
 
 
-def _bin_edges(distances: Array) -> Array:
-    values = np.unique(distances)
+def _histogram(distances: Array, shares: Array, sample: Sample) -> tuple[Array, Array]:
+    """Return the edges and the heights of one side's bars.
+
+    Where a few values are unevenly spaced, as scale scores are, each has its own bar. All take the
+    whole sample's usual step as their width, as in the test of counts, so that the spacing makes no
+    jump.
+    """
+    values, codes = np.unique(distances, return_inverse=True)
+    steps = np.diff(values)
     if len(values) > _MOST_VALUES or len(distances) < 3 * len(values) or len(values) < 2:
-        return np.linspace(0, values[-1], _BINS + 1)
-    step = np.median(np.diff(values))
-    width = step * np.ceil(len(values) / _BINS / 2)
-    return np.arange(values[0] - step / 2, values[-1] + 0.51 * step, width)
+        edges = np.linspace(0, values[-1], _BINS + 1)
+    else:
+        step = np.median(steps)
+        is_even = np.allclose(steps / step, np.round(steps / step), atol=0.01)
+        if not is_even and len(values) <= 2 * _BINS:
+            ends = max(values[0] - steps[0] / 2, 0), values[-1] + steps[-1] / 2
+            edges = np.array([ends[0], *(values[:-1] + steps / 2), ends[1]])
+            return edges, np.bincount(codes, shares) / np.median(np.diff(np.unique(sample.x)))
+        width = step * np.ceil(len(values) / _BINS / 2)
+        edges = np.arange(values[0] - step / 2, values[-1] + 0.51 * step, width)
+    return edges, np.histogram(distances, edges, weights=shares)[0] / np.diff(edges)
 
 
 class _Side(NamedTuple):
@@ -65,8 +79,7 @@ def _side(
     shares = sample.weights_or_ones()[side] / sample.weights_or_ones().sum()
     near = np.abs(sample.x[side]) <= _WINDOW * bandwidth
     x = sample.x[side][near]
-    edges = _bin_edges(np.abs(x))
-    heights = np.histogram(np.abs(x), edges, weights=shares[near])[0] / np.diff(edges)
+    edges, heights = _histogram(np.abs(x), shares[near], sample)
     line = np.linspace(group.centre, SIGNS[index] * min(bandwidth, np.abs(x).max()), 50)
     beside_cutoff = group.centre + SIGNS[index] * _OFFSET * max(group.bandwidth)
     limits = group.densities[index] + margin * np.array([-1, 1])
