@@ -98,6 +98,13 @@ def _run_family(cells: list[Cell], reps: int, seed: int, folder: Path) -> None:
         _save(cell, list(own), folder / f"{cell.key}.csv")
 
 
+def _merged(new: pd.DataFrame, old: pd.DataFrame, cells: list[Cell]) -> pd.DataFrame:
+    """Return each cell's newest row, in the order of the cells."""
+    keys = ["part", "name", "n", "kind"]
+    order = pd.DataFrame([[getattr(cell, key) for key in keys] for cell in cells], columns=keys)
+    return order.merge(pd.concat([old, new]).drop_duplicates(keys, keep="last"))
+
+
 def main(
     study: str, cells: Iterable[Cell], report: Callable[[pd.DataFrame], None], reps: int = 1000
 ) -> None:
@@ -107,12 +114,14 @@ def main(
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--only", default="", help="a pattern for cells; publishes nothing")
+    parser.add_argument("--update", action="store_true", help="publish --only with the CSV's rest")
     parser.add_argument("--fresh", action="store_true", help="discard finished cells")
     args = parser.parse_args()
     folder = HERE / ".runs" / f"{study} {args.seed} {args.reps}"
     if args.fresh:
         shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
+    cells = list(cells)
     chosen = [cell for cell in cells if re.search(args.only, cell.key)]
     families = defaultdict(list)
     for cell in chosen:
@@ -122,8 +131,11 @@ def main(
     Parallel(args.jobs, batch_size=1)(map(run, families.values()))
     rows = [pd.read_csv(folder / f"{cell.key}.csv", dtype={"name": str}) for cell in chosen]
     table = pd.concat(rows, ignore_index=True)
-    if args.only:
+    path = HERE / f"{study}.csv"
+    if args.only and not args.update:
         print(table.to_string(index=False))
         return
-    table.to_csv(HERE / f"{study}.csv", index=False)
+    if args.only and path.exists():
+        table = _merged(table, pd.read_csv(path, dtype={"name": str}), cells)
+    table.to_csv(path, index=False)
     report(table)

@@ -287,3 +287,13 @@ def test_the_histogram_of_unevenly_spaced_scores_shows_no_false_jump():
     (ax,) = quiet_fit("y ~ x", data, MEAN).plot_density().axes
     heights = np.concatenate([bars.get_paths()[0].vertices[:, 1] for bars in ax.collections])
     np.testing.assert_allclose(heights[heights > 0], ax.lines[0].get_ydata()[0], rtol=0.01)
+
+
+def test_the_balance_of_distributions_says_where_it_compares_a_mean_alone():
+    data = make_data(5000)
+    noise = np.random.default_rng(1).normal(size=5000)
+    data["prior"] = np.round(40 * data["x"] + noise)
+    results = quiet_fit("y ~ x | | z + prior", data, MEAN, **GIVEN)
+    for table in (results.checks(), results.covariate_balance(distribution=True).summary()):
+        assert words(table).count("Only the mean is compared for prior. ") == 1
+    assert "Only the mean" not in words(results.covariate_balance("z", distribution=True).summary())

@@ -293,6 +293,8 @@ class BalanceOfMeans(Check):
             sentences.append(
                 f"Each uses those of the fit's observations that have it, at least {fewest:,}."
             )
+        if self.distribution:
+            sentences += table_notes.on_means_alone(inquiry.fit, frame)
         note = " ".join([*sentences, *untested])
         in_brief = f"{count} covariate{'s' if count > 1 else ''}"
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, in_brief=in_brief)

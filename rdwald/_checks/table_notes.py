@@ -33,6 +33,17 @@ def on_untested(fit: Fit, reasons: Mapping[str, str]) -> Iterator[str]:
         yield f"Balance cannot be tested for {listed}, since {subject} {reason}."
 
 
+def on_means_alone(fit: Fit, frame: pd.DataFrame) -> Iterator[str]:
+    """Name the terms of a balance of distributions that have a location and no spread."""
+    counts = frame.groupby("term", sort=False)[["location", "spread"]].count()
+    if terms := list(counts.index[(counts["location"] > 0) & (counts["spread"] == 0)]):
+        listed = paper_note.in_words([fit.description.captions.term(term) for term in terms])
+        yield (
+            f"Only the mean is compared for {listed}. That is so where a covariate has two values, "
+            "or has ties and tracks the running variable."
+        )
+
+
 def on_balance(
     fit: Fit,
     frame: pd.DataFrame,
@@ -45,7 +56,8 @@ def on_balance(
     sentences = [f"Changes in covariates' {moment} at the cutoff ({fit.design.contrast}), {place}."]
     if distribution:
         sentences = [
-            f"Z values of rank tests for a change in each covariate's distribution {place}."
+            f"Z values of rank tests for a change in each covariate's distribution {place}.",
+            *on_means_alone(fit, frame),
         ]
     if fit.combination is not None:
         sentences.append(f"Means and changes combine the groups ({fit.combination.name}).")
