@@ -297,3 +297,79 @@ def test_the_balance_of_distributions_says_where_it_compares_a_mean_alone():
     for table in (results.checks(), results.covariate_balance(distribution=True).summary()):
         assert words(table).count("Only the mean is compared for prior. ") == 1
     assert "Only the mean" not in words(results.covariate_balance("z", distribution=True).summary())
+
+
+@pytest.mark.parametrize("options", [{}, {"cluster": "school"}])
+@pytest.mark.parametrize("term", ["female", "income", "C(district)"])
+def test_a_covariate_that_jumps_is_tested_in_any_order_of_tied_rows(term, options):
+    rng = np.random.default_rng(0)
+    x = rng.integers(-20, 20, 10_000)
+    data = pd.DataFrame({"x": x, "y": rng.normal(size=10_000)})
+    data["school"] = rng.integers(200, size=10_000)
+    data["female"] = 1 * (rng.uniform(size=10_000) < 0.25 + 0.5 * (x >= 0))
+    data["income"] = rng.normal(size=10_000) + (x >= 0)
+    data["district"] = data["female"] * rng.integers(1, 60, 10_000)
+    for rows in (data, data.sort_values(term.removeprefix("C(").rstrip(")"))):
+        results, classes = warned(f"y ~ x | | {term}", rows, MEAN, bandwidth=12, **options)
+        assert CovariateJumpWarning in classes
+        assert results.covariate_balance().test.pvalue < 1e-6
+
+
+@pytest.mark.parametrize("donut", [0, 0.1])
+def test_a_smooth_covariate_is_tested_only_if_it_steps_at_the_cutoff(donut):
+    data = make_data(5000)
+    data["smooth"] = np.log(data["x"] + 2)
+    data["steps"] = data["smooth"] + (data["x"] >= 0)
+    results = quiet_fit("y ~ x", data, MEAN | {"donut": donut}, curvature=False, **GIVEN)
+    frame = results.covariate_balance("smooth + steps")
+    assert frame["testable"].tolist() == [False, True]
+    assert frame.test.pvalue < 1e-6
+    assert "Joint test" not in words(results.covariate_balance("I(x**2)").summary())
+
+
+def test_an_interaction_with_the_season_raises_no_alarm():
+    rng = np.random.default_rng(2)
+    day = rng.integers(-700, 700, 20_000)
+    data = pd.DataFrame({"x": day, "season": day // 91 % 4, "girl": rng.integers(2, size=20_000)})
+    data["y"] = rng.normal(size=20_000)
+    results = fit("y ~ x | | C(season) * C(girl)", data, MEAN, bandwidth=400)
+    frame = results.covariate_balance()
+    assert set(frame["term"][frame["testable"]]) == {"C(girl)[T.1]"}
+    assert "it is an interaction with a function" in words(frame.summary())
+
+
+def with_extra_rows(at):
+    rng = np.random.default_rng(0)
+    x = np.append(rng.uniform(-1, 1, 20_000), np.full(200, at))
+    columns = {"y": rng.normal(size=len(x)), "z": rng.normal(size=len(x))}
+    return pd.DataFrame(columns | {"x": x, "school": rng.integers(50, size=len(x))})
+
+
+def test_fifty_random_clusters_do_not_hide_a_spike():
+    test = quiet_fit("y ~ x", with_extra_rows(0.0), MEAN, cluster="school").test_sorting()
+    assert test.pvalue < 0.001
+    assert "200 observations" in test.note
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ x | | z"])
+def test_one_heap_past_the_cutoff_is_not_excused_and_only_available_bounds_are_advised(formula):
+    row = quiet_fit(formula, with_extra_rows(0.002), MEAN).checks().frame.loc["Sorting"]
+    assert row["pvalue"] < 0.001
+    assert "cannot be trusted" not in row["note"]
+    assert ("Bounds that trim" in row["note"]) == ("z" not in formula)
+
+
+def test_the_histogram_of_cells_with_equal_counts_is_flat():
+    rng = np.random.default_rng(0)
+    cells = pd.DataFrame({"x": np.arange(-50, 50), "n": rng.poisson(20_000, 100)})
+    results = quiet_fit("y ~ x", cells.assign(y=rng.normal(size=100)), MEAN | {"weights": "n"})
+    for bars in results.plot_density().axes[0].collections:
+        heights = bars.get_paths()[0].vertices[:, 1]
+        np.testing.assert_allclose(heights[heights > 0], 0.01, rtol=0.05)
+
+
+def test_the_table_of_checks_says_that_a_difference_has_the_balance_of_a_difference():
+    data = make_data(4000).assign(arm=np.arange(4000) % 2)
+    results = quiet_fit("y ~ x | | z", data, MEAN | {"by": "arm"}, **GIVEN)
+    assert "combine the groups" in words(results.difference(1, 0).checks())
+    assert "combine the groups" not in words(results.checks())

@@ -14,7 +14,7 @@ from rdwald._fitting.fit import Fit
 SORTING = "sorting"
 
 
-def _why_not(fit: Fit) -> str | None:
+def why_no_bounds(fit: Fit) -> str | None:
     if fit.combination is not None:
         return "are for each group's own effects, and not for a difference or an average"
     if not isinstance(fit.derivation, Averages | None):
@@ -31,6 +31,13 @@ def _why_not(fit: Fit) -> str | None:
     if fit.fitted.bias is not None:
         return "cannot allow for the bias under a bound on curvature. Fit with curvature=False"
     return None
+
+
+def why_not_for_sorting(fit: Fit) -> str | None:
+    reason = why_no_bounds(fit)
+    if reason is None and fit.design.has_donut:
+        return "for sorting need the rows beside the cutoff. Fit without the donut"
+    return reason
 
 
 def _why_not_for_attrition(fit: Fit) -> str | None:
@@ -76,12 +83,10 @@ class Asked:
 
     def check_fit(self, fit: Fit) -> None:
         fit.refuse_exponentiated("bounds()")
-        reason = _why_not(fit)
+        reason = why_not_for_sorting(fit) if self.cause == SORTING else why_no_bounds(fit)
         fit.dataset.require_rows("bounds()")
         if reason is None and self.cause != SORTING:
             reason = _why_not_for_attrition(fit)
-        if reason is None and self.cause == SORTING and fit.design.has_donut:
-            reason = "for sorting need the rows beside the cutoff. Fit without the donut"
         if reason is not None:
             raise RDError(f"Bounds {reason}.")
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rdwald._base.aliases import Pair
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._bounds.request import why_no_bounds
 from rdwald._checks.base import Check, Finding, Inquiry, where_clearest
 from rdwald._exceptions import RDError
 from rdwald._fitting import attrition
@@ -92,7 +93,7 @@ class Attrition(Check):
         )
         if inquiry.fit.design.kink:
             note += " The test is of a change in that share's slope, and not in its level."
-        elif test.pvalue <= inquiry.alpha:
+        elif test.pvalue <= inquiry.alpha and not why_no_bounds(inquiry.fit):
             note += " Bounds that trim the difference allow for this (Lee 2009; Dong 2019)."
         note = f"{note} {attrition.on_unseen_rows(inquiry.fit.dataset)}".rstrip()
         return Finding(self.name, test, test.pvalue, note, in_brief=shares)

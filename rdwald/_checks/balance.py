@@ -31,7 +31,7 @@ from rdwald._checks.covariates import (
     with_columns,
     without_dummies,
 )
-from rdwald._checks.fixed_effects import DETERMINED, LevelTest, joint_test, level_tests
+from rdwald._checks.fixed_effects import LevelTest, joint_test, level_tests
 from rdwald._checks.frame import attributes_of
 from rdwald._core.determined import determined_terms, variations
 from rdwald._core.polynomial import LocalPolynomial
@@ -247,7 +247,7 @@ def _frame(
         table.reindex(columns=table.columns.union([*numbers, "mean_below"], sort=False))
     )
     frame.test = test
-    reasons = dict.fromkeys(frame["term"][~frame["testable"]], DETERMINED)
+    reasons = table_notes.why_untested(frame)
     reasons |= {own.name: own.why_not for own in of_levels if own.why_not and own.name in reasons}
     absorbed = list(dict.fromkeys(each.name for each in of_levels))
     frame.attrs = attributes_of(fit, alpha) | {
@@ -277,7 +277,7 @@ class BalanceOfMeans(Check):
             return Finding(self.name, None, note="a dummy has nothing but its mean", applies=False)
         frame = _frame(inquiry.fit, sets, inquiry.alpha, self.distribution)
         tested = frame[frame["testable"]]
-        reasons = dict.fromkeys(frame["term"][~frame["testable"]], DETERMINED)
+        reasons = table_notes.why_untested(frame)
         untested = list(table_notes.on_untested(inquiry.fit, reasons))
         if tested.empty:
             return Finding(self.name, frame, note=" ".join(untested), in_brief=UNTESTABLE)
@@ -295,6 +295,8 @@ class BalanceOfMeans(Check):
             )
         if self.distribution:
             sentences += table_notes.on_means_alone(inquiry.fit, frame)
+        else:
+            sentences += table_notes.on_combination(inquiry.fit.with_outcomes_apart())
         note = " ".join([*sentences, *untested])
         in_brief = f"{count} covariate{'s' if count > 1 else ''}"
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, in_brief=in_brief)

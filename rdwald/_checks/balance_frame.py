@@ -113,7 +113,10 @@ class BalanceFrame(CheckFrame):
             for _, term in own.groupby("term" if "term" in own else "covariate", sort=False):
                 rows += self._rows_of_term(term.astype(object), heads)
         test = getattr(self, "test", None)  # frames that were joined have none
-        footer = [["Joint test, p-value", _pvalue_text(test.pvalue)]] if test else []
+        any_testable = np.any(self.get("testable", True))
+        footer = []
+        if test and any_testable:
+            footer = [["Joint test, p-value", _pvalue_text(test.pvalue)]]
         table = Table(rows, ["", *heads.values()], footer=footer)
         title = joined("Balance of covariates", self.attrs.get("title"))
         return Summary(title, [table], self._notes)

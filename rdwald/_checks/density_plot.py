@@ -37,11 +37,11 @@ def _histogram(distances: Array, shares: Array, sample: Sample) -> tuple[Array, 
     """
     values, codes = np.unique(distances, return_inverse=True)
     steps = np.diff(values)
-    if len(values) > _MOST_VALUES or len(distances) < 3 * len(values) or len(values) < 2:
+    step = np.median(steps) if 2 <= len(values) <= _MOST_VALUES else np.nan
+    is_even = np.allclose(steps / step, np.round(steps / step), atol=0.01)
+    if np.isnan(step) or not (is_even or len(distances) >= 3 * len(values)):
         edges = np.linspace(0, values[-1], _BINS + 1)
     else:
-        step = np.median(steps)
-        is_even = np.allclose(steps / step, np.round(steps / step), atol=0.01)
         if not is_even and len(values) <= 2 * _BINS:
             ends = max(values[0] - steps[0] / 2, 0), values[-1] + steps[-1] / 2
             edges = np.array([ends[0], *(values[:-1] + steps / 2), ends[1]])

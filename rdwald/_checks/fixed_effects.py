@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import ndtr
 
 from rdwald._base.aliases import Array
@@ -13,12 +12,12 @@ from rdwald._base.arguments import sound_arithmetic
 from rdwald._checks import table_notes
 from rdwald._checks.base import UNTESTABLE, Check, Finding, Inquiry
 from rdwald._core.determined import is_determined, variations_of_levels
+from rdwald._core.level_shares import level_tvalues
 from rdwald._core.weights import LocalWald
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest, bonferroni
 from rdwald._inputs.dataset import Dataset
 
-DETERMINED = "a function of the running variable"
 _NESTED = "constant within clusters, with one cluster for each level"
 _NULL = "no level of the fixed effects changes its share at the cutoff"
 
@@ -34,22 +33,12 @@ class LevelTest(NamedTuple):
 
 
 def _pvalue(local: LocalWald, codes: Array) -> float | None:
-    """Test by the largest t ratio of a level's jump, with Bonferroni's correction.
-
-    A level's jump is the sum of its observations' weights. Its variance is the sum of their
-    squares, after they are added up within clusters. No dummy is formed.
-    """
-    jumps = np.bincount(codes, local.weights)
-    variances = np.bincount(codes, local.weights**2)
-    for way, clusters in enumerate(local.sample.ways[:2]):
-        pairs, values = pd.factorize(clusters.astype(np.int64) * len(jumps) + codes)
-        if len(values) == len(np.unique(codes)):
-            return None
-        own = np.bincount(values % len(jumps), np.bincount(pairs, local.weights) ** 2)
-        variances = np.maximum(variances, own) if way else own
-    is_seen = variances > 0
-    largest = np.max(np.abs(jumps[is_seen]) / np.sqrt(variances[is_seen]))
-    return min(float(2 * np.count_nonzero(is_seen) * ndtr(-largest)), 1.0)
+    """Test by the largest t ratio of a level's jump, with Bonferroni's correction."""
+    tvalues = level_tvalues(local.weights, codes, local.sample.ways[:2])
+    if tvalues is None:
+        return None
+    count = np.count_nonzero(~np.isnan(tvalues))
+    return min(float(2 * count * ndtr(-np.nanmax(np.abs(tvalues)))), 1.0)
 
 
 @sound_arithmetic()
@@ -65,7 +54,7 @@ def level_tests(fit: Fit, dataset: Dataset) -> list[LevelTest]:
             pvalue = _pvalue(local, codes)
             why_not = _NESTED if pvalue is None else ""
             if is_determined(variations_of_levels(local, settings.variance, codes)):
-                why_not = DETERMINED
+                why_not = table_notes.DETERMINED
             own = np.nan if why_not or pvalue is None else pvalue
             inside = int(np.count_nonzero(local.kernel))
             tests.append(LevelTest(factor.name, cell, own, why_not, inside))

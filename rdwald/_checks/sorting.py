@@ -18,6 +18,7 @@ from rdwald._base.choices import DensityMethod, Kernel
 from rdwald._base.limits import MAX_DEGREE
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Axs, Bandwidth, DensityTest
+from rdwald._bounds.request import why_not_for_sorting
 from rdwald._checks.base import Check, Finding, Inquiry, where_clearest
 from rdwald._checks.density_plot import DensityFigure
 from rdwald._core.sample import Sample
@@ -114,7 +115,7 @@ def _cautions(fit: Fit, samples: Sequence[Sample], options: DensityOptions) -> I
         yield _apart_from(spike, fit, samples[group], options)
     if any(spike for _, spike in spikes):
         yield (
-            "The test takes a spike for a jump of the whole density. A spike can come from "
+            "The test can take a spike for a jump of the whole density. A spike can come from "
             "sorting, but also from ties, rounding, or a cutoff that is the last admitted score."
         )
     if any(map(has_irregular_heaps, samples)):
@@ -158,7 +159,7 @@ class Sorting(Check):
         elif test.note:
             in_brief = "unreliable here"
         note = f"{test.note} {note}".lstrip()
-        if test.pvalue <= inquiry.alpha and not fit.design.kink and IRREGULAR not in note:
+        if test.pvalue <= inquiry.alpha and not why_not_for_sorting(fit) and IRREGULAR not in note:
             note += " Bounds that trim the excess allow for this (Gerard, Rokkanen and Rothe 2020)."
         panels = len(jumps.groups)
         return Finding(self.name, test, test.pvalue, note, figure.plot, panels, in_brief)
@@ -177,7 +178,7 @@ def _as_rddensity(fit: Fit, theirs: Any, asked: DensityOptions) -> DensityOption
         "fitselect='unrestricted'": theirs.fitselect == "unrestricted",
         "vce='jackknife'": theirs.vce == "jackknife",
         "q=p + 1": theirs.q == theirs.p + 1,
-        "massPoints=True": theirs.massPoints or not theirs.massPoints_flag,
+        "massPoints=True": theirs.massPoints,
         f"c={cutoff:g}, the model's cutoff": np.isclose(theirs.c, cutoff) or theirs.c == 0,
     }
     if lacking := [option for option, is_met in needs.items() if not is_met]:

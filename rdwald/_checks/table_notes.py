@@ -4,9 +4,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from rdwald._core.determined import interacts_with
 from rdwald._exceptions import DiscreteRunningWarning, FewClustersWarning
 from rdwald._fitting.fit import Fit
 from rdwald._report import footer, names, paper_note
+
+DETERMINED = "a function of the running variable, or nearly so"
+_INTERACTED = "an interaction with a function of the running variable"
 
 
 def _note(fit: Fit, sentences: Iterable[str]) -> str:
@@ -22,6 +26,17 @@ def _note(fit: Fit, sentences: Iterable[str]) -> str:
         f"Computed with rdwald {fit.release}.",
     ]
     return "Notes: " + " ".join(whole)
+
+
+def why_untested(frame: pd.DataFrame) -> dict[str, str]:
+    """Complete "it is ..." for each term that the running variable leaves untestable."""
+    terms = list(frame["term"][~frame["testable"]].unique())
+    return {term: _INTERACTED if interacts_with(term, terms) else DETERMINED for term in terms}
+
+
+def on_combination(fit: Fit) -> Iterator[str]:
+    if fit.combination is not None:
+        yield f"Means and changes combine the groups ({fit.combination.name})."
 
 
 def on_untested(fit: Fit, reasons: Mapping[str, str]) -> Iterator[str]:
@@ -59,8 +74,7 @@ def on_balance(
             f"Z values of rank tests for a change in each covariate's distribution {place}.",
             *on_means_alone(fit, frame),
         ]
-    if fit.combination is not None:
-        sentences.append(f"Means and changes combine the groups ({fit.combination.name}).")
+    sentences += on_combination(fit)
     if fit.settings.curvature is not None and not distribution:
         sentences.append("The p-values allow for bias, under each covariate's own rule of thumb.")
     if absorbed or (frame["term"] != frame["covariate"]).any():

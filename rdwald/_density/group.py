@@ -206,7 +206,8 @@ IRREGULAR = (
 def has_irregular_heaps(sample: Sample) -> bool:
     """Say whether the counts at the running values are far more uneven than chance or a cycle."""
     near = nearest_values(sample)
-    if not near.are_tied or near.are_cells:
+    but_for_largest = np.sort(near.units)[:-1]  # one heap alone can be sorting
+    if but_for_largest.mean() < tuning.TIED_UNITS or near.are_cells:
         return False
     counted = tally.at_each_value(near)
     noise = counts.dispersion(counted, counts.heaping_period(counted))

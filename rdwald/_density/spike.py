@@ -21,7 +21,7 @@ _USUAL = 5  # values on its own side, which say how many it would have
 class Spike(NamedTuple):
     side: int
     x: float
-    size: float  # in observations, or in clusters where those were sampled
+    size: float  # in observations
     usual: float
 
     @property
@@ -56,17 +56,19 @@ def find_spike(sample: Sample) -> Spike | None:
     if ties < _FEWEST and sample.weights is None:
         return None
     near = nearest_values(sample)
-    sizes = near.units.astype(float)
+    sizes = near.units  # one large cluster is no spike
+    observations: Array = near.rows
     if near.person is not None:
-        sizes = np.bincount(near.codes, near.sample.weights) / near.person
+        sizes = observations = np.bincount(near.codes, near.sample.weights) / near.person
     side = int(sizes[near.n_left] >= sizes[near.n_left - 1])
     position = near.n_left - 1 + side
     steps = (np.arange(len(sizes)) - position) * (1 if side else -1)
     is_compared = ((np.abs(steps) <= _COMPARED) | np.isin(near.x, near.heaps)) & (steps != 0)
     size, rival = sizes[position], sizes[is_compared].max()
     errors = 2 * (np.sqrt(size) - np.sqrt(rival))
-    following = sizes[(steps > 0) & (steps <= _USUAL)]
+    following = observations[(steps > 0) & (steps <= _USUAL)]
     is_large = size >= max(_FEWEST, tuning.GROSS_SORTING * rival)
     if not (is_large and errors > tuning.DENSITY_SPIKE_ERRORS and len(following)):
         return None
-    return Spike(side, float(near.x[position]), float(size), float(np.median(following)))
+    usual = min(np.median(following), observations[position])
+    return Spike(side, float(near.x[position]), float(observations[position]), float(usual))

@@ -122,6 +122,7 @@ class Values:
     def heaps(self) -> Array:
         """The values that hold far more units than their neighbours, and enough to move a test."""
         is_large = self.units > np.sqrt(self.units.sum()) / 2
+        is_large |= self.rows > np.sqrt(self.rows.sum()) / 2  # a few clusters can hold many rows
         if not is_large.any():
             return self.x[:0]
         return np.asarray(self.x[is_large & (self.excess > tuning.HEAP_ERRORS)])

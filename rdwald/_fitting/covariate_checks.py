@@ -15,6 +15,7 @@ from rdwald._core.determined import (
     variations_of_levels,
 )
 from rdwald._core.influence import Influence
+from rdwald._core.level_shares import level_tvalues
 from rdwald._core.residuals import ResidualFit, covariates_may_matter
 from rdwald._core.sample import Sample
 from rdwald._core.variance import Variance
@@ -122,6 +123,21 @@ def _jumping_columns(window: Window, categories: AllCategories) -> list[int]:
     )
 
 
+def _has_jumping_level(window: Window, codes: Array) -> bool:
+    """Say whether the share of some level of absorbed fixed effects changes grossly."""
+    local = window.local
+    shares = np.bincount(codes, local.kernel) / local.kernel.sum()
+    changes = np.abs(np.bincount(codes, local.unadjusted))
+    spreads = np.sqrt(np.abs(shares * (1 - shares)))
+    is_large = changes * min(local.h) ** local.smoother.derivative > _GROSS_SIZE * spreads
+    if not is_large.any():
+        return False
+    tvalues = level_tvalues(local.unadjusted, codes, local.sample.ways[:2])
+    if tvalues is None or not (np.abs(tvalues[is_large]) > _GROSS_T).any():
+        return False
+    return not is_determined(variations_of_levels(local, window.variance, codes))
+
+
 def _error_of_mean(window: Window, variance: Variance, errors: ResidualFit) -> float:
     """Return the standard error of the change in the outcome less the treatment's effect."""
     local = window.local
@@ -184,10 +200,14 @@ def _without_determined(window: Window, description: Description) -> LocalWald:
 def _covariates_that_jump(window: Window, description: Description) -> Notices:
     local = window.local
     categories = description.all_categories
-    if jumping := _jumping_columns(window, categories):
+    terms = [categories.terms[column] for column in _jumping_columns(window, categories)]
+    if local.sample.factors is not None:
+        factors = zip(description.absorbed, local.sample.factors.T, strict=True)
+        terms += [own.name for own, codes in factors if _has_jumping_level(window, codes)]
+    if terms:
         yield (
             CovariateJumpWarning,
-            f"The covariate {_terms(categories.terms, jumping)} itself changes sharply at the "
+            f"The covariate {_terms(terms, range(len(terms)))} itself changes sharply at the "
             "cutoff, so adjusting for it changes what is estimated. Covariates must be fixed "
             "before treatment. For effects that vary with one, use by=.",
         )

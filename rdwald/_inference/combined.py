@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rdwald._base.aliases import Array
-from rdwald._inference.draws import Reference
+from rdwald._inference.draws import Reference, without_rounding
 from rdwald._inference.index import LinearMap
 from rdwald._inference.inversion import NestedBands, Radius, next_tabulated, tabulated_radii
 
@@ -37,6 +37,10 @@ def _greatest_sum(tables: Array, radii: Array) -> Array:
     return greatest
 
 
+def _finite_sizes(terms: Array) -> Array:
+    return np.abs(np.where(np.isfinite(terms), terms, 0.0))
+
+
 class Ball(NestedBands):
     """The range of each combination as its terms' t ratios cover the ball sum(t^2) <= r^2.
 
@@ -58,7 +62,10 @@ class Ball(NestedBands):
         ends = np.stack([self._whole.own_limits(radius) for radius in self._radii], axis=-1)
         ends = self._weights * ends[:, self._terms]
         lower = -_greatest_sum(-ends.min(axis=0), self._radii)
-        return lower, _greatest_sum(ends.max(axis=0), self._radii)
+        upper = _greatest_sum(ends.max(axis=0), self._radii)
+        # Whole numbers can cancel exactly, and rounding must not decide if a limit is then zero.
+        sizes = _finite_sizes(ends).sum(axis=(0, 1))
+        return without_rounding(lower, sizes), without_rounding(upper, sizes)
 
     def limits(self, radius: Radius) -> tuple[Array, Array]:
         lower, upper = self._table
@@ -142,4 +149,5 @@ def _range_over(matrix: Array, lower: Array, upper: Array) -> tuple[Array, Array
     ends = matrix[rows, columns] * np.array([lower, upper])[:, columns]
     least = np.bincount(rows, ends.min(axis=0), len(matrix))
     greatest = np.bincount(rows, ends.max(axis=0), len(matrix))
-    return least, greatest
+    sizes = np.bincount(rows, _finite_sizes(ends).sum(axis=0), len(matrix))
+    return without_rounding(least, sizes), without_rounding(greatest, sizes)
