@@ -143,3 +143,18 @@ def test_the_balance_table_says_which_change_it_shows_and_cautions():
         assert head in str(balance.summary()).splitlines()[2]
         assert "few clusters" in " ".join(str(balance.summary()).split())
     assert "Joint" not in str(pd.concat([balance, balance.head(1)]).summary()).partition("Notes")[0]
+
+
+def test_the_compliers_error_is_that_of_two_stage_least_squares():
+    """The noncompliers are far from the compliers, so an error about the wrong mean shows."""
+    data = typed(3000, shares=(0.3, 0.6, 0.1))
+    found = quiet_fit("y ~ x | d", data, MEAN, cov_type="HC0", **PLAIN).compliers("age").iloc[0]
+    rows = data[data["x"].abs() <= 0.8]
+    x, d, above = rows["x"], rows["d"], rows["x"] >= 0
+    instruments = np.column_stack([above, np.ones(len(x)), x, x * above])
+    regressors = np.column_stack([d, instruments[:, 1:]])
+    weights = np.linalg.solve(instruments.T @ regressors, instruments.T)
+    outcome = (d - 0.5) * (rows["age"] - found["compliers"])
+    assert weights[0] @ outcome == pytest.approx(0, abs=1e-9)
+    residuals = outcome - regressors @ (weights @ outcome)
+    assert found["compliers_std_err"] == pytest.approx(np.linalg.norm(weights[0] * residuals))

@@ -1,9 +1,13 @@
 """Step-down p-values, and the test that all the effects have one sign."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers import LEVELS, MEAN, fit, make_data, quiet_fit
 from scipy import stats
+
+from rdwald._inference.stepdown import adjusted_pvalues
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +104,27 @@ def test_the_note_names_the_adjustment_that_was_made(outcomes):
     assert "by the step-down" in note(curve)
     assert "by the first step" in note(curve, method="inversion")
     assert "needs no adjustment" in note(curve.mean())
+
+
+def test_a_smaller_effect_never_gets_the_smaller_adjusted_pvalue(outcomes):
+    """Two independent effects have t ratios of 1.01 and 1.00, so both get Sidak's p-value."""
+    data = outcomes.assign(group=outcomes.index % 2)
+    model = MEAN | {"by": "group"}
+    first = fit("e ~ x", data, model, bandwidth=0.9)
+    shifts = (np.array([1.01, 1.0]) * first.bse - first.params).to_numpy()
+    data["e"] += shifts[data["group"]] * (data["x"] >= 0)
+    results = fit("e ~ x", data, model, bandwidth=0.9, n_boot=100_000)
+    sidak = 1 - (1 - 2 * stats.norm.sf(1.01)) ** 2
+    np.testing.assert_allclose(results.adjusted_pvalues(), sidak, atol=0.005)
+
+
+def test_the_step_down_takes_the_least_favourable_of_several_correlations():
+    """One set of draws has two independent ratios, and in the other the two are the same."""
+    ratios = np.abs(np.random.default_rng(0).normal(size=(2, 100_000)))
+    inference = SimpleNamespace(
+        radii=np.array([2.0, 0.1]),
+        draws=SimpleNamespace(df=np.inf, count=100_000),
+        radius_draws=lambda: [[ratios[[0, 0]]], [ratios]],
+    )
+    sidak = 1 - (1 - 2 * stats.norm.sf(2)) ** 2
+    assert adjusted_pvalues(inference)[0] == pytest.approx(sidak, abs=0.003)

@@ -54,11 +54,13 @@ def test_swedish_grants_figures(real):
 
 
 def test_tracking_band_holds_the_estimates_of_qte_rd(real):
-    theirs = np.array([-0.104, -0.001, -0.068, -0.074, -0.157, -0.069, -0.020, -0.023, -0.003])
+    """The figures are those of QTE.RD 1.2.0, with the sides set by the percentile."""
+    theirs = np.array([-0.167, -0.052, -0.112, -0.123, -0.227, -0.063, -0.053, -0.179, 0.312])
     data = real("tracking_ddk").query("tracking == 1")
     options = {"bandwidth": 20, "quantiles": np.arange(1, 10) / 10}
     band = quiet_fit("ts_std ~ percentile", data, {"cutoff": 50}, **options).conf_band()
     assert ((band["lower"] < theirs) & (theirs < band["upper"])).all()
+    assert ((band["estimate"] - theirs).abs() < 0.065).sum() >= 8
 
 
 @pytest.mark.parametrize(

@@ -102,6 +102,7 @@ def test_what_has_no_power_is_refused(data, formula, ask, message):
         ("y ~ x | d", {}, {"cluster": "school"}, {"fuzzy": "d", "cluster": "school"}),
         ("y ~ x | offered", {}, {"kernel": "uniform"}, {"fuzzy": "offered", "kernel": "uniform"}),
         ("y ~ coarse | d", {}, {}, {"fuzzy": "d"}),
+        ("y ~ sparse", {}, {}, {}),  # the pilots' floor for mass points binds
         ("y ~ x", {"kink": True}, {"degree": 2}, {"deriv": 1, "p": 2}),
         ("y ~ x | | C(room)", {}, {}, {"covs": "dummies"}),
     ],
@@ -109,6 +110,7 @@ def test_what_has_no_power_is_refused(data, formula, ask, message):
 def test_mserd_is_rdrobust_s_rule(formula, model, options, theirs):
     data = make_data(2500).eval("offered = d * (x >= 0) \n room = school % 60")
     data["coarse"] = np.floor(14 * data["x"])
+    data["sparse"] = np.floor(11 * data["x"])
     columns = dict(data) | {
         "dummies": pd.get_dummies(data["room"], drop_first=True, dtype=float).values
     }
@@ -154,6 +156,16 @@ def test_a_curve_on_a_floor_has_no_common_detectable_effect(data):
 
 def test_the_conflict_of_tests_is_explained_only_where_there_is_one(data):
     assert "cannot be zero" not in notes(fit("y ~ x", data))
+    # A stretch moves two quantiles in opposite ways, and their errors are correlated.
+    rng = np.random.default_rng(0)
+    x, noise = rng.uniform(-1, 1, 40_000), rng.normal(size=40_000)
+    options = {"quantiles": [0.4, 0.6], "bandwidth": 1}
+    conflicts = []
+    for stretch in np.linspace(1, 2, 11):
+        results = fit("y ~ x", {"x": x, "y": np.where(x >= 0, stretch, 1) * noise}, **options)
+        conflicts.append(results.test_homogeneity().pvalue <= 0.05 < results.test_nullity().pvalue)
+        assert ("cannot be zero" in notes(results)) == conflicts[-1]
+    assert 0 < sum(conflicts) < len(conflicts)
 
 
 def test_the_detectable_effect_is_the_least_whatever_the_order_of_the_rows():

@@ -107,3 +107,13 @@ def test_an_arm_s_tails_are_the_same_whichever_side_is_treated():
         for each in (data, mirrored)
     ]
     np.testing.assert_allclose(bands[0]["upper"], bands[1]["upper"], atol=1e-6)
+
+
+@pytest.mark.parametrize(("largest", "is_guarded"), [(1.0, False), (1000.0, True)])
+def test_many_events_are_few_where_one_dwarfs_the_others(largest, is_guarded):
+    data = risks(0, 0.04, 0.04, 20_000)
+    events = np.flatnonzero(data["y"])
+    data["y"][events[np.abs(data["x"][events] - 0.5).argmin()]] = largest
+    guarded = fit("y ~ x", data, MEAN, bandwidth=1)
+    plain, _ = warned("y ~ x", data, MEAN, bandwidth=1, small_sample=False)
+    assert (guarded.bse.item() > 1.01 * plain.bse.item()) == is_guarded

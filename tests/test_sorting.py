@@ -206,3 +206,19 @@ def test_rows_that_come_in_clusters_count_as_their_clusters():
     tenfold = scores(x.repeat(10), family=np.arange(len(x)).repeat(10))
     test = sorting(tenfold, cluster="family")
     assert test.statistic == pytest.approx(sorting(scores(x)).statistic, rel=0.15)
+
+
+def test_the_density_test_allows_for_both_ways_of_clustering():
+    """Families share a running value, so their way is the one that matters, in either place."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=3000).repeat(4) + 1e-6 * rng.normal(size=12_000)
+    data = pd.DataFrame({"x": x, "y": rng.normal(size=12_000), "family": np.arange(12_000) // 4})
+    data["year"] = rng.integers(400, size=12_000)
+
+    def statistic(cluster):
+        results = quiet_fit("y ~ x", data, MEAN, bandwidth=1, cluster=cluster)
+        return results.test_sorting(1.0, method="density").statistic
+
+    assert statistic(["year", "family"]) == pytest.approx(statistic(["family", "year"]))
+    assert statistic(["year", "family"]) == pytest.approx(statistic("family"), rel=0.1)
+    assert statistic("year") > 1.6 * statistic("family")
