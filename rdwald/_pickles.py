@@ -68,6 +68,8 @@ _OLD_NAMES: dict[str, dict[str, object]] = {
     "_fitting.density_jump": {"DensityOptions": DensityOptions, "GroupDensities": _Remnant},
     "_fitting.fit": _remnants("Derivation"),
     "_fitting.functionals": _remnants("_cells_of"),
+    "_core.weights": _remnants("LocalWald"),
+    "_estimands.window": _remnants("FittedQuantiles", "Sparsities"),
     "_core.density": _remnants("Density"),
     "_core.curvature": _remnants("Bound"),
     "_inputs.curvature": _remnants("Curvature", "Limits"),

@@ -56,6 +56,13 @@ def test_each_package_imports_only_from_those_above_it():
             assert order.index(other.split(".")[1]) <= order.index(module.split(".")[1]), module
 
 
+def test_the_map_from_the_paper_names_what_exists():
+    section = GUIDE.split("## From the paper to the code")[1].split("\n## ")[0]
+    names = re.findall(r"`(_[\w.]+)`", section)
+    assert len(names) > 20
+    assert [name for name in names if pydoc.locate(f"rdwald.{name}") is None] == []
+
+
 def test_no_modules_import_each_other():
     graph = {module: imports(module) for module in MODULES}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)

@@ -73,7 +73,7 @@ Curvatures = GivenBound | tuple[GivenBound, GivenBound]
 
 
 def _dropped_correction(bandwidth: object) -> bool:
-    """Say whether this is a result whose bandwidth was selected for an unasked bound."""
+    """Say whether this is a result whose bandwidth was selected for the bias-aware fallback."""
     return isinstance(bandwidth, RDResults) and any(bandwidth._fit.settings.drops_correction)
 
 

@@ -13,6 +13,8 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.distribution import normal_density
 from rdwald._estimands.level_errors import LevelErrors
+from rdwald._estimands.local_wald import complier_sparsities
+from rdwald._estimands.small_samples import arm_noise
 from rdwald._estimands.window import Window
 
 _FLANKS = np.array(tuning.VALLEY_FLANKS)
@@ -38,25 +40,25 @@ def _spacings(errors: LevelErrors, quantiles: Array, step: float) -> list[_Spaci
     for window, own, se in zip(errors.windows, quantiles, errors.se, strict=True):
         if se.all():
             width = step * se * density
-            noise = window.arm_noise[:, None] / width
+            noise = arm_noise(window)[:, None] / width
             spacings.append(_Spacings(window, own[..., 1:] - own[..., :-1], width, noise))
     return spacings
 
 
 def _has_valley(window: Window, levels: Array) -> bool:
     """Say whether some arm's density at a level is far below that to both sides of it."""
-    sparsities = window.sparsities(levels)
+    sparsities = complier_sparsities(window, levels)
     flanks = sparsities.at_flanks[:, None]
     least_below = np.where(levels[:, None] > _FLANKS, flanks, np.inf).min(axis=-1)
     least_above = np.where(levels[:, None] < _FLANKS, flanks, np.inf).min(axis=-1)
-    by_chance = np.exp(np.minimum(tuning.VALLEY_ERRORS * np.sqrt(window.arm_noise), _LARGEST_LOG))
+    by_chance = np.exp(np.minimum(tuning.VALLEY_ERRORS * np.sqrt(arm_noise(window)), _LARGEST_LOG))
     depth = np.maximum(tuning.VALLEY_DEPTH, by_chance)[:, None]
     return bool((sparsities.at_levels > depth * np.maximum(least_below, least_above)).any())
 
 
 def _misfit(spacings: _Spacings, levels: Array) -> float:
     """Return the mean of log(spacing / the pilot's spacing)^2 over its variance."""
-    expected = (spacings.width * spacings.window.sparsities(levels).at_levels)[..., None]
+    expected = (spacings.width * complier_sparsities(spacings.window, levels).at_levels)[..., None]
     ratios = np.ones(spacings.lengths.shape)
     np.divide(spacings.lengths, expected, out=ratios, where=expected > 0)
     # With clusters, the noise is larger than independent rows would have it.

@@ -15,6 +15,7 @@ from rdwald._core.sample import SIGNS
 from rdwald._core.trend import is_steep, spread
 from rdwald._density.group import DensityOptions, group_densities, jump_covariance
 from rdwald._density.spike import Spike, find_spike
+from rdwald._estimands.local_wald import mean_effects
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting import attrition
@@ -52,7 +53,7 @@ class Cause(ABC):
     apart_cov: Array  # of each cell's estimate that is independent of the outcomes, if it has one
 
     def influence(self, cell: int) -> Influence | None:
-        """Return that of a cell's observed shares below and above, and of its first stage."""
+        """Return the influence of the shares observed on each side, and of the first stage."""
         return None
 
     @abstractmethod
@@ -120,7 +121,7 @@ class Attrition(Cause):
             treatment = np.sign(window.first_stage) * self._treatment(cell, everyone)
             compliers = local.contrast(treatment)
         columns = [-lacking[0], -lacking[1], treatment]
-        self._influences.append(everyone.mean_effects(*columns).influence)
+        self._influences.append(mean_effects(everyone, *columns).influence)
         self._compliers.append(compliers)
         self.distributions.append(Distributions(_without_steep_trend(fit, window), observed))
         self.df[cell] = min(self.df[cell], everyone.df)

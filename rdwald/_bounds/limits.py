@@ -82,7 +82,7 @@ def _trimmed(fit: Fit, cause: Cause, cell: int) -> Trimmed:
 
 
 def _covariance(fit: Fit, cause: Cause, cells: Sequence[Trimmed]) -> Array:
-    """Return that of each cell's contrasts and first stage, with its observed shares' error."""
+    """Return the covariance of the bounds' terms, with the error of the observed shares."""
     from scipy import sparse
     from scipy.linalg import block_diag
 

@@ -22,8 +22,11 @@ from rdwald._core.distribution import (
 from rdwald._core.influence import Influence, Steps
 from rdwald._derived.averages import Averages
 from rdwald._estimands.level_errors import Crossing, shifted_levels
+from rdwald._estimands.local_wald import step_influence
+from rdwald._estimands.means import mean_effect
 from rdwald._estimands.pushing import PushedArm, QuantileFunction, grid_for
-from rdwald._estimands.window import Window, shortfall
+from rdwald._estimands.small_samples import has_few_rows, shortfall
+from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._inference.percentile import ENDLESS
 
@@ -130,7 +133,7 @@ class TrimmedMeans(Trimmed):
 
     def guarded(self, cov: Array) -> Array:
         window = self.distributions.window
-        added = window.outcome_effect().added_variance
+        added = mean_effect(window).added_variance
         if added is None:
             return np.zeros(cov.shape)
         by_arm = added.item() / ARMS / (window.first_stage * (1 - self.shares)) ** 2
@@ -182,7 +185,7 @@ class TrimmedQuantiles(Trimmed):
         table = steps.table / divisors
         intervals = steps.intervals + len(table) * distributions.is_above
         by_side = np.vstack([share * table for share in distributions.observed])
-        self.influence = window.influence(Steps(intervals, by_side))
+        self.influence = step_influence(window, Steps(intervals, by_side))
         sums = np.bincount(intervals, window.local.weights, 2 * len(table))
         self.by_side = sums.reshape(2, -1) @ table
 
@@ -206,7 +209,7 @@ class TrimmedQuantiles(Trimmed):
             noise = own @ own / unit
             levels = self.moved[arm]
             is_thin = np.minimum(levels, 1 - levels) < tuning.RARE_ROWS * noise
-            way = np.sqrt(np.where(is_thin | window.has_few_rows, 1.0, noncompliers))
+            way = np.sqrt(np.where(is_thin | has_few_rows(window), 1.0, noncompliers))
             least = noise * brownian_bridge(levels)
             lacking = shortfall(cov[block, block] + added[block, block], least)
             added[block, block] += lacking * np.outer(way, way)

@@ -7,9 +7,10 @@ import numpy as np
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.numbers import format_short
 from rdwald._checks.balance import rank_estimate
-from rdwald._checks.base import Check, Finding, Inquiry
-from rdwald._core.weights import LocalWald
-from rdwald._estimands.window import Window, combine
+from rdwald._checks.base import Check, CheckContext, Finding
+from rdwald._core.weights import LocalContrast
+from rdwald._estimands.local_wald import combine, mean_effects, window_of
+from rdwald._estimands.window import Window
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import reported
 from rdwald._inference.index import SCORE, cell_index
@@ -29,25 +30,25 @@ def _window(fit: Fit) -> Window:
     settings = fit.settings.corrected()
     cells = fit.description.cells_of(0)
     h, b = (np.array(pairs)[cells].mean(axis=0) for pairs in (settings.h, settings.b))
-    local = LocalWald(sample, settings.smoother, (h[0], h[1]), (b[0], b[1]))
-    return Window.of(local, settings.variance, 1.0)
+    local = LocalContrast(sample, settings.smoother, (h[0], h[1]), (b[0], b[1]))
+    return window_of(local, settings.variance, 1.0)
 
 
 class BalanceAlong(Check):
     name = "Balance of the groups' covariate"
 
-    def is_listed(self, inquiry: Inquiry) -> bool:
-        return inquiry.fit.description.along is not None
+    def is_listed(self, context: CheckContext) -> bool:
+        return context.fit.description.along is not None
 
     @sound_arithmetic()
-    def run(self, inquiry: Inquiry) -> Finding:
-        fit = inquiry.fit
+    def run(self, context: CheckContext) -> Finding:
+        fit = context.fit
         nearness = fit.description.along
         assert nearness is not None
         name = fit.description.captions.variable(nearness.name)
         window = _window(fit)
         index = cell_index((), [])
-        mean = combine(index, [window], [window.mean_effects(window.y)])
+        mean = combine(index, [window], [mean_effects(window, window.y)])
         if fit.design.kink:
             wald = Wald(mean.values, mean.value_cov, replace(fit.draws, df=window.df))
             null = f"the mean of {name} does not kink at the cutoff"

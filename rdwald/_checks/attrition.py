@@ -9,7 +9,7 @@ import pandas as pd
 from rdwald._base.aliases import Pair
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._bounds.request import why_no_bounds
-from rdwald._checks.base import Check, Finding, Inquiry, where_clearest
+from rdwald._checks.base import Check, CheckContext, Finding, where_clearest
 from rdwald._exceptions import RDError
 from rdwald._fitting import attrition
 from rdwald._fitting.fit import Fit
@@ -62,7 +62,7 @@ def _test(fit: Fit) -> HypothesisTest:
     shares = [(0.0, 0.0)] * cells
     rows = [0] * cells
     if attrition.has_lacking_rows(fit.dataset):
-        found = attrition.Attrition(fit.design, fit.dataset, fit.settings)
+        found = attrition.MissingShares(fit.design, fit.dataset, fit.settings)
         wald = Wald(found.changes, found.cov, replace(fit.draws, df=found.df))
         shares = [found.shares(cell) for cell in range(cells)]
         rows = [int(each.y @ (each.local.kernel > 0)) for each in found.windows]
@@ -70,32 +70,32 @@ def _test(fit: Fit) -> HypothesisTest:
     return reported(test, _null(fit), _METHOD)
 
 
-class Attrition(Check):
+class AttritionCheck(Check):
     name = "Attrition"
 
-    def why_not(self, inquiry: Inquiry) -> str | None:
-        fit = inquiry.fit
+    def why_not(self, context: CheckContext) -> str | None:
+        fit = context.fit
         if attrition.has_lacking_rows(fit.dataset) or _lost_rows(fit):
             return None
         if fit.description.unseen:
             return "every incomplete observation lacks a group, a cluster or a positive weight"
         return "no observation lacks an outcome, a treatment or a covariate"
 
-    def run(self, inquiry: Inquiry) -> Finding:
-        test = _test(inquiry.fit)
+    def run(self, context: CheckContext) -> Finding:
+        test = _test(context.fit)
         details = test.details
         worst = details.loc[details["tvalue"].abs().idxmax()]
         shares = f"{worst['share_below']:.1%} below, {worst['share_above']:.1%} above"
         note = (
             f"Values are missing for {worst['share_below']:.1%} of the observations just below the "
             f"cutoff, and for {worst['share_above']:.1%} just above it"
-            f"{where_clearest(details, worst, inquiry.fit.description)}."
+            f"{where_clearest(details, worst, context.fit.description)}."
         )
-        if inquiry.fit.design.kink:
+        if context.fit.design.kink:
             note += " The test is of a change in that share's slope, and not in its level."
-        elif test.pvalue <= inquiry.alpha and not why_no_bounds(inquiry.fit):
+        elif test.pvalue <= context.alpha and not why_no_bounds(context.fit):
             note += " Bounds that trim the difference allow for this (Lee 2009; Dong 2019)."
-        note = f"{note} {attrition.on_unseen_rows(inquiry.fit.dataset)}".rstrip()
+        note = f"{note} {attrition.on_unseen_rows(context.fit.dataset)}".rstrip()
         return Finding(self.name, test, test.pvalue, note, in_brief=shares)
 
 

@@ -20,7 +20,7 @@ from rdwald._base.public import Columns
 from rdwald._checks import table_notes
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.balance_tests import OF_TERMS, Covariates, of_means, of_ranks
-from rdwald._checks.base import UNTESTABLE, Check, Finding, Inquiry
+from rdwald._checks.base import UNTESTABLE, Check, CheckContext, Finding
 from rdwald._checks.covariates import (
     COVARIATE,
     Piece,
@@ -39,8 +39,9 @@ from rdwald._core.trend import is_steep, remove_trend, spread
 from rdwald._core.weights import count_distinct
 from rdwald._core.worst_bias import bias_per_curvature
 from rdwald._curvature.quartics import Quartics
+from rdwald._estimands.local_wald import Estimate, combine, mean_effects, with_influence
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
-from rdwald._estimands.window import Estimate, Window, combine
+from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest
@@ -59,7 +60,7 @@ _ROUNDING = 1e-9  # a change this small beside the largest possible one is zero
 
 
 def _changes(window: Window) -> Estimate:
-    changes = window.mean_effects(*window.y.T)
+    changes = mean_effects(window, *window.y.T)
     rounding = _ROUNDING * np.abs(window.local.weights).sum() * np.ptp(window.y, axis=0)
     changes.values[(np.abs(changes.values) <= rounding) | (rounding == 0)] = 0.0
     return changes
@@ -110,7 +111,7 @@ def _mean_alone(window: Window, column: Array) -> Estimate:
     """Return scores whose location is the covariate itself, and whose others are zero."""
     scores = [column - column.mean(), *np.zeros((len(SCORES) - 1, len(column)))]
     changes = np.array([window.local.contrast(score) for score in scores])
-    return window.estimate(changes, scores, ratio=False)
+    return with_influence(window, changes, scores, ratio=False)
 
 
 def rank_estimate(window: Window, column: Array, detrend: bool | None) -> Estimate:
@@ -262,26 +263,26 @@ class BalanceOfMeans(Check):
     name = "Balance of means"
     distribution = False
 
-    def why_not(self, inquiry: Inquiry) -> str | None:
-        if not (inquiry.unusable or with_columns(inquiry.covariates)):
+    def why_not(self, context: CheckContext) -> str | None:
+        if not (context.unusable or with_columns(context.covariates)):
             return "there are no covariates to compare"
-        if self.distribution and inquiry.fit.design.kink:
+        if self.distribution and context.fit.design.kink:
             return "ranks show a jump, and this is a kink"
         return None
 
-    def run(self, inquiry: Inquiry) -> Finding:
-        if inquiry.unusable:
-            raise RDError(inquiry.unusable)
-        sets = [own.with_samples(own.samples, absorbed=()) for own in inquiry.covariates]
+    def run(self, context: CheckContext) -> Finding:
+        if context.unusable:
+            raise RDError(context.unusable)
+        sets = [own.with_samples(own.samples, absorbed=()) for own in context.covariates]
         if self.distribution and not (sets := without_dummies(sets)):
             return Finding(self.name, None, note="a dummy has nothing but its mean", applies=False)
-        frame = _frame(inquiry.fit, sets, inquiry.alpha, self.distribution)
+        frame = _frame(context.fit, sets, context.alpha, self.distribution)
         tested = frame[frame["testable"]]
         reasons = table_notes.why_untested(frame)
-        untested = list(table_notes.on_untested(inquiry.fit, reasons))
+        untested = list(table_notes.on_untested(context.fit, reasons))
         if tested.empty:
             return Finding(self.name, frame, note=" ".join(untested), in_brief=UNTESTABLE)
-        description = inquiry.fit.description
+        description = context.fit.description
         worst = tested.loc[tested["term_pvalue"].idxmin()]
         name = description.captions.term(worst["term"])
         count = tested["term"].nunique()
@@ -294,9 +295,9 @@ class BalanceOfMeans(Check):
                 f"Each uses those of the fit's observations that have it, at least {fewest:,}."
             )
         if self.distribution:
-            sentences += table_notes.on_means_alone(inquiry.fit, frame)
+            sentences += table_notes.on_means_alone(context.fit, frame)
         else:
-            sentences += table_notes.on_combination(inquiry.fit.with_outcomes_apart())
+            sentences += table_notes.on_combination(context.fit.with_outcomes_apart())
         note = " ".join([*sentences, *untested])
         in_brief = f"{count} covariate{'s' if count > 1 else ''}"
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, in_brief=in_brief)

@@ -20,7 +20,7 @@ CheckResult: TypeAlias = HypothesisTest | pd.DataFrame
 
 
 @dataclass(frozen=True)
-class Inquiry:
+class CheckContext:
     """What ``checks()`` was asked."""
 
     fit: Fit
@@ -45,16 +45,16 @@ class Finding(NamedTuple):
 class Check(ABC):
     name: str  # of its row in the table
 
-    def is_listed(self, inquiry: Inquiry) -> bool:
+    def is_listed(self, context: CheckContext) -> bool:
         """Say whether the table should mention it at all."""
         return True
 
-    def why_not(self, inquiry: Inquiry) -> str | None:
+    def why_not(self, context: CheckContext) -> str | None:
         """Say, in a clause, why the design has no use for the check, if it has none."""
         return None
 
     @abstractmethod
-    def run(self, inquiry: Inquiry) -> Finding:
+    def run(self, context: CheckContext) -> Finding:
         """Return what the check finds, or raise an RDError that says why it failed."""
 
 

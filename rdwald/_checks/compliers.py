@@ -17,7 +17,8 @@ from rdwald._checks.covariates import COVARIATE, covariate_index, pieces_of, wit
 from rdwald._checks.frame import CheckFrame, attributes_of, with_its_columns
 from rdwald._core.rare import RareEvents, variance_of_one_event
 from rdwald._core.sample import SIGNS, Sample
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
+from rdwald._estimands.local_wald import mean_effects, window_of
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
@@ -86,7 +87,7 @@ def _means(window: Window, values: Array, columns: Array, weights: Array) -> _Me
     ``weights`` are the rows' in the means. A rare category counts pseudo-events.
     """
     local = window.local
-    variances = window.variance.covariance([window.mean_effects(*columns.T).influence]).diagonal()
+    variances = window.variance.covariance([mean_effects(window, *columns.T).influence]).diagonal()
     of_one = tuning.ARM_PSEUDO_EVENTS * variance_of_one_event(weights[weights != 0])
     added = np.zeros(len(values))
     for number, column in enumerate(window.y.T):
@@ -115,7 +116,9 @@ def _of_noncompliers(window: Window, is_of_type: Array, side: int) -> _Means:
         return unknown
     sample = local.sample.take(np.flatnonzero(is_of_type | ~is_on_side))
     try:
-        own = Window.of(LocalWald(sample, local.smoother, local.h, local.b), window.variance, 1.0)
+        own = window_of(
+            LocalContrast(sample, local.smoother, local.h, local.b), window.variance, 1.0
+        )
     except RDError:  # they lie at too few running values, or in too few clusters
         return unknown
     rows = own.local.sample.sides[side]

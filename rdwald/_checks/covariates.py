@@ -11,7 +11,8 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.limits import MAX_EFFECTS
 from rdwald._core.sample import Sample
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
+from rdwald._estimands.local_wald import window_of
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
@@ -61,9 +62,9 @@ def covariate_window(
 ) -> Window:
     """Put the covariates in the place of the outcome, so that they are cut to the window."""
     bare = replace(sample, y=covariate_columns(sample, description), z=None, d=None, factors=None)
-    local = LocalWald(bare, settings.smoothers[cell], settings.h[cell], settings.b[cell])
+    local = LocalContrast(bare, settings.smoothers[cell], settings.h[cell], settings.b[cell])
     direction = -1.0 if fit.design.treated == "below" else 1.0
-    return Window.of(local, settings.variance, direction)
+    return window_of(local, settings.variance, direction)
 
 
 class Piece(NamedTuple):

@@ -9,7 +9,7 @@ from rdwald._base import tuning
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.progress import with_progress
 from rdwald._base.public import Numbers
-from rdwald._checks.base import Inquiry
+from rdwald._checks.base import CheckContext
 from rdwald._checks.refit_frame import RefitFrame
 from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
 from rdwald._checks.sensitivity import Sensitivity
@@ -124,8 +124,8 @@ class OtherBounds(Sensitivity):
     name = "Other bounds on curvature"
     varied = "bounds"
 
-    def why_not(self, inquiry: Inquiry) -> str | None:
-        return None if inquiry.fit.allowance.bounds else "the fit has no bound on curvature"
+    def why_not(self, context: CheckContext) -> str | None:
+        return None if context.fit.allowance.bounds else "the fit has no bound on curvature"
 
     def refits(self, fit: Fit, alpha: float) -> RefitFrame:
         return _frame(fit, None, Methods(like=fit), alpha, progress=False)

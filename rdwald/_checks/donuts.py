@@ -11,7 +11,7 @@ from rdwald._base.aliases import Pair
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.progress import with_progress
 from rdwald._base.public import Bandwidth, Distance, Numbers
-from rdwald._checks.base import Inquiry
+from rdwald._checks.base import CheckContext
 from rdwald._checks.refit_frame import RefitFrame
 from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
 from rdwald._checks.sensitivity import Sensitivity
@@ -92,8 +92,8 @@ class Donuts(Sensitivity):
     name = "Donuts"
     varied = "donuts"
 
-    def why_not(self, inquiry: Inquiry) -> str | None:
-        if len(_default_donuts(inquiry.fit)) > 1:
+    def why_not(self, context: CheckContext) -> str | None:
+        if len(_default_donuts(context.fit)) > 1:
             return None
         return "no observation lies so near the cutoff that a small donut would remove it"
 

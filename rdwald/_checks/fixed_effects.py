@@ -10,10 +10,10 @@ from scipy.special import ndtr
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._checks import table_notes
-from rdwald._checks.base import UNTESTABLE, Check, Finding, Inquiry
+from rdwald._checks.base import UNTESTABLE, Check, CheckContext, Finding
 from rdwald._core.determined import is_determined, variations_of_levels
 from rdwald._core.level_shares import level_tvalues
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest, bonferroni
 from rdwald._inputs.dataset import Dataset
@@ -32,7 +32,7 @@ class LevelTest(NamedTuple):
     nobs_in_bandwidth: int
 
 
-def _pvalue(local: LocalWald, codes: Array) -> float | None:
+def _pvalue(local: LocalContrast, codes: Array) -> float | None:
     """Test by the largest t ratio of a level's jump, with Bonferroni's correction."""
     tvalues = level_tvalues(local.weights, codes, local.sample.ways[:2])
     if tvalues is None:
@@ -49,7 +49,7 @@ def level_tests(fit: Fit, dataset: Dataset) -> list[LevelTest]:
     for cell, sample in enumerate(dataset.samples if dataset.description.absorbed else ()):
         assert sample.factors is not None
         bare = replace(sample, y=sample.factors, z=None, d=None, factors=None)
-        local = LocalWald(bare, settings.smoothers[cell], settings.h[cell], settings.b[cell])
+        local = LocalContrast(bare, settings.smoothers[cell], settings.h[cell], settings.b[cell])
         for factor, codes in zip(dataset.description.absorbed, local.sample.y.T, strict=True):
             pvalue = _pvalue(local, codes)
             why_not = _NESTED if pvalue is None else ""
@@ -65,23 +65,23 @@ def joint_test(tests: Sequence[LevelTest]) -> HypothesisTest:
     return bonferroni([each.pvalue for each in tests], _NULL)
 
 
-def _tests(inquiry: Inquiry) -> list[LevelTest]:
-    return [test for own in inquiry.covariates for test in level_tests(inquiry.fit, own)]
+def _tests(context: CheckContext) -> list[LevelTest]:
+    return [test for own in context.covariates for test in level_tests(context.fit, own)]
 
 
 class BalanceOfFixedEffects(Check):
     name = "Balance of fixed effects"
 
-    def is_listed(self, inquiry: Inquiry) -> bool:
-        return any(own.description.absorbed for own in inquiry.covariates)
+    def is_listed(self, context: CheckContext) -> bool:
+        return any(own.description.absorbed for own in context.covariates)
 
-    def run(self, inquiry: Inquiry) -> Finding:
-        tests = _tests(inquiry)
+    def run(self, context: CheckContext) -> Finding:
+        tests = _tests(context)
         test = joint_test(tests)
-        term = inquiry.fit.description.captions.term
+        term = context.fit.description.captions.term
         tested = dict.fromkeys(term(each.name) for each in tests if not each.why_not)
         reasons = {each.name: each.why_not for each in tests if each.why_not}
-        sentences = list(table_notes.on_untested(inquiry.fit, reasons))
+        sentences = list(table_notes.on_untested(context.fit, reasons))
         if tested:
             sentences.insert(
                 0,

@@ -14,7 +14,7 @@ from rdwald._base.progress import with_progress
 from rdwald._base.public import Columns
 from rdwald._checks import registry
 from rdwald._checks.balance_frame import BalanceFrame
-from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._checks.base import Check, CheckContext, Finding
 from rdwald._checks.refit_frame import RefitFrame
 from rdwald._exceptions import RDError
 from rdwald._inference.hypothesis import HypothesisTest
@@ -62,11 +62,11 @@ def _closing_note(findings: Sequence[Finding]) -> Iterator[str]:
         yield f"These checks do not apply: {'; '.join(listed)}."
 
 
-def _finding(check: Check, inquiry: Inquiry) -> Finding:
+def _finding(check: Check, context: CheckContext) -> Finding:
     try:
-        if reason := check.why_not(inquiry):
+        if reason := check.why_not(context):
             return Finding(check.name, None, note=reason, applies=False)
-        return check.run(inquiry)
+        return check.run(context)
     except RDError as error:
         return Finding(check.name, None, note=str(error))
 
@@ -166,10 +166,10 @@ def checks(
     self._fit.dataset.require_rows("checks()")
     try:
         sets = covariate_sets(self._fit.dataset, self._source, covariates, caller_scope(2))
-        inquiry = Inquiry(self._fit, sets, alpha)
+        context = CheckContext(self._fit, sets, alpha)
     except UnusableCovariateError as error:
-        inquiry = Inquiry(self._fit, [], alpha, unusable=str(error))
-    listed = [check for check in registry.CHECKS if check.is_listed(inquiry)]
+        context = CheckContext(self._fit, [], alpha, unusable=str(error))
+    listed = [check for check in registry.CHECKS if check.is_listed(context)]
     steps = with_progress(listed, "Checks", check_flag("progress", progress))
-    findings = [_finding(check, inquiry) for check in steps]
+    findings = [_finding(check, context) for check in steps]
     return DesignChecks(f"{self._fit.design.title}: checks of the design", findings)

@@ -13,7 +13,7 @@ from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.progress import with_progress
 from rdwald._base.public import Numbers, Point
-from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._checks.base import Check, CheckContext, Finding
 from rdwald._checks.pooled_placebos import spanning_rows
 from rdwald._checks.refit_frame import RefitFrame, panel_count
 from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
@@ -208,10 +208,10 @@ def _frame(fit: Fit, placebos: Refits, method: Method | None, alpha: float) -> R
 class Placebos(Check):
     name = "Placebo cutoffs"
 
-    def run(self, inquiry: Inquiry) -> Finding:
-        fit = inquiry.fit
+    def run(self, context: CheckContext) -> Finding:
+        fit = context.fit
         placebos = _refits(fit, "near", same_bandwidth=True, progress=False)
-        frame = _frame(fit, _telling(fit, placebos), None, inquiry.alpha)
+        frame = _frame(fit, _telling(fit, placebos), None, context.alpha)
         assert frame.test is not None
         least = format_pvalue(frame["pvalue"].min())
         count = frame.dropna(subset="estimate")["cutoff"].nunique()

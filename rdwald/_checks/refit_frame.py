@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TURNED = "turned_to_bound"  # the column that marks refits which allow for bias unasked
+TURNED = "turned_to_bound"  # the column that marks refits which allow for bias automatically
 _SHOWN = 3  # points of a curve that are plotted unless the user chooses
 _MOST_PVALUES = 12  # that fit above a panel
 
@@ -97,7 +97,7 @@ class RefitFrame(CheckFrame):
     ``lower`` and ``upper`` are each refit's uniform band, and ``pvalue`` is its test of no effect.
     ``method`` names the band's method, and ``test_method`` the test's, where any differs from it.
     Where a curve or groups were refitted, ``homogeneity_pvalue`` tests that the effect is constant.
-    ``turned_to_bound`` marks any refit that allows for bias unasked, beside a gap and a bend.
+    ``turned_to_bound`` marks any refit that allows for bias automatically, beside a gap and a bend.
     ``note`` holds its warnings, or the reason that it could not be estimated.
 
     Attributes

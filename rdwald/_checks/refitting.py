@@ -105,7 +105,7 @@ def _rows(refit: Refit, methods: Methods, alpha: float, with_homogeneity: bool) 
         "note": " ".join(message for _, message in refit.findings.warnings),
         "bandwidth": _bandwidths(refit),
     }
-    if refit.allowance.is_unasked:
+    if refit.allowance.is_fallback:
         columns[TURNED] = True
     return frame.rename_axis("term").reset_index().assign(**columns)
 

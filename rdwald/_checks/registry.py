@@ -16,7 +16,7 @@ from rdwald._checks.base import Check
 
 CHECKS: list[Check] = [
     sorting.Sorting(),
-    attrition.Attrition(),
+    attrition.AttritionCheck(),
     balance.BalanceOfMeans(),
     balance.BalanceOfDistributions(),
     fixed_effects.BalanceOfFixedEffects(),

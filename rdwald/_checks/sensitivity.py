@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.numbers import format_pvalue, format_short
-from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._checks.base import Check, CheckContext, Finding
 from rdwald._checks.refit_frame import TURNED, RefitFrame, panel_count
 from rdwald._fitting.fit import Fit
 from rdwald._inference.draws import studentize
@@ -45,7 +45,7 @@ def _largest_move(fit: Fit, frame: RefitFrame) -> _Move:
 
 def _on_methods(fit: Fit, frame: RefitFrame) -> Iterator[str]:
     refits = frame.dropna(subset="estimate").drop_duplicates(frame.columns[0])
-    if TURNED in refits and not fit.allowance.is_unasked:
+    if TURNED in refits and not fit.allowance.is_fallback:
         count = refits[TURNED].sum()
         yield f"In {count} of the refits the trend bends, so their limits allow for bias."
     if count := (refits["method"] != fit.automatic.effect.name).sum():
@@ -82,9 +82,9 @@ class Sensitivity(Check):
             yield f"The band holds zero from {format_short(frame.breakdown)}."
         yield from _on_methods(fit, frame)
 
-    def run(self, inquiry: Inquiry) -> Finding:
-        fit = inquiry.fit
-        frame = self.refits(fit, inquiry.alpha)
+    def run(self, context: CheckContext) -> Finding:
+        fit = context.fit
+        frame = self.refits(fit, context.alpha)
         move = _largest_move(fit, frame)
         note = " ".join(self._sentences(fit, frame, move)) + not_estimated(frame)
         own = format_short(fit.effect.effects[move.position])

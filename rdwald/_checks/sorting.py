@@ -19,7 +19,7 @@ from rdwald._base.limits import MAX_DEGREE
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Axs, Bandwidth, DensityTest
 from rdwald._bounds.request import why_not_for_sorting
-from rdwald._checks.base import Check, Finding, Inquiry, where_clearest
+from rdwald._checks.base import Check, CheckContext, Finding, where_clearest
 from rdwald._checks.density_plot import DensityFigure
 from rdwald._core.sample import Sample
 from rdwald._density.group import (
@@ -136,15 +136,15 @@ def _test(fit: Fit, options: DensityOptions) -> tuple[HypothesisTest, DensityJum
 class Sorting(Check):
     name = "Sorting"
 
-    def why_not(self, inquiry: Inquiry) -> str | None:
-        if all(map(is_fixed_grid, all_rows(inquiry.fit.dataset.each_row_once()))):
+    def why_not(self, context: CheckContext) -> str | None:
+        if all(map(is_fixed_grid, all_rows(context.fit.dataset.each_row_once()))):
             return "every value of the running variable has the same number of observations"
         return None
 
-    def run(self, inquiry: Inquiry) -> Finding:
-        fit = _with_each_row_once(inquiry.fit)
+    def run(self, context: CheckContext) -> Finding:
+        fit = _with_each_row_once(context.fit)
         test, jumps = _test(fit, DensityOptions())
-        figure = DensityFigure.of(fit.design, fit.description, jumps, inquiry.alpha)
+        figure = DensityFigure.of(fit.design, fit.description, jumps, context.alpha)
         details = test.details.iloc[: len(jumps.groups)]
         worst = details.loc[details["tvalue"].abs().idxmax()]
         size = f"{worst['ratio']:.2f} times as high above the cutoff as below it"
@@ -159,7 +159,7 @@ class Sorting(Check):
         elif test.note:
             in_brief = "unreliable here"
         note = f"{test.note} {note}".lstrip()
-        if test.pvalue <= inquiry.alpha and not why_not_for_sorting(fit) and IRREGULAR not in note:
+        if test.pvalue <= context.alpha and not why_not_for_sorting(fit) and IRREGULAR not in note:
             note += " Bounds that trim the excess allow for this (Gerard, Rokkanen and Rothe 2020)."
         panels = len(jumps.groups)
         return Finding(self.name, test, test.pvalue, note, figure.plot, panels, in_brief)

@@ -13,9 +13,11 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.numbers import format_short
-from rdwald._checks.base import Check, Finding, Inquiry
+from rdwald._checks.base import Check, CheckContext, Finding
 from rdwald._core.distribution import arm_steps
 from rdwald._core.sharing import consecutive_slices
+from rdwald._estimands.local_wald import step_influence
+from rdwald._estimands.small_samples import raw_scores
 from rdwald._estimands.window import Window, dependent_sets
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
@@ -64,7 +66,7 @@ class _Inequalities:
         shares = (self.runs @ weights / local.kernel.sum()).clip(0, 1)
         is_thin = shares * local.effective_rows < tuning.RARE_ROWS
         return np.asarray(
-            np.sqrt(is_thin * shares * (1 - shares)) * np.linalg.norm(self.window.raw_scores)
+            np.sqrt(is_thin * shares * (1 - shares)) * np.linalg.norm(raw_scores(self.window))
         )
 
 
@@ -88,7 +90,7 @@ class _Dependent:
         cells = [all_cells[number] for number in numbers]
         columns = consecutive_slices([each.runs.shape[1] for each in all_cells])
         self._columns = np.r_[tuple(columns[number] for number in numbers)]
-        influences = [each.window.influence(each.pieces) for each in cells]
+        influences = [step_influence(each.window, each.pieces) for each in cells]
         cov = cells[0].window.variance.covariance(influences)
         self._root = standard_errors(cov)[:, None] * correlation_root(cov)
         self._pieces = consecutive_slices([each.runs.shape[1] for each in cells])
@@ -168,17 +170,17 @@ def _test(fit: Fit) -> HypothesisTest:
 class Validity(Check):
     name = "Validity"
 
-    def why_not(self, inquiry: Inquiry) -> str | None:
-        fit = inquiry.fit
+    def why_not(self, context: CheckContext) -> str | None:
+        fit = context.fit
         if fit.design.kink or fit.dataset.samples[0].binary_treatment is None:
             return "it is for a fuzzy jump with a binary treatment"
         return None
 
-    def run(self, inquiry: Inquiry) -> Finding:
-        test = _test(inquiry.fit)
+    def run(self, context: CheckContext) -> Finding:
+        test = _test(context.fit)
         note = "The test is that of Arai, Hsu, Kitagawa, Mourifié and Wan (2022)."
         in_brief = "no negative share found"
-        if test.driver and test.pvalue <= inquiry.alpha:
+        if test.driver and test.pvalue <= context.alpha:
             note = f"The share of compliers is most clearly negative among {test.driver}. {note}"
             in_brief = "a share is negative"
         return Finding(self.name, test, test.pvalue, note, in_brief=in_brief)

@@ -8,6 +8,7 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._core.bins import BinnedOutcomes, Bins, side_bins
+from rdwald._core.distribution import NORMAL_IQR
 from rdwald._core.gaps import close_gap
 from rdwald._core.kernels import RULE_OF_THUMB, kernel_weights
 from rdwald._core.pilots import Pilots
@@ -19,7 +20,6 @@ from rdwald._exceptions import RDError
 _JUST_BEYOND = 1 + 1e-6  # gives the furthest row some weight
 _ROUNDING = 1e-12  # relative sizes below this are zero
 _LEAST_CURVATURE = 1e-100  # keeps the optimum finite until it is bounded
-_NORMAL_IQR = 1.349
 
 Target: TypeAlias = Callable[[Pilots], list[BinnedOutcomes]]
 
@@ -109,7 +109,7 @@ class Selector:
         shares = np.concatenate([left.counts[::-1], right.counts]) / n
         low, high = np.interp([0.25, 0.75], shares.cumsum() - shares / 2, x)
         deviation = np.sqrt(shares @ (x - shares @ x) ** 2)
-        spread = min(deviation, (high - low) / _NORMAL_IQR)
+        spread = min(deviation, (high - low) / NORMAL_IQR)
         gap = max(left.distance[0], right.distance[0])
         return float(gap + RULE_OF_THUMB[self.smoother.kernel] * spread * n**-0.2)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._core.polynomial import LocalPolynomial
+from rdwald._core.sample import Sample
 
 # A cluster that alone determines a coefficient has leverage one and residuals of zero.
 _PIVOT_FLOOR = 1e-6
@@ -160,3 +161,11 @@ def two_way_covariance(
             own = [_semidefinite_difference(both[s], crossed[s], guarded) for s in squares]
             cov = with_own_blocks(cov, blocks, own, np.sqrt(both.diagonal()))
     return cov
+
+
+def cluster_counts(samples: Sequence[Sample], kernels: Sequence[Array]) -> tuple[int, ...]:
+    """Count the clusters that have kernel weight in any of the samples, in each way."""
+    pairs = zip(samples, kernels, strict=True)
+    inside = [[codes[kernel > 0] for codes in sample.ways[:2]] for sample, kernel in pairs]
+    ways = map(np.concatenate, zip(*inside, strict=True))
+    return tuple(int(np.count_nonzero(np.bincount(codes))) for codes in ways)

@@ -16,7 +16,7 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.sums import sums_by_code
 from rdwald._core.variance import Variance
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
 
 _LEAST_SHARE = 1e-4  # of the variance that counts as left by the trend, if that fits exactly
 _TREND_TERMS = 3
@@ -43,7 +43,7 @@ class _Side(NamedTuple):
         return 1 * (positions > 0) + (positions < len(self.x) - 1)
 
 
-def _sides(local: LocalWald, variance: Variance) -> Iterator[_Side]:
+def _sides(local: LocalContrast, variance: Variance) -> Iterator[_Side]:
     sample = local.sample
     units = sample.ways[:2]
     if variance.ties_groups and not units:  # serial errors take each running value as one unit
@@ -89,14 +89,14 @@ def _squared_steps(sides: Sequence[_Side], columns: Array) -> Array:
     return np.array([at_cutoff, elsewhere.max(axis=0) if len(elsewhere) else at_cutoff])
 
 
-def variations(local: LocalWald, variance: Variance, columns: Array) -> Array:
+def variations(local: LocalContrast, variance: Variance, columns: Array) -> Array:
     """Return what ``is_determined`` needs of each column. It adds up over columns and groups."""
     sides = list(_sides(local, variance))
     sums = np.sum([_sums_of_squares(side, columns) for side in sides], axis=0)
     return np.vstack([sums, _squared_steps(sides, columns)])
 
 
-def variations_of_levels(local: LocalWald, variance: Variance, codes: Array) -> Array:
+def variations_of_levels(local: LocalContrast, variance: Variance, codes: Array) -> Array:
     """Return the same, added up over the dummies of a factor."""
     from scipy.sparse import csr_array
 

@@ -10,6 +10,7 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.influence import Steps
 
+NORMAL_IQR = 1.349  # the standard normal distribution's interquartile range
 _REACHED = 1e-11  # a distribution function this close to a level has reached it
 _MANY_VALUES = 10_000  # with fewer, a whole sort costs next to nothing
 _FENCE_LEVELS = np.array([tuning.FENCE_LEVEL, 1 - tuning.FENCE_LEVEL])

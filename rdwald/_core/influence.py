@@ -23,7 +23,7 @@ from rdwald._core.clusters import Clusters
 from rdwald._core.polynomial import moment_matrix
 from rdwald._core.residuals import ResidualFit
 from rdwald._core.sums import sums_by_code
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
 
 _ROUNDING_OF_VARIANCE = 1e-11  # a variance this small beside its terms is zero
 _ROUNDING_OF_CONTRAST = 1e-12  # and so is a contrast
@@ -47,7 +47,7 @@ class Steps:
         """Return other functions on the same intervals."""
         return Steps(self.intervals, table, self.sums)
 
-    def contrasts(self, local: LocalWald) -> Array:
+    def contrasts(self, local: LocalContrast) -> Array:
         """Return each function's jump or kink at the cutoff."""
         changes = np.bincount(self.intervals, local.weights, len(self.table)) @ self.table
         largest = np.sqrt(len(self.intervals) * (local.weights @ local.weights))

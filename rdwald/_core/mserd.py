@@ -13,6 +13,7 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_entries
 from rdwald._core.bandwidth import Selected
+from rdwald._core.distribution import NORMAL_IQR
 from rdwald._core.kernels import RULE_OF_THUMB, kernel_weights
 from rdwald._core.neighbours import neighbour_residuals
 from rdwald._core.polynomial import LocalPolynomial
@@ -20,7 +21,6 @@ from rdwald._core.sample import Sample
 from rdwald._core.weights import Smoother
 from rdwald._exceptions import RDError
 
-_NORMAL_IQR = 1.349
 _REGULARISATION = 3.0
 _REPEATED_SHARE = 0.2  # of a side's rows; with so many repeats, the pilots hold a least count
 _LEAST_VALUES = 10
@@ -124,7 +124,7 @@ def _pilot_and_limits(sample: Sample, kernel: str) -> tuple[float, float, float]
     """Return Silverman's bandwidth for the distinct values, and the least and most of any."""
     distances = [np.unique(np.abs(sample.x[side])) for side in sample.sides]
     low, high = np.quantile(sample.x, [0.25, 0.75], method="averaged_inverted_cdf")
-    spread = min(sample.x.std(ddof=1), (high - low) / _NORMAL_IQR)
+    spread = min(sample.x.std(ddof=1), (high - low) / NORMAL_IQR)
     pilot = RULE_OF_THUMB[kernel] * spread * sum(map(len, distances)) ** -0.2
     most = max(own[-1] for own in distances)
     least = 0.0

@@ -19,7 +19,7 @@ from rdwald._core.covariates import adjustment_for
 from rdwald._core.neighbours import neighbour_residuals
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.serial import Times, select_lags
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
 
 _EXACT_FIT = 1e-12  # residuals this small beside the outcome's range are rounding
 
@@ -29,7 +29,7 @@ class ResidualFit:
 
     def __init__(
         self,
-        local: LocalWald,
+        local: LocalContrast,
         weights: Array,
         fits: list[LocalPolynomial],
         adjustment: Adjustment,
@@ -45,12 +45,12 @@ class ResidualFit:
         self.is_joint = is_joint
 
     @classmethod
-    def two_step(cls, local: LocalWald) -> "ResidualFit":
+    def two_step(cls, local: LocalContrast) -> "ResidualFit":
         """Score by the weights from before the adjustment, and keep the estimate's coefficients."""
         return cls(local, local.unadjusted, local.fits, local.adjustment, is_joint=False)
 
     @classmethod
-    def joint(cls, local: LocalWald) -> "ResidualFit":
+    def joint(cls, local: LocalContrast) -> "ResidualFit":
         """Score by the estimate's own weights, and fit all the terms at the wider bandwidth."""
         smoother = local.smoother
         if not smoother.bias_correction:
@@ -115,7 +115,7 @@ class ResidualFit:
         return residuals
 
 
-def covariates_may_matter(local: LocalWald) -> bool:
+def covariates_may_matter(local: LocalContrast) -> bool:
     """Say, at little cost, whether the error of the covariates' coefficients deserves a look."""
     if not local.adjustment.count:
         return False
@@ -123,7 +123,7 @@ def covariates_may_matter(local: LocalWald) -> bool:
     return max(local.inflation - 1, local.adjustment.count / units) > tuning.SLIGHT_COVARIATES
 
 
-def understatement(local: LocalWald, two_step: ResidualFit, scores: Array) -> float:
+def understatement(local: LocalContrast, two_step: ResidualFit, scores: Array) -> float:
     """Return the true standard error over the one from ``scores``, if errors are independent.
 
     Both follow from the design alone, and are averaged over fixed draws of errors that are 1 or -1.

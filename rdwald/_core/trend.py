@@ -10,7 +10,7 @@ from rdwald._core.blocks import blocks
 from rdwald._core.distribution import weighted_quantiles, winsorize
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIGNS, pick
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
 
 _COLLINEAR = 1e-8  # the share of the dummy that the polynomial must leave unexplained
 _EXACT_FIT = 1e-11  # of the outcome's size
@@ -87,7 +87,7 @@ def _without_rounding(detrended: Array, outcome: Array) -> Array:
     return np.asarray(values[values.searchsorted(detrended, side="right") - 1])
 
 
-def remove_trend(local: LocalWald, outcome: Array) -> Detrended:
+def remove_trend(local: LocalContrast, outcome: Array) -> Detrended:
     """Subtract each side's trend from an outcome.
 
     The trend has the degree that the weights reproduce, so its estimation error cancels from
@@ -108,7 +108,7 @@ def remove_trend(local: LocalWald, outcome: Array) -> Detrended:
     return Detrended(_without_rounding(detrended, outcome), kink)
 
 
-def spread(local: LocalWald, values: Array) -> float:
+def spread(local: LocalContrast, values: Array) -> float:
     """Return the mean absolute deviation about each side's own median, within the bandwidth."""
     kernel = local.kernel
     total = 0.0
@@ -118,6 +118,6 @@ def spread(local: LocalWald, values: Array) -> float:
     return float(total / kernel.sum())
 
 
-def is_steep(local: LocalWald, before: float, after: float) -> bool:
+def is_steep(local: LocalContrast, before: float, after: float) -> bool:
     """Say whether detrending cuts a spread so much that the distribution's drift causes bias."""
     return bool(before > after * np.exp(tuning.STEEP_TREND / np.sqrt(local.effective_rows)))

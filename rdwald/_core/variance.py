@@ -26,7 +26,7 @@ from rdwald._core.influence import Influence
 from rdwald._core.residuals import ResidualFit, covariates_may_matter, understatement
 from rdwald._core.sharing import consecutive_slices, outer_products, row_covariance
 from rdwald._core.sums import sums_by_code
-from rdwald._core.weights import LocalWald, effective_rows
+from rdwald._core.weights import LocalContrast, effective_rows
 from rdwald._exceptions import RDError
 
 _LEAST_SPARE = 1e-6  # of one less the leverage, for a row that alone determines a coefficient
@@ -75,7 +75,7 @@ class Variance(ABC):
         """Return the same estimator in the form that least squares with all the terms has."""
         return replace(self, covariate_leverage=self.corrects_bias, covariate_error=True)
 
-    def residual_fit(self, local: LocalWald) -> ResidualFit:
+    def residual_fit(self, local: LocalContrast) -> ResidualFit:
         """Return the regression that gives a window's residuals."""
         two_step = ResidualFit.two_step(local)
         is_joint = bool(self.covariate_error and local.adjustment.count)

@@ -64,7 +64,7 @@ def _checked_fit(
     return LocalPolynomial(x, kernel, degree)
 
 
-class LocalWald:
+class LocalContrast:
     """One group's rows near the cutoff, with the weights of the robust contrast.
 
     Attributes

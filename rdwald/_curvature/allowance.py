@@ -8,7 +8,7 @@ from rdwald._base.aliases import Pair
 from rdwald._base.numbers import format_short
 from rdwald._base.public import Label
 from rdwald._core.worst_bias import Bound
-from rdwald._curvature.bounds import Curvature, Limits
+from rdwald._curvature.bounds import Curvature, CurvatureBounds
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
 
@@ -33,7 +33,7 @@ class Allowance:
         return [self.used.bound(cell, self.design) for cell in range(len(self.used.limits))]
 
     @property
-    def is_unasked(self) -> bool:
+    def is_fallback(self) -> bool:
         """Whether the fit turned to the rule of thumb by itself, beside a gap and a bend."""
         return self.used is not None and self.asked is None
 
@@ -69,10 +69,14 @@ class Allowance:
         """Say, for each variable that has a bound, whether that is the rule of thumb."""
         description = self.description
         variable = description.captions.variable
-        asked = [Limits()] * description.cell_count if self.asked is None else self.asked.limits
+        asked = (
+            [CurvatureBounds()] * description.cell_count
+            if self.asked is None
+            else self.asked.limits
+        )
         origins = {}
         for cell, limits in enumerate(asked):
-            outcome, treatment = limits or Limits()
+            outcome, treatment = limits or CurvatureBounds()
             origins[variable(description.outcome_names[description.outcome_of(cell)])] = (
                 outcome is None
             )
@@ -91,14 +95,14 @@ class Allowance:
             )
         if self.used is None:
             return
-        if self.is_unasked:
+        if self.is_fallback:
             where = "" if self.description.cell_count == 1 else " for some outcome or group"
             yield f"There is a gap at the cutoff, and the trend bends{where}."
         origins = self._origins()
         rule = "the rule of thumb from global quartics"
         which = f", which is {rule}" if all(origins.values()) else ""
         yield (
-            "Limits and tests allow for the worst bias under the bound on the second "
+            "CurvatureBounds and tests allow for the worst bias under the bound on the second "
             f"derivative{which}."
         )
         if any(origins.values()) and not which:
@@ -111,7 +115,7 @@ class Allowance:
     def advice(self) -> Iterator[str]:
         """Say what the analyst can do next."""
         if self.used is not None:
-            undo = " curvature=False leaves the bias out." if self.is_unasked else ""
+            undo = " curvature=False leaves the bias out." if self.is_fallback else ""
             yield f"curvature_sensitivity() shows how the band depends on it.{undo}"
         elif self.rests_on_no_bend:
             yield "curvature='auto' gives limits that allow for a bend."

@@ -18,7 +18,7 @@ from rdwald._inputs.design import Design
 from rdwald._inputs.labels import label_position
 
 
-class Limits(NamedTuple):
+class CurvatureBounds(NamedTuple):
     """One cell's bounds. None stands for the rule of thumb."""
 
     outcome: float | None = None
@@ -27,7 +27,9 @@ class Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class Curvature:
-    limits: tuple[Limits | None, ...]  # for each cell; None for one that allows for no bias
+    limits: tuple[
+        CurvatureBounds | None, ...
+    ]  # for each cell; None for one that allows for no bias
 
     def bound(self, cell: int, design: Design) -> Bound | None:
         if (limits := self.limits[cell]) is None:
@@ -39,7 +41,7 @@ class Curvature:
 
     def gives_outcome(self, cell: int) -> bool:
         """Say whether a cell's outcome has a number, and so is not left to the rule of thumb."""
-        return (self.limits[cell] or Limits()).outcome is not None
+        return (self.limits[cell] or CurvatureBounds()).outcome is not None
 
     def with_outcomes(self, bounds: Iterable[float | None]) -> "Curvature":
         """Return other bounds on each cell's outcome, beside the same ones on the treatment."""
@@ -61,16 +63,16 @@ def check_bound(name: str, value: Any) -> float | None:
     return bound
 
 
-def _limits(value: Any, design: Design) -> Limits:
+def _limits(value: Any, design: Design) -> CurvatureBounds:
     if not isinstance(value, list | tuple) and not np.ndim(value):
-        return Limits(check_bound("curvature", value))
+        return CurvatureBounds(check_bound("curvature", value))
     if len(value) != 2 or not design.fuzzy:
         raise RDError(
             "curvature is one bound for both sides. In a fuzzy design it may be a pair, for the "
             f"outcome and the treatment. It cannot be {value!r} here."
         )
     outcome, treatment = value
-    return Limits(check_bound("curvature", outcome), check_bound("curvature", treatment))
+    return CurvatureBounds(check_bound("curvature", outcome), check_bound("curvature", treatment))
 
 
 def _from_series(bounds: pd.Series, description: Description) -> Any:

@@ -15,7 +15,7 @@ from rdwald._core.kernels import kernel_weights
 from rdwald._core.sample import Sample
 from rdwald._core.weights import Smoother
 from rdwald._curvature.bandwidth import select_under_bound
-from rdwald._curvature.bounds import Curvature, Limits
+from rdwald._curvature.bounds import Curvature, CurvatureBounds
 from rdwald._curvature.quartics import Quartics, rule_of_thumb_for_indicators, trend_outcome
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.window import Window
@@ -45,8 +45,8 @@ def _near_cutoff(
 
 
 def _filled(
-    limits: Limits, estimand: Estimand, sample: Sample, smoother: Smoother, h: Pair | None
-) -> Limits:
+    limits: CurvatureBounds, estimand: Estimand, sample: Sample, smoother: Smoother, h: Pair | None
+) -> CurvatureBounds:
     """Apply the rule to what the estimate takes a contrast of, which is net of the covariates.
 
     Their coefficients are fitted over all the rows, which is steadier. But the estimate uses those
@@ -56,7 +56,7 @@ def _filled(
     if sample.d is None:
         treatment = 0.0
     if outcome is not None and treatment is not None:
-        return Limits(outcome, treatment)
+        return CurvatureBounds(outcome, treatment)
     quartics = Quartics(sample)
     local = None
     if sample.has_covariates:
@@ -72,7 +72,7 @@ def _filled(
         outcome = rule(trend_outcome(estimand, sample))
     if treatment is None and sample.d is not None:
         treatment = rule(sample.d)
-    return Limits(outcome, treatment)
+    return CurvatureBounds(outcome, treatment)
 
 
 def with_rule_of_thumb(

@@ -14,12 +14,12 @@ from numpy.polynomial import Polynomial
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.bins import Bins
+from rdwald._core.distribution import NORMAL_IQR
 from rdwald._core.kernels import RULE_OF_THUMB, kernel_weights, reach
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIDES, Sample
 from rdwald._exceptions import RDError
 
-_NORMAL_IQR = 1.349
 _LEAST_CURVATURE = 1e-100
 
 
@@ -120,7 +120,7 @@ def density_bandwidth(sample: Sample, bins: Sequence[Bins], degree: int, kernel:
     median = max(own.distance_holding(own.rows_through[-1] / 2) for own in bins)
     furthest = max(own.distance[-1] for own in bins)
     widest = min(furthest, tuning.MAX_MEDIAN_DISTANCES * median)
-    start = RULE_OF_THUMB[kernel] * 2 * median / _NORMAL_IQR * len(sample) ** -0.2
+    start = RULE_OF_THUMB[kernel] * 2 * median / NORMAL_IQR * len(sample) ** -0.2
     start = max(min(start, widest), *(pilot.narrowest(degree + 1) for pilot in pilots))
     penalty = tuning.DENSITY_REGULARISATION
     window = min(_optimum(pilots, start, degree + 1, degree + 1, widest, penalty), widest)

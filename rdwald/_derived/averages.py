@@ -11,6 +11,7 @@ from rdwald._estimands.grids import QUANTILES, levels_of
 from rdwald._estimands.pushing import PushedArm
 from rdwald._estimands.quantile import QuantileJump
 from rdwald._estimands.window import Window
+from rdwald._estimands.worst_biases import worst_biases
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import Index
 from rdwald._inference.joint import Joint
@@ -48,7 +49,7 @@ class Averages(Functional):
         middles = (grid[1:] + grid[:-1]) / 2
         weights = self.weights(grid)
         of_values = [weights @ QuantileJump().worst_bias(window, middles) for window in windows]
-        return np.concatenate([*of_values, [window.worst_biases[1] for window in windows]])
+        return np.concatenate([*of_values, [worst_biases(window)[1] for window in windows]])
 
     def _without_arms(self, fit: Fit, index: Index, also: str = "") -> Fit:
         """Average a kink's quantile effects by the delta method. The averages are still ratios."""

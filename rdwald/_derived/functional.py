@@ -15,6 +15,7 @@ from rdwald._base.arguments import check_entries, sound_arithmetic
 from rdwald._base.limits import MAX_EFFECTS
 from rdwald._base.progress import with_progress
 from rdwald._base.rules import EDITION
+from rdwald._core.distribution import NORMAL_IQR
 from rdwald._core.kernels import reach
 from rdwald._estimands.grids import Points
 from rdwald._estimands.pushing import (
@@ -39,7 +40,6 @@ from rdwald._inference.joint import Joint
 
 MAX_POINTS = 100  # of one functional
 _DIGITS = 12  # of the arms' values that count; their difference is rounded to these
-_NORMAL_IQR = 1.349
 _SINGLE_ROUNDING = 1e-6  # a zero that was computed in single precision may be off by this share
 
 
@@ -216,7 +216,7 @@ class _CellEffects:
     def resting_on_tails(self, sample: Array) -> Array:
         """Mark the effects that an arm's few outermost rows move by much of a standard error."""
         low, high = np.quantile(sample, [0.25, 0.75], axis=1)
-        limit = tuning.TAIL_INFLUENCE * (high - low) / _NORMAL_IQR
+        limit = tuning.TAIL_INFLUENCE * (high - low) / NORMAL_IQR
         level = min(tuning.OUTERMOST_ROWS / min(self._window.rows), 0.5)
         resting = np.zeros(len(sample), dtype=bool)
         untreated, treated = self._functions

@@ -22,11 +22,11 @@ from rdwald._derived.scaled_mean import (
 )
 from rdwald._estimands.base import Quantity
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, Points, levels_of
+from rdwald._estimands.local_wald import combine
 from rdwald._estimands.means import PERCENT_RATIOS
 from rdwald._estimands.pushing import PushedArm
 from rdwald._estimands.registry import MEAN
 from rdwald._estimands.statistics import OfRows
-from rdwald._estimands.window import combine
 from rdwald._exceptions import RDError
 from rdwald._fitting.findings import CellFindings
 from rdwald._fitting.fit import DerivedQuantity, Fit

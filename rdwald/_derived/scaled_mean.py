@@ -12,8 +12,10 @@ from rdwald._base.aliases import Array
 from rdwald._base.numbers import format_short
 from rdwald._core.influence import Influence
 from rdwald._core.rare import variance_of_one_event
+from rdwald._estimands.local_wald import Estimate, combine, with_influence
+from rdwald._estimands.means import mean_effect
 from rdwald._estimands.pushing import quantile_functions
-from rdwald._estimands.window import Estimate, Window, combine
+from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._inference.index import Index, cell_index
 from rdwald._inference.joint import Joint
@@ -37,7 +39,7 @@ def hundredth_of_mean(window: Window) -> Divisor:
     centre = float(window.y.mean())
     mean = centre + window.local.contrast(weights * (window.y - centre))
     error = weights * (window.y - mean)
-    alone = window.estimate(np.array([mean]), [error], ratio=False)
+    alone = with_influence(window, np.array([mean]), [error], ratio=False)
     se = float(np.sqrt(combine(cell_index((), []), [window], [alone]).cov[0, 0]))
     if mean <= _ROUNDING * np.abs(window.y).mean():
         raise RDError(
@@ -74,9 +76,9 @@ def _linear_term(window: Window, values: Array, divisor: Divisor) -> Array:
 
 def scaled_effect(window: Window, divisor: Divisor) -> Estimate:
     """Estimate it by the delta method. It is still a ratio to the first stage."""
-    effect = window.outcome_effect()
+    effect = mean_effect(window)
     values = effect.values / divisor.value
-    estimate = window.estimate(values, [_linear_term(window, values, divisor)], ratio=True)
+    estimate = with_influence(window, values, [_linear_term(window, values, divisor)], ratio=True)
     if effect.added_variance is None:
         return estimate
     return replace(estimate, added_variance=effect.added_variance / divisor.value**2)
@@ -94,7 +96,7 @@ def _terms_of_ratio(window: Window, divisor: Divisor) -> Estimate:
         np.zeros(len(window.y)) if d is None else d,
     ]
     if divisor.low_base:
-        estimate = window.outcome_effect()
+        estimate = mean_effect(window)
         added = None if estimate.added_variance is None else 100**2 * estimate.added_variance
         estimate = replace(estimate, values=100 * estimate.values, added_variance=added)
         columns = [100 * window.y, np.where(window.treated, 0.0, -window.y)]

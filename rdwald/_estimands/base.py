@@ -9,7 +9,9 @@ from rdwald._base.aliases import Array, Pair
 from rdwald._core.bins import BinnedOutcomes
 from rdwald._core.pilots import Pilots
 from rdwald._estimands.grids import Grid, Points
-from rdwald._estimands.window import Estimate, Window
+from rdwald._estimands.local_wald import Estimate
+from rdwald._estimands.window import Window
+from rdwald._estimands.worst_biases import worst_biases
 
 
 class Quantity:
@@ -78,7 +80,7 @@ class Estimand(Quantity, ABC):
 
     def worst_bias(self, window: Window, points: Array) -> Array:
         """Return the worst bias of each estimated value. A ratio's value is its numerator."""
-        return np.full(max(len(points), 1), window.worst_biases[0])
+        return np.full(max(len(points), 1), worst_biases(window)[0])
 
     def bandwidth_target(self, pilots: Pilots, detrend: bool | None) -> list[BinnedOutcomes]:
         """Return the outcomes whose mean squared error a selected bandwidth minimises."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._estimands.base import Distributional
-from rdwald._estimands.compliers import cdf_effect
 from rdwald._estimands.grids import THRESHOLDS
-from rdwald._estimands.window import Estimate, Window
+from rdwald._estimands.local_wald import Estimate, cdf_effects
+from rdwald._estimands.small_samples import has_few_events, pseudo_variance
+from rdwald._estimands.window import Window
 
 
 class _CDF(Distributional):
@@ -22,10 +23,10 @@ class _CDF(Distributional):
     why_not_homogeneous = "whose effect must vanish in both tails"
 
     def estimate(self, window: Window, points: Array) -> Estimate:
-        estimate = cdf_effect(window, points)
-        if not window.has_few_events:
+        estimate = cdf_effects(window, points)
+        if not has_few_events(window):
             return estimate
-        return replace(estimate, added_variance=np.full(len(points), window.pseudo_variance))
+        return replace(estimate, added_variance=np.full(len(points), pseudo_variance(window)))
 
     def subject(self, outcome: str) -> str:
         return f"the CDF of {outcome}"

@@ -7,25 +7,25 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
-from rdwald._core.distribution import arm_steps, brownian_bridge, threshold_steps
-from rdwald._core.influence import Steps
+from rdwald._core.distribution import arm_steps, brownian_bridge
 from rdwald._estimands.grids import QUANTILES, THRESHOLDS, outcome_quantiles
+from rdwald._estimands.local_wald import (
+    Estimate,
+    complier_sparsities,
+    estimate_all,
+    quantiles_and_steps,
+    with_influence,
+)
+from rdwald._estimands.small_samples import (
+    arm_noise,
+    arm_pseudo_variances,
+    has_few_rows,
+    scored_arm_noise,
+)
 from rdwald._estimands.statistics import Cells, Statistic
-from rdwald._estimands.window import Estimate, Window, estimate_all
+from rdwald._estimands.window import Window
 from rdwald._inference.index import ARM, ARMS, OUTCOME
 from rdwald._inference.joint import Joint
-
-
-def quantiles_and_steps(window: Window, levels: Array) -> tuple[Array, Steps]:
-    """Return both arms' quantiles, and the step functions whose contrasts are their errors.
-
-    In arm a, the error of Q(t) is -s(t) w'[1{D = a} (1{Y <= Q(t)} - t)] / w'1{D = a}, where s is
-    the sparsity.
-    """
-    ranks, steps = window.quantiles(levels)
-    quantiles = [arm.values[own] for arm, own in zip(window.arms, ranks, strict=True)]
-    slopes = -window.sparsities(levels).at_levels / np.array(window.arm_changes)[:, None]
-    return np.concatenate(quantiles), steps.with_table(steps.table * slopes.ravel())
 
 
 def theoretical_covariances(window: Window, levels: Array) -> list[Array]:
@@ -35,22 +35,14 @@ def theoretical_covariances(window: Window, levels: Array) -> list[Array]:
     is then near zero.
     """
     bridge = brownian_bridge(levels)
-    arms = zip(
-        window.sparsities(levels).at_levels, window.arm_squares(window.raw_scores), strict=True
-    )
+    arms = zip(complier_sparsities(window, levels).at_levels, scored_arm_noise(window), strict=True)
     return [noise * bridge * np.outer(sparsity, sparsity) for sparsity, noise in arms]
-
-
-def cdf_effect(window: Window, thresholds: Array) -> Estimate:
-    """Estimate w'1{Y <= y} / w'D at each threshold y."""
-    steps = threshold_steps(window.y, thresholds)
-    return window.estimate(steps.contrasts(window.local), steps, ratio=True)
 
 
 def _window_quantiles(window: Window, levels: Array) -> Estimate:
     quantiles, steps = quantiles_and_steps(window, levels)
-    estimate = window.estimate(quantiles, steps, ratio=False)
-    if not window.has_few_rows:
+    estimate = with_influence(window, quantiles, steps, ratio=False)
+    if not has_few_rows(window):
         return estimate
     untreated, treated = theoretical_covariances(window, levels)
     zeros = np.zeros(treated.shape)
@@ -67,11 +59,11 @@ def _window_cdfs(window: Window, thresholds: Array) -> Estimate:
     steps = arm_steps(window.arms, [arm.ranks_of(thresholds) for arm in window.arms])
     signs = np.repeat([-1.0, 1.0], len(thresholds))  # the untreated arm's share falls
     steps = steps.with_table(steps.table * signs)
-    estimate = window.estimate(steps.contrasts(window.local), steps, ratio=True)
+    estimate = with_influence(window, steps.contrasts(window.local), steps, ratio=True)
     # In an arm's tail, the rows beyond a threshold are rare events.
     shares = (estimate.values / window.first_stage).reshape(2, -1)
-    are_few = np.minimum(shares, 1 - shares) < tuning.RARE_EVENTS * window.arm_noise[:, None]
-    added = are_few * window.arm_pseudo_variances[:, None]
+    are_few = np.minimum(shares, 1 - shares) < tuning.RARE_EVENTS * arm_noise(window)[:, None]
+    added = are_few * arm_pseudo_variances(window)[:, None]
     return replace(estimate, added_variance=added.ravel())
 
 

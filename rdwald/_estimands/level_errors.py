@@ -20,6 +20,13 @@ from rdwald._core.distribution import (
 )
 from rdwald._core.influence import Influence
 from rdwald._core.sharing import consecutive_slices
+from rdwald._estimands.local_wald import complier_cdfs, complier_quantiles, step_influence
+from rdwald._estimands.small_samples import (
+    has_few_rows,
+    raw_scores,
+    scored_arm_noise,
+    unexplained_share,
+)
 from rdwald._estimands.window import Window
 from rdwald._inference.draws import standard_errors
 
@@ -57,13 +64,13 @@ class Crossing:
 def _influence(window: Window, crossings: Sequence[Crossing], levels: Array) -> Influence:
     """Return the influence on each arm's moments, with indicators part of the way through atoms."""
     if not any(each.tied.any() for each in crossings):
-        return window.influence(window.quantiles(levels).moments)
+        return step_influence(window, complier_quantiles(window, levels).moments)
     ranks = [np.concatenate([each.previous_ranks, each.ranks]) for each in crossings]
     steps = arm_steps(window.arms, ranks, np.tile(levels, 2))
     table = steps.table.reshape(len(steps.table), 2, 2, len(levels))
     shares = np.array([each.share for each in crossings])
     table = (1 - shares) * table[:, :, 0] + shares * table[:, :, 1]
-    return window.influence(steps.with_table(table.reshape(len(table), -1)))
+    return step_influence(window, steps.with_table(table.reshape(len(table), -1)))
 
 
 def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
@@ -71,7 +78,12 @@ def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
     influences = []
     crossings = []
     for window in windows:
-        arms = zip(window.arms, window.arm_cdfs, window.quantiles(levels).ranks, strict=True)
+        arms = zip(
+            window.arms,
+            complier_cdfs(window),
+            complier_quantiles(window, levels).ranks,
+            strict=True,
+        )
         own = [Crossing(arm, cdf, ranks, levels) for arm, cdf, ranks in arms]
         influences.append(_influence(window, own, levels))
         crossings += [(window, crossing) for crossing in own]
@@ -79,7 +91,7 @@ def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
     blocks = consecutive_slices([len(levels)] * len(crossings))
     for (window, crossing), block in zip(crossings, blocks, strict=True):
         if crossing.tied.any():
-            cov[block, block] += crossing.order_covariance(window.raw_scores)
+            cov[block, block] += crossing.order_covariance(raw_scores(window))
     changes = np.array([window.arm_changes for window in windows]).repeat(len(levels))
     return np.asarray(cov / (changes[:, None] * changes))
 
@@ -94,11 +106,11 @@ def _noncomplier_allowance(windows: Sequence[Window], levels: Array, variance: A
     """
     factors = []
     for window, own in zip(windows, variance.reshape(len(windows), -1), strict=True):
-        alike = np.outer(window.arm_squares(window.raw_scores), levels * (1 - levels)).ravel()
+        alike = np.outer(scored_arm_noise(window), levels * (1 - levels)).ravel()
         share = max(1 - abs(window.first_stage), 0.0)
         raised = share * (alike - own)
-        if window.has_few_rows:
-            raised = np.maximum(raised, window.unexplained_share(own, alike) * alike - own)
+        if has_few_rows(window):
+            raised = np.maximum(raised, unexplained_share(window, own, alike) * alike - own)
         factors.append(1 + np.divide(raised, own, out=np.zeros(len(own)), where=own > 0).clip(0))
     return np.asarray(np.sqrt(np.concatenate(factors)))
 
@@ -140,6 +152,6 @@ class LevelErrors:
         for number, window in enumerate(self.windows):
             moved = shifted_levels(self.levels[:, None], self.se[number, ..., None] * shifts)
             for index, arm in enumerate(window.arms):
-                ranks = quantile_ranks(window.arm_cdfs[index], moved[index])
+                ranks = quantile_ranks(complier_cdfs(window)[index], moved[index])
                 quantiles[number, index] = arm.values[ranks]
         return quantiles

@@ -2,7 +2,9 @@
 
 from rdwald._base.aliases import Array
 from rdwald._estimands.base import Estimand
-from rdwald._estimands.window import Estimate, Window
+from rdwald._estimands.local_wald import Estimate
+from rdwald._estimands.means import mean_effect
+from rdwald._estimands.window import Window
 
 
 class Mean(Estimand):
@@ -15,7 +17,7 @@ class Mean(Estimand):
     why_not_detrended = "the local polynomial already removes the trend from a mean"
 
     def estimate(self, window: Window, points: Array) -> Estimate:
-        return window.outcome_effect()
+        return mean_effect(window)
 
     def subject(self, outcome: str) -> str:
         return outcome

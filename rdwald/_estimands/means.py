@@ -5,8 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._core.weights import LocalContrast
+from rdwald._estimands.local_wald import Estimate, combine, mean_effects, window_of
+from rdwald._estimands.small_samples import (
+    arm_pseudo_variances,
+    has_few_events,
+    pseudo_variance,
+    rare_events,
+)
 from rdwald._estimands.statistics import Cells, Statistic
-from rdwald._estimands.window import Estimate, Window, combine, with_bias
+from rdwald._estimands.window import Window
+from rdwald._estimands.worst_biases import with_bias, worst_biases
 from rdwald._exceptions import RDError
 from rdwald._inference.index import ARM, ARMS, Selection
 from rdwald._inference.joint import Joint
@@ -28,16 +37,36 @@ class Means:
         )
 
 
+def mean_effect(window: Window) -> Estimate:
+    """Estimate the effect on the outcome's mean, with a larger variance where events are rare."""
+    estimate = mean_effects(window, window.local.sample.y)
+    if (events := rare_events(window)) is None or not has_few_events(window):
+        return estimate
+    added = events.mean_square * pseudo_variance(window)
+    return replace(estimate, added_variance=np.array([added]))
+
+
+def _conventional(window: Window) -> Window:
+    """Return the window of the same main bandwidth without bias correction or detrending."""
+    local = window.local
+    if not local.smoother.bias_correction:
+        return window
+    smoother = replace(local.smoother, bias_correction=False)
+    b = local.b if window.variance.uses_bias_window else local.h
+    plain = LocalContrast(local.sample, smoother, local.h, b)
+    return window_of(plain, window.variance, window.first_stage)
+
+
 def _arm_means(window: Window) -> Estimate:
     """Estimate the compliers' means, -w'[(1 - D) Y] / w'D and w'[D Y] / w'D (Abadie 2002)."""
     untreated = np.where(window.treated, 0.0, -window.y)
     treated = np.where(window.treated, window.y, 0.0)
-    estimate = window.mean_effects(untreated, treated)
-    if (events := window.rare_events) is None:
+    estimate = mean_effects(window, untreated, treated)
+    if (events := rare_events(window)) is None:
         return estimate
     arms = (~window.treated, window.treated)
     are_few = np.array([events.are_few(window.local.weights, rows) for rows in arms])
-    added = are_few * events.mean_square * window.arm_pseudo_variances
+    added = are_few * events.mean_square * arm_pseudo_variances(window)
     return replace(estimate, added_variance=added)
 
 
@@ -54,8 +83,8 @@ def _slopes(window: Window, effect: float) -> Array:
 
 def _means(cells: Cells) -> Means:
     local = cells.windows[0].local
-    plain = [w.conventional() if w.local.smoother.bias_correction else w for w in cells.windows]
-    conventional = combine(cells.index, plain, [each.outcome_effect() for each in plain])
+    plain = list(map(_conventional, cells.windows))
+    conventional = combine(cells.index, plain, [mean_effect(each) for each in plain])
     arms = None
     if local.sample.has_two_arms and not local.smoother.derivative:
         estimates = [_arm_means(window) for window in cells.windows]
@@ -73,8 +102,8 @@ MEANS = Statistic("The conventional estimate", _means)
 
 def _mean_effects(cells: Cells) -> Joint:
     """Estimate the mean effects in windows that were made for a distribution, and so detrended."""
-    estimates = [window.outcome_effect() for window in cells.windows]
-    biases = (np.array(window.worst_biases[:1]) for window in cells.windows)
+    estimates = [mean_effect(window) for window in cells.windows]
+    biases = (np.array(worst_biases(window)[:1]) for window in cells.windows)
     return with_bias(combine(cells.index, cells.windows, estimates), cells.windows, biases)
 
 

@@ -17,8 +17,10 @@ from rdwald._base.limits import MAX_EFFECTS
 from rdwald._core.distribution import Arm, brownian_bridge, normal_density, quantile_ranks
 from rdwald._core.sharing import consecutive_slices
 from rdwald._estimands.level_errors import LevelErrors, shifted_levels
+from rdwald._estimands.local_wald import complier_cdfs
+from rdwald._estimands.small_samples import scored_arm_noise, shortfall
 from rdwald._estimands.statistics import Statistic
-from rdwald._estimands.window import Window, dependent_sets, shortfall
+from rdwald._estimands.window import Window, dependent_sets
 from rdwald._exceptions import RDError
 from rdwald._inference.draws import Draws, correlation_root, standard_errors
 from rdwald._inference.index import Selection
@@ -164,7 +166,7 @@ def _level_covariance(windows: Sequence[Window], levels: Array) -> Array:
     cov = LevelErrors(windows, levels).cov
     density = normal_density(levels)
     bridge = brownian_bridge(levels) / np.outer(density, density)
-    noise = np.concatenate([window.arm_squares(window.raw_scores) for window in windows])
+    noise = np.concatenate([scored_arm_noise(window) for window in windows])
     for block, own in zip(consecutive_slices([len(levels)] * len(noise)), noise, strict=True):
         is_thin = np.minimum(levels, 1 - levels) < tuning.RARE_ROWS * own
         cov[block, block] += shortfall(cov[block, block], own * bridge * np.outer(is_thin, is_thin))
@@ -172,7 +174,7 @@ def _level_covariance(windows: Sequence[Window], levels: Array) -> Array:
 
 
 def quantile_functions(window: Window) -> list[QuantileFunction]:
-    return list(map(QuantileFunction.of, window.arms, window.arm_cdfs))
+    return list(map(QuantileFunction.of, window.arms, complier_cdfs(window)))
 
 
 class _Pusher:

@@ -6,9 +6,16 @@ import numpy as np
 
 from rdwald._base.aliases import Array, Pair
 from rdwald._estimands.base import Distributional
-from rdwald._estimands.compliers import quantiles_and_steps, theoretical_covariances
+from rdwald._estimands.compliers import theoretical_covariances
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES
-from rdwald._estimands.window import Estimate, Window
+from rdwald._estimands.local_wald import (
+    Estimate,
+    complier_sparsities,
+    quantile_effects,
+)
+from rdwald._estimands.small_samples import has_few_rows
+from rdwald._estimands.window import Window
+from rdwald._estimands.worst_biases import worst_biases
 
 
 class Quantile(Distributional):
@@ -38,13 +45,8 @@ class QuantileJump(Quantile):
     needs_binary_treatment = True
 
     def estimate(self, window: Window, points: Array) -> Estimate:
-        quantiles, steps = quantiles_and_steps(window, points)
-        untreated = slice(0, len(points))
-        treated = slice(len(points), None)
-        effects = quantiles[treated] - quantiles[untreated]
-        table = steps.table[:, treated] - steps.table[:, untreated]
-        estimate = window.estimate(effects, steps.with_table(table), ratio=False)
-        if not window.has_few_rows:
+        estimate = quantile_effects(window, points)
+        if not has_few_rows(window):
             return estimate
         return replace(estimate, least_cov=np.add(*theoretical_covariances(window, points)))
 
@@ -54,8 +56,8 @@ class QuantileJump(Quantile):
         A bend in take-up moves an arm's level t by up to max(t, 1 - t) times that bend's own bias,
         and its quantile by the sparsity times that.
         """
-        of_outcome, of_treatment = window.worst_biases
-        sparsities = window.sparsities(points).at_levels.sum(axis=0)
+        of_outcome, of_treatment = worst_biases(window)
+        sparsities = complier_sparsities(window, points).at_levels.sum(axis=0)
         by_take_up = of_treatment * np.maximum(points, 1 - points) * sparsities
         return np.asarray((of_outcome + by_take_up) / abs(window.first_stage))
 

@@ -5,8 +5,9 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._core.distribution import arm_steps, quantile_ranks, rearranged
 from rdwald._core.polynomial import LocalPolynomial
+from rdwald._estimands.local_wald import Estimate, with_influence
 from rdwald._estimands.quantile import Quantile
-from rdwald._estimands.window import Estimate, Window
+from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 
 
@@ -37,7 +38,7 @@ class QuantileKink(Quantile):
         below, above = np.hsplit(steps.table, 2)
         steps = steps.with_table(-sparsities[0] * below - sparsities[1] * above)
         kinks = window.trend_kink + steps.contrasts(window.local)
-        return window.estimate(kinks, steps, ratio=True)
+        return with_influence(window, kinks, steps, ratio=True)
 
     def check_atom(self, mass: float, outcome: str) -> None:
         raise RDError(

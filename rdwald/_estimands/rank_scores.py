@@ -17,6 +17,7 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._core.distribution import Arm, arm_steps
+from rdwald._estimands.local_wald import pilot_cdfs
 from rdwald._estimands.window import Window
 
 COMPONENTS = ("location", "spread", "skew")  # what the polynomials of degrees 1 to 3 measure
@@ -67,7 +68,7 @@ class RankScores:
         self.steps = arm_steps(window.arms, [ranks[1:-1] for ranks in cuts])
         self._arms = [
             _intervals_of(arm, ranks, pilot.cdf)
-            for arm, ranks, pilot in zip(window.arms, cuts, window.pilots, strict=True)
+            for arm, ranks, pilot in zip(window.arms, cuts, pilot_cdfs(window), strict=True)
         ]
         typical = np.concatenate([arm.ends[:, arm.masses > 0].ravel() for arm in self._arms])
         self._tolerance = _SAME_OUTCOME * (np.quantile(np.abs(typical), 0.75) or np.ptp(typical))

@@ -1,10 +1,10 @@
 """The quantile effects that go behind a smoothed curve."""
 
 from rdwald._estimands.grids import QUANTILES
+from rdwald._estimands.local_wald import estimate_all
 from rdwald._estimands.quantile import QuantileJump
 from rdwald._estimands.quantile_kink import QuantileKink
 from rdwald._estimands.statistics import Cells, Statistic
-from rdwald._estimands.window import estimate_all
 from rdwald._inference.joint import Joint
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._base.arguments import sound_arithmetic
-from rdwald._core.weights import LocalWald
-from rdwald._estimands.window import Window, combine
+from rdwald._core.weights import LocalContrast
+from rdwald._estimands.local_wald import combine, mean_effects, window_of
+from rdwald._estimands.window import Window
 from rdwald._exceptions import AttritionWarning, RDError
 from rdwald._fitting.findings import Warnings
 from rdwald._fitting.settings import Settings
@@ -28,7 +29,7 @@ def units_of(dataset: Dataset, group: int) -> Array:
 
 
 def window_of_everyone(design: Design, dataset: Dataset, settings: Settings, cell: int) -> Window:
-    """Return a cell's window, with all its rows outside the donut and 1 for those that lack."""
+    """Return the full sample's window, whose outcome is 1 where a value is missing."""
     description = dataset.description
     group = description.group_of(cell)
     everyone = dataset.everyone[group]
@@ -38,8 +39,8 @@ def window_of_everyone(design: Design, dataset: Dataset, settings: Settings, cel
     )
     if design.has_donut:
         sample = sample.take(np.flatnonzero(statuses != IN_DONUT))
-    local = LocalWald(sample, settings.smoother, settings.h[cell], settings.b[cell])
-    return Window.of(local, settings.variance, 1.0)
+    local = LocalContrast(sample, settings.smoother, settings.h[cell], settings.b[cell])
+    return window_of(local, settings.variance, 1.0)
 
 
 def _share_at_cutoff(window: Window, index: int) -> float:
@@ -47,7 +48,7 @@ def _share_at_cutoff(window: Window, index: int) -> float:
     return float(np.clip(fit.weights(0) @ window.y[side], 0, 1))
 
 
-class Attrition:
+class MissingShares:
     """Each cell's change in the share, above less below, at the fit's own bandwidths."""
 
     def __init__(self, design: Design, dataset: Dataset, settings: Settings) -> None:
@@ -56,7 +57,7 @@ class Attrition:
         for cell in range(dataset.description.cell_count):
             with dataset.description.naming_cell(cell):
                 self.windows.append(window_of_everyone(design, dataset, corrected, cell))
-        estimates = [window.mean_effects(window.y) for window in self.windows]
+        estimates = [mean_effects(window, window.y) for window in self.windows]
         joint = combine(dataset.description.cell_index, self.windows, estimates)
         self.changes = joint.values
         # Where few rows lack a value, the estimated variance is often near zero. It is raised to
@@ -102,7 +103,7 @@ def attrition_alarms(design: Design, dataset: Dataset, settings: Settings) -> It
         return
     try:
         with sound_arithmetic():
-            found = Attrition(design, dataset, settings)
+            found = MissingShares(design, dataset, settings)
     except RDError:  # the fit itself needs less of the rows than a bias correction does
         return
     t = studentize(found.changes, standard_errors(found.cov))

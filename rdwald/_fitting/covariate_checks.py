@@ -19,7 +19,7 @@ from rdwald._core.level_shares import level_tvalues
 from rdwald._core.residuals import ResidualFit, covariates_may_matter
 from rdwald._core.sample import Sample
 from rdwald._core.variance import Variance
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
 from rdwald._estimands.window import Window
 from rdwald._exceptions import (
     CollinearityWarning,
@@ -49,7 +49,7 @@ def _terms(names: Sequence[str], columns: Iterable[int]) -> str:
     return ", ".join(list(terms)[:_LISTED])
 
 
-def check_identified(local: LocalWald, description: Description) -> None:
+def check_identified(local: LocalContrast, description: Description) -> None:
     if local.adjustment.absorbing:
         what = "kink" if local.smoother.derivative else "jump"
         names = [*description.covariates, " or ".join(own.name for own in description.absorbed)]
@@ -77,7 +77,7 @@ def check_levels_repeat(dataset: Dataset) -> None:
                 )
 
 
-def _spreads(local: LocalWald, categories: AllCategories) -> Array:
+def _spreads(local: LocalContrast, categories: AllCategories) -> Array:
     """Return each column's standard deviation about its trend, with the omitted categories'."""
     assert local.sample.z is not None
     spreads = local.adjustment.spreads
@@ -167,7 +167,7 @@ def _understated_errors(window: Window) -> Notices:
         )
 
 
-def _dropped_columns(local: LocalWald, description: Description) -> Notices:
+def _dropped_columns(local: LocalContrast, description: Description) -> Notices:
     names = [description.covariates[column] for column in local.adjustment.dropped]
     if len(names) > _LISTED:
         names[_LISTED:] = [f"and {len(names) - _LISTED:,} more"]
@@ -179,11 +179,11 @@ def _dropped_columns(local: LocalWald, description: Description) -> Notices:
         )
 
 
-def _inflation_beyond_chance(local: LocalWald) -> float:
+def _inflation_beyond_chance(local: LocalContrast) -> float:
     return local.inflation * (1 - ResidualFit.two_step(local).row_leverage) ** 2
 
 
-def _without_determined(window: Window, description: Description) -> LocalWald:
+def _without_determined(window: Window, description: Description) -> LocalContrast:
     """Leave out the covariates that are functions of the running variable."""
     local = window.local
     z, factors = local.sample.z, local.sample.factors
@@ -194,7 +194,9 @@ def _without_determined(window: Window, description: Description) -> LocalWald:
         sums = [variations_of_levels(local, window.variance, codes) for codes in factors.T]
         factors = factors[:, ~is_determined(np.transpose(sums))]
     z, factors = (own if own is not None and own.size else None for own in (z, factors))
-    return LocalWald(replace(local.sample, z=z, factors=factors), local.smoother, local.h, local.b)
+    return LocalContrast(
+        replace(local.sample, z=z, factors=factors), local.smoother, local.h, local.b
+    )
 
 
 def _covariates_that_jump(window: Window, description: Description) -> Notices:

@@ -15,6 +15,8 @@ from rdwald._core.weights import count_distinct
 from rdwald._density.alarm import sorting_alarms
 from rdwald._density.spike import find_spike
 from rdwald._estimands.grids import Grid
+from rdwald._estimands.local_wald import step_covariance
+from rdwald._estimands.small_samples import has_few_events
 from rdwald._estimands.window import Window
 from rdwald._fitting.attrition import attrition_alarms
 from rdwald._fitting.covariate_checks import covariate_notices
@@ -154,7 +156,7 @@ def _falling_distributions(window: Window) -> Notices:
         squares = _sums_through(weights**2, starts)
         if _steepest_fall(cdf, np.minimum.outer(squares, squares)).t < _MONOTONE_T:
             continue
-        cov = window.covariance(arm_steps(window.arms, knots))
+        cov = step_covariance(window, arm_steps(window.arms, knots))
         fall = _steepest_fall(cdf, cov[blocks[index], blocks[index]])
         if fall.t > _MONOTONE_T:
             yield (
@@ -167,7 +169,7 @@ def _falling_distributions(window: Window) -> Notices:
 
 
 def _unguarded_events(window: Window, name: str) -> Notices:
-    if not window.local.smoother.guards_rare_events and window.has_few_events:
+    if not window.local.smoother.guards_rare_events and has_few_events(window):
         yield (
             kinds.TailWarning,
             f"Few rows near the cutoff differ from the usual value of {name!r}, so these errors "
@@ -216,7 +218,7 @@ def cell_warnings(
     notices += _few_clusters(window)
     if estimand.grid is not None:
         notices += _thin_tails(estimand.grid, window, points)
-    if estimand.of_indicators and estimand.has_arms and not window.has_few_events:
+    if estimand.of_indicators and estimand.has_arms and not has_few_events(window):
         notices += _empty_tail_of_side(window, points)
     if estimand.has_means and description.along is not None:
         notices += _thin_value(window)

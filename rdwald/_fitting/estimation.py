@@ -14,14 +14,17 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.progress import with_progress
 from rdwald._base.rules import Rules
+from rdwald._core.clusters import cluster_counts
 from rdwald._curvature.bounds import Curvature
 from rdwald._curvature.cautions import curvature_cautions
+from rdwald._curvature.fallback import fallback_bounds, has_gap
 from rdwald._curvature.rule_of_thumb import settled_bounds, with_rule_of_thumb
-from rdwald._curvature.unasked import has_gap, unasked_bounds
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.grids import THRESHOLDS, few_values, levels_of
+from rdwald._estimands.local_wald import estimate_all
 from rdwald._estimands.statistics import Cells, OfRows, Statistic
-from rdwald._estimands.window import Window, dependent_sets, estimate_all, with_bias
+from rdwald._estimands.window import Window, dependent_sets
+from rdwald._estimands.worst_biases import with_bias
 from rdwald._exceptions import CurvatureWarning
 from rdwald._fitting.conclusions import conclude
 from rdwald._fitting.covariate_checks import check_levels_repeat
@@ -45,7 +48,7 @@ from rdwald._version import __version__
 _ROUNDING = 1e-8  # of a row's weight before the covariates' adjustment
 
 
-def _at_typed_numbers(design: Design, dataset: Dataset, request: Request) -> Dataset:
+def _snapped_to_given_numbers(design: Design, dataset: Dataset, request: Request) -> Dataset:
     """Put the rows that meet a given bandwidth or threshold, but for rounding, exactly at it."""
     bandwidths = request.bandwidths
     given = [each for each in (bandwidths.h, bandwidths.b) if isinstance(each, tuple)]
@@ -101,12 +104,7 @@ def _tail_df(outcome: OutcomeWindows, thresholds: Array) -> float:
 
 
 def _cluster_counts(windows: Sequence[Window]) -> tuple[int, ...]:
-    """Count the clusters within the main bandwidth, in each way."""
-    counts = []
-    for way in range(len(windows[0].local.clusterings[:2])):
-        codes = [each.local.sample.ways[way][each.local.kernel > 0] for each in windows]
-        counts.append(int(np.count_nonzero(np.bincount(np.concatenate(codes)))))
-    return tuple(counts)
+    return cluster_counts([w.local.sample for w in windows], [w.local.kernel for w in windows])
 
 
 def _weight_inside(window: Window) -> float | None:
@@ -227,7 +225,7 @@ def _statistics_now(
     return {statistic: statistic.compute(cells) for statistic in wanted}
 
 
-def _with_unasked_bounds(
+def _with_fallback_bounds(
     design: Design, dataset: Dataset, plan: Request, decided: Decisions, windows: Sequence[Window]
 ) -> Decisions | None:
     """Decide to allow for bias, where a fit reaches across a gap and the trend bends."""
@@ -237,7 +235,7 @@ def _with_unasked_bounds(
     if plan.bandwidths.rule or plan.may_drop_correction:  # the bandwidths are, or were, selected
         shared_along = {OUTCOME, GROUP} - set(plan.bandwidths.separate_by)
     together = dataset.description.cell_index.along(shared_along)
-    bounds = unasked_bounds(design, dataset, windows, together)
+    bounds = fallback_bounds(design, dataset, windows, together)
     if bounds is None:
         return None
     drops = tuple(plan.may_drop_correction and own is not None for own in bounds.limits)
@@ -258,7 +256,7 @@ def estimate(
     check_levels_repeat(dataset)
     decided = decided or Decisions()
     plan = decided.applied_to(request)
-    dataset = _at_typed_numbers(design, dataset, plan)
+    dataset = _snapped_to_given_numbers(design, dataset, plan)
     if not decided.drops_correction:
         decided = replace(decided, drops_correction=(False,) * len(dataset.samples))
     smoothers = plan.smoothers(decided.drops_correction)
@@ -267,7 +265,7 @@ def estimate(
     )
     outcomes = outcome_windows(design, dataset, plan, smoothers, bounds)
     windows = [window for outcome in outcomes for window in outcome.windows]
-    if bounds is None and (wary := _with_unasked_bounds(design, dataset, plan, decided, windows)):
+    if bounds is None and (wary := _with_fallback_bounds(design, dataset, plan, decided, windows)):
         return estimate(design, dataset, request, wary, combination)
     points = [_points(estimand, outcome) for outcome in outcomes]
     if plan.curvature and bounds:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._core.sample import Sample
-from rdwald._core.weights import LocalWald
+from rdwald._core.weights import LocalContrast
 from rdwald._exceptions import RDError
 from rdwald._inputs.nearness import Nearness
 
@@ -25,7 +25,7 @@ class Spread:
     centre: float  # the covariate's mean, at the cutoff, under all the weights
 
     @classmethod
-    def of(cls, sample: Sample, local: LocalWald, nearness: Nearness, group: int) -> "Spread":
+    def of(cls, sample: Sample, local: LocalContrast, nearness: Nearness, group: int) -> "Spread":
         near = local.sample
         assert near.along is not None
         is_inside = local.kernel > 0

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
+from rdwald._core.clusters import cluster_counts
 from rdwald._core.kernels import kernel_weights
 from rdwald._estimands.statistics import OfPart
 from rdwald._exceptions import RDError, StandardErrorWarning
@@ -95,12 +96,11 @@ def _cluster_counts(part: Dataset, settings: Settings) -> tuple[int, ...]:
     """Count the clusters within the main bandwidth, in each way, where several cells have rows."""
     if len(part.samples) < 2 or not settings.variance.clustered:
         return ()
-    inside = []
+    kernels = []
     for sample, h in zip(part.samples, settings.h, strict=True):
         widths = np.where(np.arange(len(sample)) < sample.n_left, *h)
-        is_inside = kernel_weights(settings.smoother.kernel, sample.x / widths, 1.0, None) > 0
-        inside.append([codes[is_inside] for codes in sample.ways[:2]])
-    return tuple(len(np.unique(np.concatenate(way))) for way in zip(*inside, strict=True))
+        kernels.append(kernel_weights(settings.smoother.kernel, sample.x / widths, 1.0, None))
+    return cluster_counts(part.samples, kernels)
 
 
 def _with_own_repair(part: Fit) -> Fit:

@@ -36,7 +36,7 @@ class Request:
     n_boot: int
     seed: int
     curvature: Curvature | None = None
-    watches_gaps: bool = False  # whether to allow for bias unasked, beside a gap and a bend
+    watches_gaps: bool = False  # whether to allow for bias automatically, beside a gap and a bend
     may_drop_correction: bool = False  # whether that allowance then replaces the bias correction
 
     @classmethod
@@ -90,7 +90,9 @@ class Decisions:
     bandwidths: Bandwidths | None = None
     outcomes: tuple[OutcomeOptions, ...] | None = None
     curvature: Curvature | None = None
-    drops_correction: tuple[bool, ...] = ()  # in each cell, if an unasked bound has replaced any
+    drops_correction: tuple[
+        bool, ...
+    ] = ()  # in each cell, if the bias-aware fallback has replaced any
     rules: Rules | None = None  # where the refit is to be a part of the earlier result
 
     def applied_to(self, request: Request) -> Request:

@@ -8,8 +8,9 @@ from rdwald._base.aliases import Array, Pairs
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.progress import with_progress
 from rdwald._core.variance import Variance
-from rdwald._core.weights import LocalWald, Smoother
+from rdwald._core.weights import LocalContrast, Smoother
 from rdwald._curvature.bounds import Curvature
+from rdwald._estimands.local_wald import window_of
 from rdwald._estimands.statistics import Cells
 from rdwald._estimands.window import Window
 from rdwald._fitting.request import Request
@@ -26,7 +27,7 @@ class Settings:
     b: Pairs
     detrend: tuple[bool, ...]  # for each cell
     curvature: Curvature | None  # with every bound settled
-    drops_correction: tuple[bool, ...]  # for each cell, whether an unasked bound replaced it
+    drops_correction: tuple[bool, ...]  # for each cell, whether the bias-aware fallback replaced it
 
     @property
     def smoothers(self) -> list[Smoother]:
@@ -54,7 +55,7 @@ class Settings:
         return replace(self, request=replace(self.request, **changes))
 
     def conventional(self) -> "Settings":
-        """Return the settings without bias correction, and without any unasked bound."""
+        """Return the settings without bias correction, and without the bias-aware fallback."""
         request = self.request.with_smoother(bias_correction=False)
         return replace(
             self,
@@ -102,8 +103,8 @@ def corrected_windows(design: Design, dataset: Dataset, settings: Settings) -> l
 def _windows(design: Design, dataset: Dataset, settings: Settings) -> list[Window]:
     windows = []
     for cell, smoother in enumerate(with_progress(settings.smoothers, "Groups")):
-        local = LocalWald(dataset.samples[cell], smoother, settings.h[cell], settings.b[cell])
-        window = Window.of(local, settings.variance, design.known_change)
+        local = LocalContrast(dataset.samples[cell], smoother, settings.h[cell], settings.b[cell])
+        window = window_of(local, settings.variance, design.known_change)
         if settings.detrend[cell]:
             window = window.detrended()
         if settings.curvature is not None:

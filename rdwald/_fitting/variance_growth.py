@@ -8,6 +8,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array, Pair
 from rdwald._estimands.base import Estimand
+from rdwald._estimands.small_samples import rare_events
 from rdwald._estimands.window import Window
 
 
@@ -23,7 +24,7 @@ def variance_slopes(estimand: Estimand, window: Window, points: Array) -> Pair |
     """Return the least and the greatest slope for a unit of effect, at any of the points."""
     if estimand.of_indicators:
         columns = [1.0 * (window.y <= point) for point in (points.min(), points.max())]
-    elif window.rare_events is not None:  # many observations share one value
+    elif rare_events(window) is not None:  # many observations share one value
         columns = [window.local.sample.y]
     else:
         return None

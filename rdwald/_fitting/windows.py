@@ -20,10 +20,11 @@ from rdwald._core.bandwidth import (
 from rdwald._core.bins import Bins, side_bins
 from rdwald._core.mserd import select_mserd
 from rdwald._core.sample import Sample
-from rdwald._core.weights import LocalWald, Smoother
+from rdwald._core.weights import LocalContrast, Smoother
 from rdwald._core.worst_bias import Bound
 from rdwald._curvature.bandwidth import select_under_bound
 from rdwald._curvature.bounds import Curvature
+from rdwald._estimands.local_wald import window_of
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting.covariate_checks import check_identified
@@ -169,14 +170,14 @@ class _Builder:
             b = (selected[1], selected[1]) if self._smoothers[cell].bias_correction else h
         if given.b is not None:
             b = given.b[cell]
-        local = LocalWald(self._samples[cell], self._smoothers[cell], h, b)
+        local = LocalContrast(self._samples[cell], self._smoothers[cell], h, b)
         check_identified(local, self._description)
         if np.ptp(local.sample.y) == 0:
             name = self._description.outcome_names[self._description.outcome_of(cell)]
             raise RDError(
                 f"The outcome {name!r} is constant within the bandwidth. Use a wider one."
             )
-        return Window.of(local, self._request.variance, self._design.known_change)
+        return window_of(local, self._request.variance, self._design.known_change)
 
     def build(
         self, outcome: int, options: OutcomeOptions, selected: Sequence[Pair] | None = None

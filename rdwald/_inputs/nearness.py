@@ -19,7 +19,10 @@ _INSIDE = 1 - 1e-9  # of the width, so that a row at that distance is out whatev
 
 @dataclass(frozen=True)
 class Nearness:
-    """Pickled models hold its fields by name."""
+    """Kernel weights in a moderator, which define groups that overlap.
+
+    Pickled models hold its fields by name.
+    """
 
     name: str
     values: tuple[float, ...]  # one for each group, in rising order; dates are days since 1970

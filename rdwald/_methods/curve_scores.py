@@ -10,9 +10,9 @@ from numpy.polynomial import legendre
 
 from rdwald._base.aliases import Array, Pair
 from rdwald._core.distribution import Arm
+from rdwald._estimands.local_wald import Estimate, combine, complier_cdfs, with_influence
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
 from rdwald._estimands.statistics import Cells, Statistic
-from rdwald._estimands.window import Estimate, combine
 from rdwald._inference.base import Test
 from rdwald._inference.draws import Draws
 from rdwald._inference.index import GROUP, OUTCOME, SCORE, Index, LinearMap
@@ -49,7 +49,7 @@ def _window_scores(ranks: RankScores) -> Estimate:
     # With k values, a curve has k - 1 features. Further scores would vary only to second order.
     values = np.union1d(*(arm.values[: len(COMPONENTS) + 1] for arm in window.arms))
     degrees = min(len(COMPONENTS), ranks.level_count, len(values) - 1)
-    arms = zip(window.arms, window.arm_cdfs, ranks.cuts, strict=True)
+    arms = zip(window.arms, complier_cdfs(window), ranks.cuts, strict=True)
     untreated, treated = (_arm_scores(*arm, ranks.span, degrees) for arm in arms)
     effects = np.zeros(len(COMPONENTS))
     effects[:degrees] = treated[0] - untreated[0]
@@ -57,7 +57,7 @@ def _window_scores(ranks: RankScores) -> Estimate:
     # The untreated arm enters with a minus sign, and its share falls by the first stage.
     table = np.zeros((len(ranks.steps.table), len(COMPONENTS)))
     table[:, :degrees] = np.vstack([untreated[1], treated[1]]) / window.first_stage
-    return window.estimate(effects, ranks.steps.with_table(table), ratio=False)
+    return with_influence(window, effects, ranks.steps.with_table(table), ratio=False)
 
 
 def _curve_scores(cells: Cells) -> Joint:

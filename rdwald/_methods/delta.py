@@ -1,6 +1,7 @@
 """The two methods that rest on the delta method's standard errors."""
 
-from rdwald._inference.wald import ConstantWidth, Wald
+from rdwald._estimands.local_wald import uniform_band
+from rdwald._inference.wald import Wald
 from rdwald._methods.base import BandMethod, Estimates
 
 
@@ -11,19 +12,17 @@ class Studentized(BandMethod):
     uses_standard_errors = True
     tabulates_delta_method = True
     allows_for_bias = True
-    band: type[Wald] = Wald
+    studentizes = True
 
     def inference(self, estimates: Estimates) -> Wald:
-        joint = estimates.joint
-        units = joint.index.units
-        return self.band(joint.effects, joint.effect_cov, estimates.draws, units, joint.effect_bias)
+        return uniform_band(estimates.joint, estimates.draws, studentized=self.studentizes)
 
 
 class Constant(Studentized):
     name = "constant"
     description = "of constant width"
     in_brief = description
-    band = ConstantWidth
+    studentizes = False
 
 
 STUDENTIZED = Studentized()

@@ -13,11 +13,17 @@ from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._core.distribution import arm_steps
 from rdwald._core.sharing import consecutive_slices
-from rdwald._estimands.compliers import cdf_effect
 from rdwald._estimands.grids import QUANTILES, outcome_quantiles
 from rdwald._estimands.level_errors import LEAST_STEP
+from rdwald._estimands.local_wald import (
+    Estimate,
+    cdf_effects,
+    complier_quantiles,
+    estimate_all,
+    step_covariance,
+)
 from rdwald._estimands.statistics import Cells, Statistic
-from rdwald._estimands.window import Estimate, Window, estimate_all
+from rdwald._estimands.window import Window
 from rdwald._inference.index import Selection
 from rdwald._inference.inversion import tabulated_radii
 from rdwald._inference.joint import Joint
@@ -86,13 +92,13 @@ def _arm_limits(
 
 def _window_sets(window: Window, levels: Array) -> tuple[Array, Array]:
     """Return the limits, as arms by ends by levels by radii, and the moments' covariance."""
-    fitted = window.quantiles(levels).ranks
+    fitted = complier_quantiles(window, levels).ranks
     knots = []
     for arm, ranks in zip(window.arms, fitted, strict=True):
         knots.append(
             np.unique(np.concatenate([arm.spread_ranks(tuning.INVERSION_KNOTS), ranks, ranks - 1]))
         )
-    cov = window.covariance(arm_steps(window.arms, knots))
+    cov = step_covariance(window, arm_steps(window.arms, knots))
     moments = np.zeros((2, len(levels), len(cov)))  # as combinations of the indicators
     limits = []
     for index, block in enumerate(consecutive_slices([len(own) for own in knots])):
@@ -123,7 +129,7 @@ def _quantile_sets(cells: Cells) -> QuantileSets:
 def _cdf_effect_at_quantiles(window: Window, levels: Array) -> Estimate:
     """Use the cell's own quantiles as thresholds, and repeat the last where atoms leave fewer."""
     thresholds = outcome_quantiles([window], levels)
-    return cdf_effect(window, thresholds.take(np.arange(len(levels)), mode="clip"))
+    return cdf_effects(window, thresholds.take(np.arange(len(levels)), mode="clip"))
 
 
 def _reduced_form(cells: Cells) -> Joint:

@@ -16,8 +16,8 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
+from rdwald._estimands.local_wald import Estimate, step_covariance, with_influence
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
-from rdwald._estimands.window import Estimate
 from rdwald._inference.quadratic import orthogonalised
 
 
@@ -32,7 +32,9 @@ class _Point(NamedTuple):
 class _Path:
     def __init__(self, scores: RankScores, effects: Array) -> None:
         self.changes = scores.changes
-        self.cov = scores.window.covariance(scores.steps.with_table(np.eye(len(self.changes))))
+        self.cov = step_covariance(
+            scores.window, scores.steps.with_table(np.eye(len(self.changes)))
+        )
         self._tables = scores.tables(effects)
         self._forms = self.wald_forms(self._tables)
 
@@ -112,4 +114,4 @@ def homogeneity_components(scores: RankScores) -> Estimate:
         size = np.sqrt(max(point.wald - explained, 0.0))
         components[number] = np.copysign(size, scores.changes @ table[:, number])
         explained = max(point.wald, explained)
-    return scores.window.estimate(components, scores.steps.with_table(table), ratio=False)
+    return with_influence(scores.window, components, scores.steps.with_table(table), ratio=False)

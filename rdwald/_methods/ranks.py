@@ -9,9 +9,9 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.rules import Rules
+from rdwald._estimands.local_wald import Estimate, combine, with_influence
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
 from rdwald._estimands.statistics import Cells, Statistic
-from rdwald._estimands.window import Estimate, combine
 from rdwald._exceptions import RDError
 from rdwald._inference.base import Component, Test, Tests
 from rdwald._inference.draws import correlation_root, standard_errors, studentize
@@ -38,7 +38,7 @@ def jumps_in_window(scores: RankScores, effect: float) -> Estimate:
         table[:, -2] = scores.tables(effects, (low, low + third), 1)[0, :, 0]
         table[:, -1] = scores.tables(effects, (high - third, high), 1)[0, :, 0]
     steps = scores.steps.with_table(table)
-    return scores.window.estimate(steps.contrasts(scores.window.local), steps, ratio=False)
+    return with_influence(scores.window, steps.contrasts(scores.window.local), steps, ratio=False)
 
 
 def _jumps(cells: Cells, effects: Array) -> Joint:

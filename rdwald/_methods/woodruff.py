@@ -12,6 +12,7 @@ from scipy.special import log_ndtr
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
+from rdwald._estimands.small_samples import has_few_rows, least_rows
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Window
 from rdwald._inference.base import Inference
@@ -48,10 +49,10 @@ def _open_extremes(values: Array, window: Window, levels: Array, shifts: Array) 
     a limit only for shifts that are more likely than that, and in a small sample for none. An
     extreme that several rows share is the end of the outcome's range, and stays.
     """
-    compliers = window.least_rows * min(abs(window.first_stage), 1.0)
+    compliers = least_rows(window) * min(abs(window.first_stage), 1.0)
     for sign, inner_share in ((-1, 1 - levels), (1, levels)):
         is_beyond = np.broadcast_to(sign * shifts > 0, (len(levels), len(shifts)))
-        if not window.has_few_rows:
+        if not has_few_rows(window):
             is_beyond = log_ndtr(-sign * shifts) < compliers * np.log(inner_share)[:, None]
         for arm, own in zip(window.arms, values, strict=True):
             if not arm.is_tied_at_end(sign):

@@ -23,7 +23,7 @@ from rdwald._base.limits import (
 from rdwald._base.rules import EDITION, Rules
 from rdwald._core.variance import VARIANCES, Variance
 from rdwald._core.weights import Smoother
-from rdwald._curvature.bounds import Curvature, Limits
+from rdwald._curvature.bounds import Curvature, CurvatureBounds
 from rdwald._fitting.findings import CellFindings, Findings
 from rdwald._fitting.fit import Combination, DerivedQuantity, Fit
 from rdwald._fitting.overlap import Spread
@@ -184,7 +184,7 @@ def _pairs(design: Design, description: Description) -> Kind:
 
 
 def _curvature(bound: Kind, description: Description) -> Kind:
-    limits = _for_each_cell(optional(pair(bound, Limits._make)), description)
+    limits = _for_each_cell(optional(pair(bound, CurvatureBounds._make)), description)
     return optional(record(Curvature, limits=limits))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._core.gaps import gap_at_cutoff
 from rdwald._core.sample import Sample
-from rdwald._curvature.bounds import Curvature, Limits
+from rdwald._curvature.bounds import Curvature, CurvatureBounds
 from rdwald._curvature.quartics import Quartics, has_values_for_quartic, trend_outcome
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.window import Window
@@ -34,7 +34,7 @@ def _bends(estimand: Estimand, sample: Sample, level: float) -> bool:
         return False
 
 
-def unasked_bounds(
+def fallback_bounds(
     design: Design, dataset: Dataset, windows: Sequence[Window], together: Partition
 ) -> Curvature | None:
     """Ask for the rule of thumb in the cells that reach across a gap where the trend bends.
@@ -44,7 +44,7 @@ def unasked_bounds(
     if not (design.target.allows_for_bias and windows[0].local.smoother.order):
         return None
     gapped = np.array([has_gap(design, dataset, each, tuning.GAP_FOR_BIAS) for each in windows])
-    limits: list[Limits | None] = [None] * len(windows)
+    limits: list[CurvatureBounds | None] = [None] * len(windows)
     for part in np.unique(together.codes[gapped]):
         cells = np.flatnonzero(together.codes == part)
         samples = [dataset.samples[cell] for cell in cells]
@@ -52,5 +52,5 @@ def unasked_bounds(
         bends = any(_bends(design.target, dataset.samples[c], level) for c in cells[gapped[cells]])
         if bends and all(map(has_values_for_quartic, samples)):
             for cell in cells:
-                limits[cell] = Limits()
+                limits[cell] = CurvatureBounds()
     return Curvature(tuple(limits)) if any(limits) else None
