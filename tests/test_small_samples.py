@@ -16,6 +16,7 @@ from helpers import (
     reloaded,
     warned,
 )
+from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 
 from rdwald import StandardErrorWarning, TailWarning, simulate
@@ -176,3 +177,17 @@ def test_the_potential_means_of_small_groups_have_t_critical_values():
         truth = band["group"] + (band["arm"] == "treated")
         covers[guards].append(truth.between(band["lower"], band["upper"]).all())
     assert np.mean(covers[False]) < 0.91 < np.mean(covers[True])
+
+
+def test_one_heavy_weight_leaves_the_potential_means_three_degrees_of_freedom():
+    data = make_data(2000).assign(w=1.0)
+    data.loc[data["x"].abs().idxmin(), "w"] = 200
+    guarded, plain = (
+        quiet_fit("y ~ x", data, MEAN | {"weights": "w"}, bandwidth=0.5, small_sample=guards)
+        .potential_outcomes()
+        .eval("upper - lower")
+        for guards in (True, False)
+    )
+    # Two independent means have Sidak's critical value.
+    tail = (1 - 0.95**0.5) / 2
+    np.testing.assert_allclose(guarded / plain, stats.t.isf(tail, 3) / stats.norm.isf(tail), 0.05)

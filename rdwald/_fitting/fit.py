@@ -37,6 +37,8 @@ from rdwald._methods.base import Estimates
 from rdwald._methods.delta import STUDENTIZED
 from rdwald._methods.ranks import RANKS
 
+_LEAST_ARM_DF = 3.0  # the fewest with which a t distribution has a variance
+
 
 @dataclass(frozen=True)
 class Combination:
@@ -304,7 +306,7 @@ class Fit:
         has_cluster_df = self.settings.variance.clustered and cells[0].lags is None
         if has_cluster_df or not self.settings.smoother.guards_rare_events:
             return self.degrees
-        halves = [cell.indicator_df / 2 for cell in cells]
+        halves = [max(cell.indicator_df / 2, _LEAST_ARM_DF) for cell in cells]
         own = [
             half if half < self.rules.ample_arm_df else cell.df or np.inf
             for half, cell in zip(halves, cells, strict=True)
