@@ -1,6 +1,6 @@
 """The size of every check, in mixed processes and in sound designs that invite a false alarm.
 
-The run takes about two hours on two cores.
+The run takes about an hour and a half on two cores.
 """
 
 from collections.abc import Callable, Iterator

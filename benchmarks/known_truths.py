@@ -1,7 +1,7 @@
 """Hold every public estimate to its known truth, in processes that mix their features at random.
 
 Consistency is judged on one large sample of each of 200 processes, which takes a quarter of an hour
-on two cores. Coverage is judged on small samples of the first 30, in about an hour and a half.
+on two cores. Coverage is judged on small samples of the first 30, in about an hour.
 """
 
 from collections.abc import Iterator
@@ -47,7 +47,13 @@ def report(table: pd.DataFrame) -> None:
     }
     summary = pd.concat(columns, axis=1).rename_axis("Estimate").reset_index()
     publish("coverage.md", "known truths", markdown(summary))
-    print(table[table["silent miss"] > 1 - LEAST_COVERAGE].to_string(index=False))
+    titles = {"name": "Process", "n": "Observations", "kind": "Estimate", "coverage": "Coverage"}
+    short = table[table["silent miss"] > 1 - LEAST_COVERAGE]
+    publish("limits.md", "mixed shortfalls", markdown(short[list(titles)].rename(columns=titles)))
+    titles = {"name": "Process", "kind": "Estimate", "median width": "Times the needed width"}
+    wide = table[(table["failure"] == 1) & (table["median width"] > consistency.MOST_WIDTH)]
+    wide = wide.assign(**{"median width": wide["median width"].map("{:.1f}".format)})
+    publish("limits.md", "too wide", markdown(wide[list(titles)].rename(columns=titles)))
 
 
 if __name__ == "__main__":
