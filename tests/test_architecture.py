@@ -22,6 +22,7 @@ from rdwald._core.kernels import RULE_OF_THUMB
 from rdwald._core.variance import VARIANCES
 from rdwald._estimands import registry
 from rdwald._estimands.base import Estimand
+from rdwald._estimands.local_wald import with_influence
 from rdwald._methods import registry as methods
 
 PACKAGE = Path(rdwald.__file__).parent
@@ -161,7 +162,7 @@ class IntentToTreat(Estimand):
 
     def estimate(self, window, points):
         change = np.array([window.local.contrast(window.y)])
-        return window.estimate(change, [window.y], ratio=False)
+        return with_influence(window, change, [window.y], ratio=False)
 
 
 def test_an_estimand_that_is_no_ratio_bears_a_weak_first_stage(monkeypatch, tmp_path):

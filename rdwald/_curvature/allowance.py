@@ -102,7 +102,7 @@ class Allowance:
         rule = "the rule of thumb from global quartics"
         which = f", which is {rule}" if all(origins.values()) else ""
         yield (
-            "CurvatureBounds and tests allow for the worst bias under the bound on the second "
+            "Limits and tests allow for the worst bias under the bound on the second "
             f"derivative{which}."
         )
         if any(origins.values()) and not which:

@@ -90,9 +90,7 @@ class Decisions:
     bandwidths: Bandwidths | None = None
     outcomes: tuple[OutcomeOptions, ...] | None = None
     curvature: Curvature | None = None
-    drops_correction: tuple[
-        bool, ...
-    ] = ()  # in each cell, if the bias-aware fallback has replaced any
+    drops_correction: tuple[bool, ...] = ()  # in each cell, if the bias-aware fallback replaced it
     rules: Rules | None = None  # where the refit is to be a part of the earlier result
 
     def applied_to(self, request: Request) -> Request:
