@@ -27,9 +27,7 @@ class CurvatureBounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Curvature:
-    limits: tuple[
-        CurvatureBounds | None, ...
-    ]  # for each cell; None for one that allows for no bias
+    limits: tuple[CurvatureBounds | None, ...]  # for each cell; None where no bias is allowed for
 
     def bound(self, cell: int, design: Design) -> Bound | None:
         if (limits := self.limits[cell]) is None:
