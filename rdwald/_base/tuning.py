@@ -304,6 +304,10 @@ EARLY_END_LEVEL = 0.001
 """A placebo leaves out a cutoff whose rows end within its window, where chance would do that to
 any cutoff less often than this."""
 
+MAX_STEP_AT_CUTOFF = 2.0
+"""A smooth covariate is tested all the same where its step across the cutoff is more than this many
+times its largest step elsewhere."""
+
 LEAST_NEIGHBOUR_RATIO = 0.1
 """A covariate is a function of the running variable where its variance between neighbours is less
 than this share of its variance about a trend."""

@@ -41,11 +41,11 @@ def _histogram(distances: Array, shares: Array, sample: Sample) -> tuple[Array, 
     is_even = np.allclose(steps / step, np.round(steps / step), atol=0.01)
     if np.isnan(step) or not (is_even or len(distances) >= 3 * len(values)):
         edges = np.linspace(0, values[-1], _BINS + 1)
+    elif not is_even and len(values) <= 2 * _BINS:
+        ends = max(values[0] - steps[0] / 2, 0), values[-1] + steps[-1] / 2
+        edges = np.array([ends[0], *(values[:-1] + steps / 2), ends[1]])
+        return edges, np.bincount(codes, shares) / np.median(np.diff(np.unique(sample.x)))
     else:
-        if not is_even and len(values) <= 2 * _BINS:
-            ends = max(values[0] - steps[0] / 2, 0), values[-1] + steps[-1] / 2
-            edges = np.array([ends[0], *(values[:-1] + steps / 2), ends[1]])
-            return edges, np.bincount(codes, shares) / np.median(np.diff(np.unique(sample.x)))
         width = step * np.ceil(len(values) / _BINS / 2)
         edges = np.arange(values[0] - step / 2, values[-1] + 0.51 * step, width)
     return edges, np.histogram(distances, edges, weights=shares)[0] / np.diff(edges)

@@ -20,7 +20,6 @@ from rdwald._core.weights import LocalContrast
 
 _LEAST_SHARE = 1e-4  # of the variance that counts as left by the trend, if that fits exactly
 _TREND_TERMS = 3
-_LARGEST_STEP = 2.0  # at the cutoff, as a multiple of the largest elsewhere
 
 
 class _Side(NamedTuple):
@@ -115,7 +114,8 @@ def is_determined(sums: Array) -> Array:
     """A covariate whose step at the cutoff is far larger than any other does jump there."""
     between, about_trend, step_at_cutoff, step_elsewhere = sums
     is_smooth = between < tuning.LEAST_NEIGHBOUR_RATIO * about_trend
-    return np.asarray(is_smooth & (step_at_cutoff <= _LARGEST_STEP**2 * step_elsewhere))
+    jumps = step_at_cutoff > tuning.MAX_STEP_AT_CUTOFF**2 * step_elsewhere
+    return np.asarray(is_smooth & ~jumps)
 
 
 def interacts_with(term: str, others: Sequence[str]) -> bool:

@@ -1,7 +1,7 @@
 """Covariates that take the effect away from the cutoff, in whole or in part."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -43,9 +43,9 @@ _LEAST_SHARE_OF_ERROR = 0.9  # that a named type must report, or be warned about
 _CATEGORY = re.compile(r"(?<=[\w)])\[[^]]*\]")
 
 
-def _terms(names: Sequence[str], columns: Iterable[int]) -> str:
+def _terms(names: Iterable[str]) -> str:
     """Name the terms that made some columns, without their categories."""
-    terms = dict.fromkeys(_CATEGORY.sub("", names[column]) for column in columns)
+    terms = dict.fromkeys(_CATEGORY.sub("", name) for name in names)
     return ", ".join(list(terms)[:_LISTED])
 
 
@@ -53,9 +53,10 @@ def check_identified(local: LocalContrast, description: Description) -> None:
     if local.adjustment.absorbing:
         what = "kink" if local.smoother.derivative else "jump"
         names = [*description.covariates, " or ".join(own.name for own in description.absorbed)]
+        absorbing = [names[column] for column in local.adjustment.absorbing]
         raise RDError(
             f"The effect is not identified: within the bandwidth, the covariate "
-            f"{_terms(names, local.adjustment.absorbing)} can make the {what} at the cutoff "
+            f"{_terms(absorbing)} can make the {what} at the cutoff "
             "by itself. That happens where each of its categories lies on one side, as with units "
             "whose running value is constant, months beside a date, or bins of the running "
             "variable. Leave it out, and cluster by such units."
@@ -209,7 +210,7 @@ def _covariates_that_jump(window: Window, description: Description) -> Notices:
     if terms:
         yield (
             CovariateJumpWarning,
-            f"The covariate {_terms(terms, range(len(terms)))} itself changes sharply at the "
+            f"The covariate {_terms(terms)} itself changes sharply at the "
             "cutoff, so adjusting for it changes what is estimated. Covariates must be fixed "
             "before treatment. For effects that vary with one, use by=.",
         )
