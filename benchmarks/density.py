@@ -34,7 +34,7 @@ def sorting(density: str, n: int, lost: float) -> Replicate:
         return {
             "ours": rejects(results.test_sorting()),
             "theirs": rddensity(x, bino_flag=False).test["p_jk"] <= 0.05,
-            "warned": SortingWarning.__name__ in dict(results._fit.findings.warnings),
+            "warned": results._fit.findings.warns_of(SortingWarning),
         }
 
     return replicate

@@ -140,7 +140,7 @@ def serial(autocorrelation: float) -> Replicate:
             record[estimand] = holds(results.conf_band(), 0.0).all()
         plain = RDModel(y, day, estimand="mean").fit()
         record["plain"] = holds(plain.conf_band(), 0.0).all()
-        record["warned"] = StandardErrorWarning.__name__ in dict(plain._fit.findings.warnings)
+        record["warned"] = plain._fit.findings.warns_of(StandardErrorWarning)
         return record
 
     return replicate

@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 from markdown_tables import markdown, publish
 
 from rdwald import RDModel
-from rdwald._fitting.notices import quietly
+from rdwald._warnings.giving import quietly
 
 SEED = 20261221
 Rng = np.random.Generator

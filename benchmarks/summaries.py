@@ -93,7 +93,7 @@ def lorenz_of(quantiles: np.ndarray) -> np.ndarray:
 
 
 def warns_of_tail(results: RDResults) -> bool:
-    return TailWarning.__name__ in dict(results._fit.findings.warnings)
+    return results._fit.findings.warns_of(TailWarning)
 
 
 def inequality(case: Case) -> Replicate:

@@ -4,9 +4,9 @@ from rdwald import _pickles, datasets
 from rdwald._api.model import RDModel, RDResults
 from rdwald._bounds.bounds import Bounds
 from rdwald._checks.balance_frame import BalanceFrame
-from rdwald._checks.compliers import CompliersFrame
 from rdwald._checks.overview import DesignChecks
 from rdwald._checks.refit_frame import RefitFrame
+from rdwald._covariates.compliers import CompliersFrame
 from rdwald._exceptions import (
     AttritionWarning,
     CodingWarning,
@@ -28,11 +28,11 @@ from rdwald._exceptions import (
 )
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inputs.along import Along
-from rdwald._report.summary import Summary
 from rdwald._results.adapters import footer_rows
 from rdwald._results.compare import compare
 from rdwald._results.first_stage import FirstStage
 from rdwald._results.stargazer import to_stargazer
+from rdwald._tables.summary import Summary
 from rdwald._version import __version__
 
 __all__ = [

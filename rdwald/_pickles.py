@@ -10,17 +10,20 @@ import numpy as np
 
 from rdwald._api.model import RDResults
 from rdwald._base.rules import Rules
-from rdwald._checks import frame
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.base import Finding
 from rdwald._checks.density_plot import DensityFigure
 from rdwald._checks.overview import DesignChecks
 from rdwald._checks.refit_frame import RefitFrame
+from rdwald._covariates.compliers import CompliersFrame
 from rdwald._density.group import DensityOptions
 from rdwald._density.jumps import DensityJumps
 from rdwald._fitting.fit import Fit
 from rdwald._inference.draws import Draws
+from rdwald._inputs.moderator import Moderator
+from rdwald._report import check_frame
 from rdwald._results.first_stage import FirstStage
+from rdwald._tables.table import Table
 
 
 class _Remnant:
@@ -62,7 +65,12 @@ _OLD_NAMES: dict[str, dict[str, object]] = {
     "_api.results": {"RDResults": RDResults},
     "_results": {"RDResults": RDResults},
     "_report.check_frames": {"BalanceFrame": BalanceFrame, "RefitFrame": RefitFrame},
-    "_report.derived_frames": {"_restored": frame._restored},
+    "_report.derived_frames": {"_restored": check_frame._restored},
+    "_report.tables": {"Table": Table},
+    "_report.grid": {"Grid": Table},
+    "_checks.frame": {"_restored": check_frame._restored},
+    "_checks.compliers": {"CompliersFrame": CompliersFrame},
+    "_inputs.nearness": {"Nearness": Moderator},
     "_report.overview": {"DesignChecks": DesignChecks, "Finding": _Finding},
     "_report.density_plot": {"plot_density": _plot_density},
     "_fitting.density_jump": {"DensityOptions": DensityOptions, "GroupDensities": _Remnant},

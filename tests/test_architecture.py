@@ -80,6 +80,35 @@ def test_no_code_compares_anything_with_the_name_of_a_method():
                 assert not constants & names, f"{module}, line {node.lineno}"
 
 
+def modules_that_read(attribute):
+    return {
+        module.removeprefix("rdwald.")
+        for module, path in MODULES.items()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute) and re.search(attribute, ast.unparse(node))
+    }
+
+
+def test_tables_and_notes_read_the_account_and_not_the_settings():
+    reporting = re.compile(r"_report\.|_results\.(adapters|stargazer)|.*\.(report|notes)$")
+    readers = set(filter(reporting.match, modules_that_read(r"\.settings$")))
+    assert readers == {"_report.rd_plot", "_report.frames"}  # which compute from the observations
+
+
+def test_warnings_are_made_in_one_place():
+    for module, path in MODULES.items():
+        if re.search(r"\bCaution\(", path.read_text(encoding="utf-8")):
+            assert module.split(".")[1] in ("_warnings", "_inputs"), module
+    assert modules_that_read(r"^warnings\.warn$") == {"_warnings.giving", "simulate._runner"}
+
+
+def test_few_modules_ask_whether_groups_lie_along_a_covariate():
+    assert modules_that_read(r"(description|whole)\.along$") == {
+        *("_inputs.dataset", "_inputs.full_sample", "_refitting.parts", "_storage.facts"),
+        *("_refitting.sums", "_account.sample", "_report.along_plot", "_checks.along"),
+    }
+
+
 def test_each_tuned_constant_has_a_sentence_and_a_use():
     body = ast.parse(MODULES["rdwald._base.tuning"].read_text(encoding="utf-8")).body[1:]
     source = "".join(path.read_text(encoding="utf-8") for path in MODULES.values())

@@ -97,7 +97,7 @@ def test_the_cdf_at_a_small_floor_has_no_bias():
 def test_forcing_detrending_on_atoms_warns(outcome):
     results, kinds = warned(f"{outcome} ~ x", make_data(8000), CDF, detrend=True)
     assert kinds == [DiscreteOutcomeWarning]
-    assert "detrending smears it" in " ".join(str(results.summary()).split())
+    assert "detrending blurs it" in " ".join(str(results.summary()).split())
 
 
 @pytest.mark.parametrize(

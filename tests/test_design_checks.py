@@ -82,7 +82,7 @@ def test_attrition_is_told_from_sorting(arrays, tmp_path):
     assert test.details["pvalue"][1] < 1e-3 < 0.05 < test.pvalue
     assert reloaded(results, tmp_path).test_sorting().details.equals(test.details)
     results.remove_data()
-    assert not results._fit.dataset.everyone
+    assert not results._fit.dataset.full_sample
 
 
 def test_the_density_has_the_rows_inside_a_donut(data):

@@ -113,7 +113,7 @@ def test_model_options(data, model, message):
         ({"kernel": "gaussian"}, "kernel must be one of"),
         ({"degree": 1.5}, "degree must be an integer"),
         ({"degree": 0, "bias_correction": False, "detrend": True}, "does not apply"),
-        ({"cluster": "g"}, "fewer than 3 clusters"),
+        ({"cluster": "g"}, "Fewer than 3 clusters"),
         ({"cluster": "shcool"}, "cluster: .*'school'"),
         ({"cluster": "school", "cov_type": "HC1"}, "takes no cluster"),
         ({"cov_type": "cluster"}, "needs cluster="),

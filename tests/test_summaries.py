@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.iolib.summary2 import summary_col
 
 from rdwald import RDError, TailWarning
-from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, _level_covariance
+from rdwald._methods.pushing import FUNCTIONAL_DRAWS, _level_covariance
 
 # With these options, each arm's distribution is the plain one of its side's rows.
 TWO_SAMPLES = {

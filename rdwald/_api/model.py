@@ -30,7 +30,6 @@ from rdwald._checks import (
     attrition,
     balance,
     bandwidths,
-    compliers,
     curvature,
     donuts,
     overview,
@@ -38,14 +37,13 @@ from rdwald._checks import (
     sorting,
     validity,
 )
+from rdwald._covariates import compliers
 from rdwald._curvature.bounds import check_curvature
 from rdwald._derived import inequality, lorenz, ranges, scaled, smoothed
 from rdwald._estimands.registry import EstimandName
-from rdwald._exceptions import RDWarning
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.notices import give_warnings
-from rdwald._fitting.request import OutcomeOptions, Request
+from rdwald._fitting.request import OutcomeOptions, Plan, Request
 from rdwald._inputs import options, reading
 from rdwald._inputs.along import Along
 from rdwald._inputs.bandwidths import cautions_on_result, check_bandwidths
@@ -53,19 +51,21 @@ from rdwald._inputs.dataset import (
     Dataset,
     add_clusters,
     build_dataset,
-    settled_nearness,
+    settled_moderator,
     with_captions,
     with_step,
 )
 from rdwald._inputs.design import check_design
-from rdwald._inputs.everyone import with_everyone, with_statuses
 from rdwald._inputs.formula import caller_scope
+from rdwald._inputs.full_sample import with_full_sample, with_statuses
 from rdwald._inputs.roles import running_clock
 from rdwald._inputs.source import Source
 from rdwald._inputs.variables import RowOptions, Variables
 from rdwald._results import multiplicity, power
 from rdwald._results.results import Results
 from rdwald._storage import files
+from rdwald._warnings.gathering import with_warnings
+from rdwald._warnings.giving import give_warnings
 
 GivenBandwidths = Bandwidth | Mapping[Label, Bandwidth]
 GivenBound = float | Literal["auto"]
@@ -276,17 +276,17 @@ class RDModel:
             **design,
         )
         self._design = with_step(self._design, variables)
-        dataset = build_dataset(variables, self._design, settled_nearness(variables, self._design))
+        dataset = build_dataset(variables, self._design, settled_moderator(variables, self._design))
         dataset = with_captions(dataset, variables, labels)
-        self._dataset = with_everyone(dataset, variables, self._design)
+        self._dataset = with_full_sample(dataset, variables, self._design)
         self._source = variables.source
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A model of 0.3.0 did not say what became of each row that has a running value."""
         vars(self).update(state)
-        everyone = self._dataset.everyone
-        if everyone and everyone[0].y.ndim == 1:
-            self._dataset = with_statuses(self._dataset, everyone, self._design)
+        full_sample = self._dataset.full_sample
+        if full_sample and full_sample[0].statuses is None:
+            self._dataset = with_statuses(self._dataset, full_sample, self._design)
 
     @classmethod
     def _of(cls, fit: Fit, dataset: Dataset | None, source: Source | None) -> Self:
@@ -371,7 +371,7 @@ class RDModel:
             How rows are weighted by their distance from the cutoff.
         detrend : "auto" or bool
             Remove the outcome's trend before estimating its distribution. ``"auto"`` does so
-            unless the outcome is discrete, or has a floor, a ceiling or a shape that this smears.
+            unless the outcome is discrete, or has a floor, a ceiling or a shape that this blurs.
         small_sample : bool
             Guard quantile effects at a jump against having few rows on a side: by a wider selected
             bandwidth, a floor on variances, and infinite limits where the rows cannot give one.
@@ -449,9 +449,8 @@ class RDModel:
             request = request.with_curvature(bounds, design)
         if clusters is not None:
             dataset = add_clusters(dataset, self._source, clusters)
-        fit = estimate(design, dataset, request)
-        cautions = cautions_on_result(bandwidth, design, smoother)
-        give_warnings([(RDWarning.__name__, caution) for caution in cautions], 3)
+        fit = with_warnings(*estimate(design, dataset, Plan.of(request)))
+        give_warnings(cautions_on_result(bandwidth, design, smoother), 3)
         give_warnings(fit.findings.warnings, 3)
         return RDResults(fit, self._source, self._dataset)
 

@@ -54,13 +54,13 @@ class Evidence(NamedTuple):
 
 
 def reason_against_density(
-    description: Description, outcome: int, atom: float, smeared: bool
+    description: Description, outcome: int, atom: float, is_blurred: bool
 ) -> str | None:
     """Say what, in an outcome's values alone, speaks against a smooth density."""
     name = description.outcome_names[outcome]
     if atom:
         return f"{name!r} has ties (one value holds {atom:.0%} of a side)"
-    if smeared:
+    if is_blurred:
         return f"{name!r} has a floor or ceiling, or changes shape along {description.running!r}"
     return None
 
@@ -95,15 +95,6 @@ def _is_selective(effect: Joint, most_skew: float) -> bool:
     return bool(np.any(effect.cov_with_first_stage**2 > limit))
 
 
-def _weak_values(description: Description, fvalues: Array, rules: Rules) -> str:
-    """Name the values of a covariate at which the first stage is weak, the weakest first."""
-    cells = [cell for cell in fvalues.argsort() if fvalues[cell] < rules.weak_f]
-    values = dict.fromkeys(str(description.groups[description.group_of(cell)]) for cell in cells)
-    weakest, *others = values
-    where = f" near {description.by} = {weakest}"
-    return f" near {', '.join(others)}, and weakest{where}" if others else where
-
-
 def _reason_against_ratio(
     design: Design, quantity: Quantity, description: Description, effect: Joint, rules: Rules
 ) -> str | None:
@@ -111,10 +102,10 @@ def _reason_against_ratio(
     of_quantiles = quantity.of_arm_quantiles
     weakest = effect.fvalues.min()
     if weakest < rules.weak_f:
-        cell = description.cells[effect.fvalues.argmin()]
-        where = f" for {', '.join(map(repr, cell))}" if cell else ""
-        if description.along is not None and description.groups:
-            where = _weak_values(description, effect.fvalues, rules)
+        cells = description.cells
+        order = effect.fvalues.argsort(kind="stable")
+        weak = [cells[cell] for cell in order if effect.fvalues[cell] < rules.weak_f]
+        where = description.grouping.where_weak(description.by, weak)
         limit = rules.weak_f
         if of_quantiles and weakest < rules.very_weak_f:
             limit = rules.very_weak_f
@@ -174,14 +165,15 @@ def choose(
     # But a binary outcome's quantile is a single step, and the pushed band misses a sum of those.
     is_one_step = quantity.of_arm_quantiles and evidence.is_binary
     has_many_terms = rules.edition >= 5 and description.group_count > 2 and not is_one_step
-    is_long_sum = GROUP in evidence.summed and (has_many_terms or description.along is not None)
+    overlaps = description.grouping.overlaps
+    is_long_sum = GROUP in evidence.summed and (has_many_terms or overlaps)
     weakest = effect.fvalues.min()
     if effect.bias is None and weakest >= rules.very_weak_f:
         if band is WOODRUFF and (is_long_sum or OUTCOME in evidence.summed):
             band = PUSHED
         elif band is INVERSION and is_long_sum:
             band, reasons = STUDENTIZED, []
-    elif effect.bias is None and effect.is_ratio and is_long_sum and description.along is None:
+    elif effect.bias is None and effect.is_ratio and is_long_sum and not overlaps:
         band = STUDENTIZED if weakest >= rules.least_f_in_average else band
 
     if evidence.low_base:

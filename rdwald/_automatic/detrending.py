@@ -1,7 +1,7 @@
 """What ``detrend="auto"`` stands for: the trend is removed, unless that would smear the outcome.
 
 Detrending supposes that the running variable shifts the whole distribution. Removing a true shift
-tightens a side's distribution. Removing a false one smears it, most of all at an atom or a floor.
+tightens a side's distribution. Removing a false one blurs it, most of all at an atom or a floor.
 """
 
 from typing import NamedTuple
@@ -99,7 +99,7 @@ def _change(raw: Window, detrended: Window, side: slice) -> _Change:
     return _Change(widening, float(np.average(is_past, weights=kernel)))
 
 
-def smears(raw: Window, detrended: Window, floor: float) -> bool:
+def blurs(raw: Window, detrended: Window, floor: float) -> bool:
     """Say whether detrending does more harm than good."""
     changes = [_change(raw, detrended, side) for side in raw.local.sample.sides]
     mean_widenings = [change.widening.mean() for change in changes]

@@ -12,6 +12,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._base.errors import advised
 from rdwald._base.limits import MAX_ENTRIES
 from rdwald._base.progress import timed_call
 from rdwald._exceptions import RDError
@@ -53,9 +54,9 @@ def sound_arithmetic() -> Iterator[None]:
         with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
             yield
     except (FloatingPointError, OverflowError, np.linalg.LinAlgError) as error:
-        raise RDError(
-            f"The data near the cutoff are too degenerate to estimate from ({error}). Look for "
-            "extreme values or weights, or use a wider bandwidth or a lower degree."
+        raise advised(
+            f"The data near the cutoff are too degenerate to estimate from ({error}).",
+            "Look for extreme values or weights, or use a wider bandwidth or a lower degree.",
         ) from error
 
 

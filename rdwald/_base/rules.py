@@ -32,6 +32,7 @@ class Rules:
     max_cost_of_common_df: float
     few_compliers: float
     ample_arm_df: float
+    least_arm_df: float
 
     @classmethod
     def current(cls) -> "Rules":
@@ -51,4 +52,5 @@ class Rules:
             max_cost_of_common_df=tuning.MAX_COST_OF_COMMON_DF,
             few_compliers=tuning.FEW_COMPLIERS,
             ample_arm_df=tuning.AMPLE_ARM_DF,
+            least_arm_df=tuning.LEAST_ARM_DF,
         )

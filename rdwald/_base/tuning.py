@@ -95,11 +95,11 @@ CLEAR_TIGHTENING = 0.2
 """Detrending is kept, whatever else it does, where it narrows a side's log spacings by this."""
 
 MAX_MEAN_WIDENING = 0.65
-"""Detrending smears where a side's log spacings widen on average by this over the root of the
+"""Detrending blurs where a side's log spacings widen on average by this over the root of the
 effective rows."""
 
 MAX_WIDENING = 7.0
-"""Detrending smears where one log spacing widens by this over the root of the effective rows."""
+"""Detrending blurs where one log spacing widens by this over the root of the effective rows."""
 
 AMPLE_ROWS = 1600
 """Effective rows count up to this, since a widening that needs more to show does no harm."""
@@ -111,7 +111,7 @@ EDGE_WIDENING = 0.1
 """Rows that are pushed past a dense edge count only if the log spacing there widens by this."""
 
 MAX_SHARE_PAST_EDGE = 0.5
-"""Detrending smears where the share of rows that it pushes past a dense edge exceeds this over the
+"""Detrending blurs where the share of rows that it pushes past a dense edge exceeds this over the
 root of the effective rows."""
 
 STRAY_ROWS = 7
@@ -382,6 +382,9 @@ the squared first stage, is smaller. A 95% band then covers about 0.91 or less."
 
 AMPLE_ARM_DF = 30
 """The potential outcomes' means take t critical values below this many degrees of freedom."""
+
+LEAST_ARM_DF = 3
+"""Those t distributions have at least so many, the fewest with which one has a variance."""
 
 MAX_REWEIGHTING = 0.05
 """Fixed effects are warned about where they take more than this share of the weight from their

@@ -17,14 +17,15 @@ from rdwald._bounds.causes import Cause, Sorting
 from rdwald._bounds.limits import Limits, estimate_limits
 from rdwald._bounds.request import SORTING, Asked
 from rdwald._core.sample import SIDES
-from rdwald._exceptions import RDError, TailWarning
-from rdwald._fitting import refits
-from rdwald._fitting.attrition import unseen_warning
+from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.notices import give_warnings
+from rdwald._refitting import refits
 from rdwald._report.frames import axis_columns, cell_labels
-from rdwald._report.summary import Summary
 from rdwald._results.results import Results
+from rdwald._tables.summary import Summary
+from rdwald._warnings.attrition import on_uncounted
+from rdwald._warnings.calls import on_trimming
+from rdwald._warnings.giving import give_warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 _MOST_SHARE = 0.99
 _BISECTIONS = 11
 _PLOTTED_SHARES = 16
-_TAIL_ROWS = 5
 _ARRAYS = ("bounds", "sample", "shares", "unbounded")
 
 
@@ -242,30 +242,6 @@ class Bounds:
         return self.summary().as_html()
 
 
-def _reduced_form(fit: Fit) -> Fit:
-    """Sorters are in the first stage too, so the note cannot say what sign the treatment has."""
-    design, dataset = refits.as_sharp(fit)
-    notes = [
-        *fit.description.notes,
-        "Reduced form: the outcome above the cutoff less that below it.",
-    ]
-    dataset = replace(dataset, description=replace(dataset.description, notes=notes, reduced=True))
-    request = refits.same_request(fit.settings)
-    return refits.refit(fit, design, dataset, request, refits.decisions(fit))
-
-
-def _warn_of_thin_tails(fit: Fit, shares: Array) -> None:
-    """Trimming takes a quantile further into its tail, and leaves a mean with fewer rows."""
-    tail = min(fit.levels[0], 1 - fit.levels[-1]) if fit.estimand.of_arm_quantiles else 0.5
-    rows = np.array([min(cell.rows) for cell in fit.findings.cells])
-    if (rows * tail * (1 - shares.max(axis=1))).min() < _TAIL_ROWS:
-        message = (
-            f"After trimming, a bound rests on fewer than {_TAIL_ROWS} rows in a tail, so its "
-            "limits are unreliable. Stay nearer the middle, or use a wider bandwidth."
-        )
-        give_warnings([(TailWarning.__name__, message)], 4)
-
-
 @known_keywords
 def bounds(
     self: Results,
@@ -318,9 +294,9 @@ def bounds(
     asked.check_fit(self._fit)
     results = self._derived(self._fit.divisible())
     if asked.cause == SORTING and self._fit.design.fuzzy:
-        results = self._derived(_reduced_form(results._fit))
+        results = self._derived(refits.reduced_form(results._fit, knows_first_stage=False))
     found = Bounds(results, asked)
-    _warn_of_thin_tails(results._fit, found._limits.shares)
+    give_warnings(on_trimming(results._fit, found._limits.shares), 3)
     if asked.cause != SORTING:
-        give_warnings(unseen_warning(results._fit.dataset, "the bounds are too narrow"), 3)
+        give_warnings(on_uncounted(results._fit.dataset, "the bounds are too narrow"), 3)
     return found

@@ -22,7 +22,7 @@ from rdwald._fitting import attrition
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.settings import build_cells
 from rdwald._inference.draws import standard_errors
-from rdwald._inputs.everyone import UNKNOWN, USED
+from rdwald._inputs.full_sample import UNKNOWN, USED, statuses_of
 
 _LARGEST_SPIKE = 0.99  # as a share of its side's weight
 _DECIMALS = 12  # of a share, so that rounding trims no row
@@ -65,13 +65,14 @@ class Cause(ABC):
         return self.shares(cell, np.zeros((2, 1)), np.zeros(1), apart)[:, 0].round(_DECIMALS)
 
 
-def _with_units_of_everyone(fit: Fit) -> list[Window]:
-    """Build the fit's windows again, with their rows numbered as they are among everyone."""
+def _numbered_as_in_full_sample(fit: Fit) -> list[Window]:
+    """Build the fit's windows again, with their rows numbered as they are in the full sample."""
     dataset = fit.dataset
     samples = []
     for cell, sample in enumerate(dataset.samples):
         group = dataset.description.group_of(cell)
-        is_used = dataset.everyone[group].y[:, dataset.description.outcome_of(cell)] == USED
+        outcome = dataset.description.outcome_of(cell)
+        is_used = statuses_of(dataset.full_sample[group])[:, outcome] == USED
         samples.append(replace(sample, units=attrition.units_of(dataset, group)[is_used]))
     numbered = replace(dataset, samples=tuple(samples))
     return list(
@@ -90,17 +91,17 @@ class Attrition(Cause):
         self.distributions = []
         self.df = _own_df(fit)
         self.apart_cov = np.empty((0, 0))
-        for cell, window in enumerate(with_progress(_with_units_of_everyone(fit), "Shares")):
+        for cell, window in enumerate(with_progress(_numbered_as_in_full_sample(fit), "Shares")):
             with fit.description.naming_cell(cell):
                 self._add(cell, window)
 
-    def _treatment(self, cell: int, everyone: Window) -> Array:
+    def _treatment(self, cell: int, full: Window) -> Array:
         dataset = self._fit.dataset
         group = dataset.description.group_of(cell)
-        d = dataset.everyone[group].d
-        assert everyone.local.sample.units is not None
+        d = dataset.full_sample[group].d
+        assert full.local.sample.units is not None
         if d is not None:
-            d = d[attrition.units_of(dataset, group).searchsorted(everyone.local.sample.units)]
+            d = d[attrition.units_of(dataset, group).searchsorted(full.local.sample.units)]
         if d is None or (d == UNKNOWN).any():
             raise RDError(
                 "monotone=False needs the treatment of the rows that lack an outcome, and some "
@@ -110,21 +111,21 @@ class Attrition(Cause):
 
     def _add(self, cell: int, window: Window) -> None:
         fit = self._fit
-        everyone = attrition.window_of_everyone(fit.design, fit.dataset, fit.settings, cell)
-        local = everyone.local
+        full = attrition.full_sample_window(fit.design, fit.dataset, fit.settings, cell)
+        local = full.local
         is_above = np.arange(len(local.sample)) >= local.sample.n_left
-        lacking = [-everyone.y * ~is_above, everyone.y * is_above]  # the weights below are negative
+        lacking = [-full.y * ~is_above, full.y * is_above]  # the weights below are negative
         observed = np.minimum([1 - local.weights @ column for column in lacking], 1.0)
         treatment = np.zeros(len(is_above))
         compliers = 1.0
         if fit.design.fuzzy and not self._monotone:
-            treatment = np.sign(window.first_stage) * self._treatment(cell, everyone)
+            treatment = np.sign(window.first_stage) * self._treatment(cell, full)
             compliers = local.contrast(treatment)
         columns = [-lacking[0], -lacking[1], treatment]
-        self._influences.append(mean_effects(everyone, *columns).influence)
+        self._influences.append(mean_effects(full, *columns).influence)
         self._compliers.append(compliers)
         self.distributions.append(Distributions(_without_steep_trend(fit, window), observed))
-        self.df[cell] = min(self.df[cell], everyone.df)
+        self.df[cell] = min(self.df[cell], full.df)
 
     def influence(self, cell: int) -> Influence:
         return self._influences[cell]

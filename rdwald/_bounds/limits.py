@@ -15,12 +15,12 @@ from rdwald._bounds.causes import Cause
 from rdwald._bounds.trimming import ARMS, Trimmed, TrimmedAverages, TrimmedMeans, TrimmedQuantiles
 from rdwald._core.sharing import consecutive_slices
 from rdwald._derived.averages import Averages
-from rdwald._estimands.pushing import PUSHED_DRAWS
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.bias import last_accepted
 from rdwald._inference.draws import Draws, correlation_root, standard_errors, student
 from rdwald._inference.percentile import PercentileBands
+from rdwald._methods.pushing import PUSHED_DRAWS
 
 _SIDES = 2
 _OF_EVERYONE = 3  # contrasts: the observed share on each side, and the first stage
@@ -94,10 +94,10 @@ def _covariance(fit: Fit, cause: Cause, cells: Sequence[Trimmed]) -> Array:
         loading = np.eye(size + 1, size + _OF_EVERYONE)
         loading[:size, size : size + _SIDES] = own.by_side.T
         loading[size] = np.eye(size + _OF_EVERYONE)[-1]
-        if (of_everyone := cause.influence(cell)) is None:
+        if (of_full_sample := cause.influence(cell)) is None:
             loading = loading[:, :size]
         else:
-            influences.append(of_everyone)
+            influences.append(of_full_sample)
         loadings.append(loading)
     matrix = sparse.block_diag(list(map(sparse.csr_array, loadings)), format="csr")
     cov = matrix @ (matrix @ fit.settings.variance.covariance(influences, pointwise=True)).T

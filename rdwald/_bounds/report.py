@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from rdwald._account.account import Account, sentences
 from rdwald._base.aliases import Array
 from rdwald._base.numbers import scaled_format
 from rdwald._bounds.request import SORTING, Asked
@@ -14,13 +15,13 @@ from rdwald._density.spike import find_spike
 from rdwald._fitting.attrition import has_lacking_rows, on_unseen_rows
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import ARMS, GROUP
-from rdwald._report import canvas, footer, names, notes, paper_note
+from rdwald._report import canvas, footer, names, paper_note
 from rdwald._report.canvas import Canvas, plain
 from rdwald._report.limits import View, unbounded_in_words
 from rdwald._report.panels import panels_of
 from rdwald._report.slim import cell_heading
-from rdwald._report.summary import Summary
-from rdwald._report.tables import Table
+from rdwald._tables.summary import Summary
+from rdwald._tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,7 +72,7 @@ def _assumptions(fit: Fit, asked: Asked) -> Iterator[str]:
         yield "The share is taken as given."
 
 
-def _note(fit: Fit, asked: Asked, count: int) -> str:
+def _note(fit: Fit, account: Account, asked: Asked, count: int) -> str:
     limits = "The interval covers the effect (Imbens and Manski 2004)."
     if count > 1:
         limits = (
@@ -79,12 +80,12 @@ def _note(fit: Fit, asked: Asked, count: int) -> str:
             f"covers the bounds of all {count} effects at once."
         )
     own = [
-        *notes.definition(fit),
+        *sentences(account.derivation),
         *_assumptions(fit, asked),
         f"The estimate ignores {asked.cause}.",
         limits,
     ]
-    return paper_note.with_own_inference(fit, own)
+    return paper_note.with_own_inference(fit, account, own)
 
 
 def summary(fit: Fit, asked: Asked, band: pd.DataFrame, pointwise: Array, shares: Array) -> Summary:
@@ -107,17 +108,16 @@ def summary(fit: Fit, asked: Asked, band: pd.DataFrame, pointwise: Array, shares
         for row in positions:
             intervals = [f"[{text(own[row, 0])}, {text(own[row, 1])}]" for own in pairs.values()]
             rows.append([labels[row], text(band["estimate"].iloc[row]), *intervals])
+    account = Account.of(fit)
     facts = [
-        ["Bandwidth", footer.bandwidths_text(fit, fit.settings.h)],
+        ["Bandwidth", account.bandwidth.choice],
         ["Observations in bandwidth", footer.rows_text(fit, ",")],
     ]
     if len(shares) == 1:
         facts.insert(0, ["Trimmed", _trimmed_text(fit, asked, shares[0])])
-    table = Table(
-        rows, ["" if points is None else points.heading, "Estimate", *pairs], footer=facts
-    )
+    table = Table([["" if points is None else points.heading, "Estimate", *pairs]], rows, facts)
     title = f"{names.title(fit)}, bounds under {asked.cause}"
-    return Summary(title, [table], [_note(fit, asked, index.size)])
+    return Summary(title, [table], [_note(fit, account, asked, index.size)])
 
 
 def _draw_curves(ax: "Axes", x: Array, rows: pd.DataFrame, view: View, label: str) -> None:

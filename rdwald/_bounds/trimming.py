@@ -24,11 +24,11 @@ from rdwald._derived.averages import Averages
 from rdwald._estimands.level_errors import Crossing, shifted_levels
 from rdwald._estimands.local_wald import step_influence
 from rdwald._estimands.means import mean_effect
-from rdwald._estimands.pushing import PushedArm, QuantileFunction, grid_for
 from rdwald._estimands.small_samples import has_few_rows, shortfall
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._inference.percentile import ENDLESS
+from rdwald._methods.pushing import PushedArm, QuantileFunction, grid_for
 
 ARMS = 2
 ENDS = 2

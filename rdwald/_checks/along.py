@@ -8,8 +8,7 @@ from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.numbers import format_short
 from rdwald._checks.balance import rank_estimate
 from rdwald._checks.base import Check, CheckContext, Finding
-from rdwald._core.weights import LocalContrast
-from rdwald._estimands.local_wald import combine, mean_effects, window_of
+from rdwald._estimands.local_wald import combine, mean_effects
 from rdwald._estimands.window import Window
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import reported
@@ -26,12 +25,11 @@ def _window(fit: Fit) -> Window:
         for each in fit.dataset.samples
         if each.along is not None
     ]
-    sample = replace(fit.dataset, samples=tuple(samples), everyone=()).each_row_once().samples[0]
+    sample = replace(fit.dataset, samples=tuple(samples), full_sample=()).each_row_once().samples[0]
     settings = fit.settings.corrected()
     cells = fit.description.cells_of(0)
     h, b = (np.array(pairs)[cells].mean(axis=0) for pairs in (settings.h, settings.b))
-    local = LocalContrast(sample, settings.smoother, (h[0], h[1]), (b[0], b[1]))
-    return window_of(local, settings.variance, 1.0)
+    return settings.of_window(0)._replace(h=(h[0], h[1]), b=(b[0], b[1])).window(sample, 1.0)
 
 
 class BalanceAlong(Check):
@@ -43,9 +41,9 @@ class BalanceAlong(Check):
     @sound_arithmetic()
     def run(self, context: CheckContext) -> Finding:
         fit = context.fit
-        nearness = fit.description.along
-        assert nearness is not None
-        name = fit.description.captions.variable(nearness.name)
+        moderator = fit.description.along
+        assert moderator is not None
+        name = fit.description.captions.variable(moderator.name)
         window = _window(fit)
         index = cell_index((), [])
         mean = combine(index, [window], [mean_effects(window, window.y)])
@@ -60,7 +58,7 @@ class BalanceAlong(Check):
             null = f"the distribution of {name} does not change at the cutoff"
             test = reported(two_sided_test(jumps, df, fit.rules), null, RANKS.name)
         change = "kinks" if fit.design.kink else "jumps"
-        size = format_short(mean.values.item()) + " days" * nearness.dated
+        size = format_short(mean.values.item()) + " days" * moderator.dated
         note = (
             f"The effects are along {name}, which must precede treatment. Its mean {change} by "
             f"{size}, above less below. The test is that {null}."

@@ -8,17 +8,18 @@ import pandas as pd
 
 from rdwald._base.aliases import Pair
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.errors import advised
 from rdwald._bounds.request import why_no_bounds
 from rdwald._checks.base import Check, CheckContext, Finding, where_clearest
-from rdwald._exceptions import RDError
 from rdwald._fitting import attrition
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.notices import give_warnings
 from rdwald._inference.base import Details
 from rdwald._inference.hypothesis import HypothesisTest, reported
 from rdwald._inference.wald import Wald
 from rdwald._report.frames import axis_columns
 from rdwald._results.results import Results
+from rdwald._warnings.attrition import on_uncounted
+from rdwald._warnings.giving import give_warnings
 
 _METHOD = "local polynomial share"
 
@@ -47,15 +48,16 @@ def _lost_rows(fit: Fit) -> bool:
     description = fit.description
     sizes = {len(sample) for sample in fit.dataset.samples[:: description.group_count]}
     was_incomplete = bool(description.dropped.get("missing")) or len(sizes) > 1
-    return was_incomplete and not fit.dataset.everyone and fit.rules.edition < 4
+    return was_incomplete and not fit.dataset.full_sample and fit.rules.edition < 4
 
 
 @sound_arithmetic()
 def _test(fit: Fit) -> HypothesisTest:
     fit.dataset.require_rows("The test of attrition")
     if _lost_rows(fit):
-        raise RDError(
-            f"A file of rdwald {fit.release} does not hold the rows that lack a value. Fit again."
+        raise advised(
+            f"A file of rdwald {fit.release} does not hold the rows that lack a value.",
+            "Fit again.",
         )
     cells = fit.description.cell_count
     wald = Wald(np.zeros(cells), np.zeros((cells, cells)), fit.draws)
@@ -128,5 +130,5 @@ def test_attrition(self: Results) -> HypothesisTest:
     test = _test(self._fit)
     if self._fit.description.unseen and not attrition.has_lacking_rows(self._fit.dataset):
         test = replace(test, statistic=np.nan, pvalue=np.nan)  # no incomplete row is left to count
-    give_warnings(attrition.unseen_warning(self._fit.dataset, "the test misses them"), 2)
+    give_warnings(on_uncounted(self._fit.dataset, "the test misses them"), 2)
     return test

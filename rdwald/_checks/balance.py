@@ -17,11 +17,17 @@ from rdwald._base.arguments import (
 )
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Columns
-from rdwald._checks import table_notes
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.balance_tests import OF_TERMS, Covariates, of_means, of_ranks
 from rdwald._checks.base import UNTESTABLE, Check, CheckContext, Finding
-from rdwald._checks.covariates import (
+from rdwald._checks.fixed_effects import LevelTest, joint_test, level_tests
+from rdwald._core.determined import determined_terms, variations
+from rdwald._core.polynomial import LocalPolynomial
+from rdwald._core.trend import is_steep, remove_trend, spread
+from rdwald._core.weights import count_distinct
+from rdwald._core.worst_bias import bias_per_curvature
+from rdwald._covariates import notes
+from rdwald._covariates.windows import (
     COVARIATE,
     Piece,
     column_names,
@@ -31,13 +37,6 @@ from rdwald._checks.covariates import (
     with_columns,
     without_dummies,
 )
-from rdwald._checks.fixed_effects import LevelTest, joint_test, level_tests
-from rdwald._checks.frame import attributes_of
-from rdwald._core.determined import determined_terms, variations
-from rdwald._core.polynomial import LocalPolynomial
-from rdwald._core.trend import is_steep, remove_trend, spread
-from rdwald._core.weights import count_distinct
-from rdwald._core.worst_bias import bias_per_curvature
 from rdwald._curvature.quartics import Quartics
 from rdwald._estimands.local_wald import Estimate, combine, mean_effects, with_influence
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
@@ -50,6 +49,7 @@ from rdwald._inference.joint import Joint
 from rdwald._inputs.dataset import Dataset, covariate_sets
 from rdwald._inputs.formula import caller_scope
 from rdwald._methods.ranks import SCORES, jumps_in_window
+from rdwald._report.check_frame import attributes_of
 from rdwald._report.frames import axis_columns
 from rdwald._results.results import Results
 
@@ -248,13 +248,13 @@ def _frame(
         table.reindex(columns=table.columns.union([*numbers, "mean_below"], sort=False))
     )
     frame.test = test
-    reasons = table_notes.why_untested(frame)
+    reasons = notes.why_untested(frame)
     reasons |= {own.name: own.why_not for own in of_levels if own.why_not and own.name in reasons}
     absorbed = list(dict.fromkeys(each.name for each in of_levels))
     frame.attrs = attributes_of(fit, alpha) | {
         "contrast": fit.design.contrast,
         "change": _change_in_words(fit),
-        "note": table_notes.on_balance(fit, frame, distribution, reasons, absorbed),
+        "note": notes.on_balance(fit, frame, distribution, reasons, absorbed),
     }
     return frame
 
@@ -272,14 +272,14 @@ class BalanceOfMeans(Check):
 
     def run(self, context: CheckContext) -> Finding:
         if context.unusable:
-            raise RDError(context.unusable)
+            raise context.unusable
         sets = [own.with_samples(own.samples, absorbed=()) for own in context.covariates]
         if self.distribution and not (sets := without_dummies(sets)):
             return Finding(self.name, None, note="a dummy has nothing but its mean", applies=False)
         frame = _frame(context.fit, sets, context.alpha, self.distribution)
         tested = frame[frame["testable"]]
-        reasons = table_notes.why_untested(frame)
-        untested = list(table_notes.on_untested(context.fit, reasons))
+        reasons = notes.why_untested(frame)
+        untested = list(notes.on_untested(context.fit, reasons))
         if tested.empty:
             return Finding(self.name, frame, note=" ".join(untested), in_brief=UNTESTABLE)
         description = context.fit.description
@@ -295,9 +295,9 @@ class BalanceOfMeans(Check):
                 f"Each uses those of the fit's observations that have it, at least {fewest:,}."
             )
         if self.distribution:
-            sentences += table_notes.on_means_alone(context.fit, frame)
+            sentences += notes.on_means_alone(context.fit, frame)
         else:
-            sentences += table_notes.on_combination(context.fit.with_outcomes_apart())
+            sentences += notes.on_combination(context.fit.with_outcomes_apart())
         note = " ".join([*sentences, *untested])
         in_brief = f"{count} covariate{'s' if count > 1 else ''}"
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, in_brief=in_brief)

@@ -11,16 +11,16 @@ from rdwald._base.arguments import known_keywords
 from rdwald._base.numbers import format_pvalue, scaled_format
 from rdwald._base.public import Axs
 from rdwald._checks.base import UNTESTABLE
-from rdwald._checks.frame import CheckFrame, with_its_columns
 from rdwald._estimands.rank_scores import COMPONENTS
 from rdwald._exceptions import RDError
 from rdwald._inference.draws import Reference, studentize
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._report import canvas
 from rdwald._report.canvas import Canvas, plain
+from rdwald._report.check_frame import CheckFrame, with_its_columns
 from rdwald._report.names import joined, level_text
-from rdwald._report.summary import Summary
-from rdwald._report.tables import Table
+from rdwald._tables.summary import Summary
+from rdwald._tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -117,7 +117,7 @@ class BalanceFrame(CheckFrame):
         footer = []
         if test and any_testable:
             footer = [["Joint test, p-value", _pvalue_text(test.pvalue)]]
-        table = Table(rows, ["", *heads.values()], footer=footer)
+        table = Table([["", *heads.values()]], rows, footer)
         title = joined("Balance of covariates", self.attrs.get("title"))
         return Summary(title, [table], self._notes)
 

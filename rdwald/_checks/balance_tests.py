@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
-from rdwald._checks.covariates import COVARIATE
+from rdwald._covariates.windows import COVARIATE
 from rdwald._estimands.rank_scores import COMPONENTS
 from rdwald._fitting.fit import Fit
 from rdwald._inference.draws import standard_errors

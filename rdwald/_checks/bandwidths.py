@@ -14,10 +14,10 @@ from rdwald._base.public import Bandwidth
 from rdwald._checks.refit_frame import RefitFrame
 from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
 from rdwald._checks.sensitivity import Sensitivity
-from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._inputs.bandwidths import check_bandwidth
 from rdwald._methods.registry import MethodName
+from rdwald._refitting import refits
 from rdwald._results.results import Results
 
 
@@ -27,13 +27,12 @@ def _pairs(table: Array) -> Pairs:
 
 def _refits(fit: Fit, tables: Sequence[Array], labels: Sequence[float], progress: bool) -> Refits:
     """Refit at each table of main bandwidths, which has a (left, right) for each cell."""
-    request = refits.same_request(fit.settings)
-    decided = refits.decisions(fit)
+    plan = refits.same_plan(fit)
     bias_ratio = np.array(fit.settings.b) / fit.settings.h
     for label, h in zip(labels, with_progress(tables, "Bandwidths", progress), strict=True):
         changed = replace(fit.settings.bandwidths, h=_pairs(h), b=_pairs(h * bias_ratio))
-        own = replace(decided, bandwidths=changed)
-        yield label, refits.attempt(fit, fit.design, fit.dataset, request, own)
+        own = replace(plan, bandwidths=changed)
+        yield label, refits.attempt(fit, fit.design, fit.dataset, own)
 
 
 def _frame(

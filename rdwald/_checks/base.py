@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import GROUP, OUTCOME
@@ -26,7 +27,7 @@ class CheckContext:
     fit: Fit
     covariates: Sequence[Dataset]  # those whose balance is wanted, in sets that have the same rows
     alpha: float
-    unusable: str = ""  # why the rows do not allow some covariate to be compared
+    unusable: RDError | None = None  # why the rows do not allow some covariate to be compared
 
 
 class Finding(NamedTuple):
@@ -38,7 +39,7 @@ class Finding(NamedTuple):
     note: str = ""
     plot: Callable[[Any], object] | None = None  # draws on a list of axes, and holds no Fit
     panels: int = 1  # how many axes it takes
-    in_brief: str = ""  # a few words for the table
+    in_brief: str = ""  # a few words for the table, or the cause of a failure
     applies: bool = True  # False where the design has no use for the check
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
+from rdwald._base.errors import advised
 from rdwald._base.progress import with_progress
 from rdwald._base.public import Numbers
 from rdwald._checks.base import CheckContext
@@ -15,12 +16,12 @@ from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
 from rdwald._checks.sensitivity import Sensitivity
 from rdwald._curvature.bounds import Curvature, check_bound, check_curvature
 from rdwald._exceptions import RDError
-from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import nullity
-from rdwald._fitting.refits import Refit
 from rdwald._inputs.bandwidths import Bandwidths
 from rdwald._methods.registry import MethodName, find_band
+from rdwald._refitting import refits
+from rdwald._refitting.refits import Refit
 from rdwald._results.results import Results
 
 _SEARCHED = 2.0 ** np.arange(-6, 13)  # multiples of the fit's own bound
@@ -38,18 +39,18 @@ class _CurvatureRefits:
         self._fit = fit
         bounded = bool(fit.allowance.bounds) and all(fit.allowance.bounds)
         settings = fit.settings if bounded else fit.settings.conventional()
-        self._request = replace(refits.same_request(settings), smoother=settings.smoother)
-        self._decided = replace(refits.decisions(fit, settings), curvature=None)
-        if settings.rule is not None:
-            selected = Bandwidths("mse", None, settings.bandwidths.separate_by)
-            self._request = replace(self._request, bandwidths=selected)
-            self._decided = replace(self._decided, bandwidths=None)
+        plan = refits.same_plan(fit, settings)
+        bandwidths = settings.bandwidths
+        if refits.selects_bandwidths(fit):
+            bandwidths = Bandwidths("mse", None, bandwidths.separate_by)
+        request = replace(plan.request, smoother=settings.smoother, bandwidths=bandwidths)
+        self._plan = replace(plan, request=request, bandwidths=bandwidths)
         self._own = settings.curvature or self._rule_of_thumb()
         self._own_bounds = np.array([own and own.outcome for own in self._own.limits], dtype=float)
         self.by_multiples = bounds is None and bool(np.ptp(self._own_bounds))
         self.own_value = 1.0 if self.by_multiples else float(self._own_bounds.max())
         if bounds is None and not self.own_value:
-            raise RDError("The fit's bound is zero, so it has no multiples. Give some bounds.")
+            raise advised("The fit's bound is zero, so it has no multiples.", "Give some bounds.")
         self.values = [self.own_value * multiple for multiple in tuning.CURVATURE_MULTIPLES]
         if bounds is not None:
             self.values = [self._checked(each) for each in as_list(bounds, "bounds")]
@@ -62,8 +63,9 @@ class _CurvatureRefits:
 
     def _attempt(self, curvature: Curvature) -> Refit:
         fit = self._fit
-        request = self._request.with_curvature(curvature, fit.design)
-        return refits.attempt(fit, fit.design, fit.dataset, request, self._decided)
+        request = self._plan.request.with_curvature(curvature, fit.design)
+        plan = replace(self._plan, request=request, curvature=curvature)
+        return refits.attempt(fit, fit.design, fit.dataset, plan)
 
     def _rule_of_thumb(self) -> Curvature:
         asked = check_curvature("auto", self._fit.design, self._fit.description)

@@ -16,13 +16,12 @@ from rdwald._checks.refit_frame import RefitFrame
 from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
 from rdwald._checks.sensitivity import Sensitivity
 from rdwald._exceptions import RDError
-from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._inputs.dataset import Dataset
-from rdwald._inputs.design import Design, check_donut
-from rdwald._inputs.everyone import in_wider_donut
+from rdwald._inputs.design import Design, check_donut, donut_text
+from rdwald._inputs.full_sample import in_wider_donut
 from rdwald._methods.registry import MethodName
-from rdwald._report.names import donut_text
+from rdwald._refitting import refits
 from rdwald._results.results import Results
 
 
@@ -55,20 +54,18 @@ def _with_donut(fit: Fit, design: Design) -> Dataset:
     dataset = fit.dataset.with_samples(samples)
     dropped = dict(fit.description.dropped)
     dropped["donut"] = dropped.get("donut", 0) + fit.description.nobs - dataset.description.nobs
-    everyone = [in_wider_donut(group, design) for group in dataset.everyone]
-    return Dataset(dataset.samples, replace(dataset.description, dropped=dropped), tuple(everyone))
+    full_sample = [in_wider_donut(group, design) for group in dataset.full_sample]
+    return Dataset(
+        dataset.samples, replace(dataset.description, dropped=dropped), tuple(full_sample)
+    )
 
 
 def _refits(fit: Fit, donuts: Sequence[Pair], progress: bool) -> Refits:
-    request = fit.settings.request
-    if fit.rules.edition < 4:  # such a file does not say which options were named
-        smoother = request.smoother
-        is_usual = smoother.degree == 1 and smoother.bias_correction
-        request = replace(request, may_drop_correction=is_usual and fit.settings.rule == "mse")
-    decided = refits.decisions_for_other_rows(fit)
+    # Unlike other refits, these make a gap, and so keep the fit's own bias-aware fallback.
+    plan = replace(refits.plan_for_other_rows(fit), request=fit.settings.request)
     for left, right in with_progress(donuts, "Donuts", progress):
         design = replace(fit.design, donut=left if left == right else (left, right))
-        yield (left, right), refits.attempt(fit, design, _with_donut(fit, design), request, decided)
+        yield (left, right), refits.attempt(fit, design, _with_donut(fit, design), plan)
 
 
 def _frame(fit: Fit, donuts: object, methods: Methods, alpha: float, progress: bool) -> RefitFrame:

@@ -9,11 +9,11 @@ from scipy.special import ndtr
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
-from rdwald._checks import table_notes
 from rdwald._checks.base import UNTESTABLE, Check, CheckContext, Finding
 from rdwald._core.determined import is_determined, variations_of_levels
 from rdwald._core.level_shares import level_tvalues
 from rdwald._core.weights import LocalContrast
+from rdwald._covariates import notes
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest, bonferroni
 from rdwald._inputs.dataset import Dataset
@@ -54,7 +54,7 @@ def level_tests(fit: Fit, dataset: Dataset) -> list[LevelTest]:
             pvalue = _pvalue(local, codes)
             why_not = _NESTED if pvalue is None else ""
             if is_determined(variations_of_levels(local, settings.variance, codes)):
-                why_not = table_notes.DETERMINED
+                why_not = notes.DETERMINED
             own = np.nan if why_not or pvalue is None else pvalue
             inside = int(np.count_nonzero(local.kernel))
             tests.append(LevelTest(factor.name, cell, own, why_not, inside))
@@ -81,7 +81,7 @@ class BalanceOfFixedEffects(Check):
         term = context.fit.description.captions.term
         tested = dict.fromkeys(term(each.name) for each in tests if not each.why_not)
         reasons = {each.name: each.why_not for each in tests if each.why_not}
-        sentences = list(table_notes.on_untested(context.fit, reasons))
+        sentences = list(notes.on_untested(context.fit, reasons))
         if tested:
             sentences.insert(
                 0,

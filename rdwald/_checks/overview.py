@@ -1,6 +1,5 @@
 """Every check of a design, as one table and one figure."""
 
-import re
 from collections.abc import Iterator, Sequence
 from math import ceil
 from typing import TYPE_CHECKING
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.arguments import check_alpha, check_flag, known_keywords
+from rdwald._base.errors import cause_of
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.progress import with_progress
 from rdwald._base.public import Columns
@@ -20,16 +20,15 @@ from rdwald._exceptions import RDError
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inputs.dataset import UnusableCovariateError, covariate_sets
 from rdwald._inputs.formula import caller_scope
-from rdwald._report.summary import Summary
-from rdwald._report.tables import Table
 from rdwald._results.results import Results
+from rdwald._tables.summary import Summary
+from rdwald._tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS = 3  # of panels
 _PANEL_INCHES = 5.2, 4.2
-_ADVICE = re.compile(r"\w\(|\w=|_\w+=|^(Use|Give|Fit|Name|Leave|Call|Ask|Look|Check) ")
 _CAUTION = (
     "A small p-value casts doubt on the design, and a large one does not show that it holds. Among "
     "several checks, one p-value below 0.05 is often chance."
@@ -44,12 +43,10 @@ def _row(finding: Finding) -> list[str]:
 
 
 def _note(finding: Finding) -> str:
-    """Of the reason for a failure, a reader gets the sentences that are no advice on options."""
-    if finding.result is not None:
-        return f"{finding.name}: {finding.note}"
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", finding.note.replace("Not estimated. ", ""))
-    reasons = [each for each in sentences if not _ADVICE.search(each)]
-    return " ".join([f"{finding.name} failed to run.", *reasons]).replace("cluster: f", "F")
+    """Return a check's note. A reader gets the cause of a failure, and no advice on options."""
+    if finding.result is None:
+        return f"{finding.name} failed to run. {finding.in_brief}"
+    return f"{finding.name}: {finding.note}"
 
 
 def _closing_note(findings: Sequence[Finding]) -> Iterator[str]:
@@ -68,7 +65,7 @@ def _finding(check: Check, context: CheckContext) -> Finding:
             return Finding(check.name, None, note=reason, applies=False)
         return check.run(context)
     except RDError as error:
-        return Finding(check.name, None, note=str(error))
+        return Finding(check.name, None, note=str(error), in_brief=cause_of(error))
 
 
 class DesignChecks(Summary):
@@ -86,7 +83,7 @@ class DesignChecks(Summary):
     def __init__(self, title: str, findings: Sequence[Finding]) -> None:
         self._findings = {each.name: each for each in findings}
         applying = [each for each in findings if each.applies]
-        table = Table([_row(each) for each in applying], ["Check", "Finding", "P-value"])
+        table = Table([["Check", "Finding", "P-value"]], [_row(each) for each in applying])
         notes = [_note(each) for each in applying if each.note]
         super().__init__(title, [table], [*notes, *_closing_note(findings), _CAUTION])
         columns = {
@@ -168,7 +165,7 @@ def checks(
         sets = covariate_sets(self._fit.dataset, self._source, covariates, caller_scope(2))
         context = CheckContext(self._fit, sets, alpha)
     except UnusableCovariateError as error:
-        context = CheckContext(self._fit, [], alpha, unusable=str(error))
+        context = CheckContext(self._fit, [], alpha, unusable=error)
     listed = [check for check in registry.CHECKS if check.is_listed(context)]
     steps = with_progress(listed, "Checks", check_flag("progress", progress))
     findings = [_finding(check, context) for check in steps]

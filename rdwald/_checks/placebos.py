@@ -21,10 +21,8 @@ from rdwald._checks.sensitivity import not_estimated
 from rdwald._core.kernels import EDGE, reach
 from rdwald._core.sample import SIGNS, Sample
 from rdwald._exceptions import RDError, StandardErrorWarning
-from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.refits import Refit
-from rdwald._fitting.request import Decisions
+from rdwald._fitting.request import Plan
 from rdwald._fitting.settings import Settings
 from rdwald._inference.draws import standard_errors
 from rdwald._inference.hypothesis import HypothesisTest, bonferroni
@@ -34,6 +32,8 @@ from rdwald._inputs.design import Design, check_signed_distance
 from rdwald._inputs.rounding import snapped
 from rdwald._methods.base import Method
 from rdwald._methods.registry import MethodName, find_method
+from rdwald._refitting import refits
+from rdwald._refitting.refits import Refit
 from rdwald._report import names
 from rdwald._results.results import Results
 
@@ -138,28 +138,28 @@ def _spanning(dataset: Dataset, settings: Settings) -> Dataset | None:
     return dataset.with_samples(samples)
 
 
-def _placebo(fit: Fit, shift: float, decided: Decisions) -> Refit:
+def _placebo(fit: Fit, shift: float, plan: Plan) -> Refit:
     design, dataset = refits.as_sharp(fit)
     samples = [_one_side(sample, shift, design) for sample in dataset.samples]
-    dataset = replace(dataset.with_samples(samples), everyone=())
+    dataset = replace(dataset.with_samples(samples), full_sample=())
     if not design.dated:
         design = replace(design, cutoff=design.origin + shift)
-    attempt = partial(refits.attempt, fit, design, request=refits.same_request(fit.settings))
-    placebo = attempt(dataset, decided=decided)
+    attempt = partial(refits.attempt, fit, design)
+    placebo = attempt(dataset, plan)
     if isinstance(placebo, RDError) or design.cutoff_column is None:
         return placebo
     if (spanning := _spanning(dataset, placebo.settings)) is None:
         return placebo
-    return attempt(spanning, decided=replace(decided, bandwidths=placebo.settings.bandwidths))
+    return attempt(spanning, replace(plan, bandwidths=placebo.settings.bandwidths))
 
 
 def _refits(fit: Fit, cutoffs: object, same_bandwidth: bool, progress: bool) -> Refits:
     fit.dataset.require_rows("A placebo")
-    decided = refits.decisions_for_other_rows(fit)
+    plan = refits.plan_for_other_rows(fit)
     if same_bandwidth:
-        decided = replace(decided, bandwidths=fit.settings.bandwidths)
+        plan = replace(plan, bandwidths=fit.settings.bandwidths)
     for shift in with_progress(_shifts(fit, cutoffs), "Placebo cutoffs", progress):
-        yield fit.design.position(shift), _placebo(fit, shift, decided)
+        yield fit.design.position(shift), _placebo(fit, shift, plan)
 
 
 def _telling(fit: Fit, placebos: Refits) -> list[tuple[Any, Refit]]:
@@ -182,7 +182,7 @@ def _test_of_all_placebos(fit: Fit, frame: RefitFrame) -> HypothesisTest:
     pvalues = frame.drop_duplicates("cutoff")["pvalue"].dropna().tolist()
     test = bonferroni(pvalues, f"there is no effect at any of {len(pvalues)} false cutoffs")
     notes = [_on_pooling(fit)]
-    if StandardErrorWarning.__name__ in dict(fit.findings.warnings):
+    if fit.findings.warns_of(StandardErrorWarning):
         notes.append("The fit's errors may be too small, and then this test rejects too often.")
     return replace(test, note=" ".join(filter(None, notes)))
 

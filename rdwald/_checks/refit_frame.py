@@ -10,12 +10,12 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import known_keywords, suggestion
 from rdwald._base.numbers import format_pvalue, format_short
 from rdwald._base.public import Axs
-from rdwald._checks.frame import CheckFrame, with_its_columns
 from rdwald._exceptions import RDError
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._report import canvas
 from rdwald._report.canvas import Canvas, plain
+from rdwald._report.check_frame import CheckFrame, with_its_columns
 from rdwald._report.limits import View
 from rdwald._report.names import joined, level_text
 from rdwald._report.panels import Panel, panels_of, parts

@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
-from rdwald._checks.frame import attributes_of
+from rdwald._base.errors import placed
 from rdwald._checks.refit_frame import TURNED, RefitFrame
 from rdwald._estimands.grids import QUANTILES
 from rdwald._exceptions import RDError
 from rdwald._fitting.findings import rows_by_outcome
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import dimensions, homogeneity, nullity
-from rdwald._fitting.refits import Refit
 from rdwald._inference.index import OUTCOME
 from rdwald._methods.base import Method
 from rdwald._methods.registry import band_of, find_method
+from rdwald._refitting.refits import Refit
 from rdwald._report import names
+from rdwald._report.check_frame import attributes_of
 from rdwald._report.frames import band_frame
+from rdwald._warnings.giving import messages
 
 # Each bandwidth, cutoff, donut or bound, with its refit.
 Refits: TypeAlias = Iterable[tuple[Any, Refit]]
@@ -102,7 +104,7 @@ def _rows(refit: Refit, methods: Methods, alpha: float, with_homogeneity: bool) 
     columns = _tests(refit, methods.named, with_homogeneity=with_homogeneity) | {
         "nobs_left": left,
         "nobs_right": right,
-        "note": " ".join(message for _, message in refit.findings.warnings),
+        "note": " ".join(messages(refit.findings.warnings).values()),
         "bandwidth": _bandwidths(refit),
     }
     if refit.allowance.is_fallback:
@@ -113,8 +115,6 @@ def _rows(refit: Refit, methods: Methods, alpha: float, with_homogeneity: bool) 
 def _stack(frames: Sequence[pd.DataFrame], varied: str) -> RefitFrame:
     """Stack the refits, with the column ``varied`` first and their notes last."""
     estimated = [frame for frame in frames if "estimate" in frame]
-    if not estimated:
-        raise RDError(f"No {varied} gave a fit. {frames[0]['note'][0]}")
     fullest = max(estimated, key=lambda frame: len(frame.columns))
     columns = [varied, *fullest.columns.drop([varied, "note"]), "note"]
     if all(frame["test_method"].equals(frame["method"]) for frame in estimated):
@@ -141,9 +141,14 @@ def refit_frame(
     """
     ylabel = ylabel or partial(names.effect_label, fit)
     frames = []
+    errors = []
     for value, refit in refits:
+        if isinstance(refit, RDError):
+            errors.append(refit)
         rows = _rows(refit, methods, alpha, not are_tests)
         frames.append(rows.assign(**{varied: [value] * len(rows)}))
+    if len(errors) == len(frames):
+        raise placed(f"No {varied} gave a fit. ", errors[0])
     frame = _stack(frames, varied)
     frame.attrs = attributes_of(fit, alpha) | {
         "are_tests": are_tests,

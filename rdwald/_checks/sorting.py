@@ -125,7 +125,7 @@ def _cautions(fit: Fit, samples: Sequence[Sample], options: DensityOptions) -> I
 @sound_arithmetic()
 def _test(fit: Fit, options: DensityOptions) -> tuple[HypothesisTest, DensityJumps]:
     jumps = _jumps(fit, all_rows(fit.dataset), options)
-    is_whole = fit.dataset.everyone or not fit.description.dropped.get("donut")
+    is_whole = fit.dataset.full_sample or not fit.description.dropped.get("donut")
     details = _entries(fit, jumps, {"rows": "all" if is_whole else "used"})
     test = jumps.test()._replace(details=details + _entries_of_used_rows(fit, options))
     method = " and ".join(dict.fromkeys(each.method for each in jumps.groups))

@@ -12,6 +12,7 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.errors import advised
 from rdwald._base.numbers import format_short
 from rdwald._checks.base import Check, CheckContext, Finding
 from rdwald._core.distribution import arm_steps
@@ -82,9 +83,10 @@ class _Dependent:
 
     def __init__(self, all_cells: Sequence[_Inequalities], numbers: Array) -> None:
         if len(numbers) > _MOST_CELLS:
-            raise RDError(
+            raise advised(
                 f"The test of validity takes {_MOST_CELLS} groups and outcomes that share rows or "
-                f"clusters, and here {len(numbers)} do. Use select()."
+                f"clusters, and here {len(numbers)} do.",
+                "Use select().",
             )
         self.numbers = numbers.tolist()
         cells = [all_cells[number] for number in numbers]

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rdwald._base.aliases import Array, Sparse
+from rdwald._base.errors import advised
 from rdwald._core.clusters import Clusters
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIGNS, Sample
 from rdwald._core.sums import sums_by_code
-from rdwald._exceptions import RDError
 
 _COLLINEAR = 1e-10  # the share of a column's variance that the others must leave unexplained
 _NO_CONTRAST = 1e-3  # in standard deviations: a dependent column's jump below this is rounding
@@ -120,10 +120,10 @@ class Regression(Adjustment):
             design = design[:, self._kept]
             gram = gram[np.ix_(self._kept, self._kept)]
         if self.count + 2 * (self._degree + 2) >= len(design):
-            raise RDError(
+            raise advised(
                 f"{len(self._kept) + other_terms} covariate columns are too many for the "
-                f"{len(design)} rows inside the bandwidth. Use fewer covariates or a wider "
-                "bandwidth."
+                f"{len(design)} rows inside the bandwidth.",
+                "Use fewer covariates or a wider bandwidth.",
             )
         scale = np.sqrt(np.outer(np.diag(gram), np.diag(gram)))
         self._inverse = np.linalg.inv(gram / scale) / scale

@@ -7,6 +7,7 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
+from rdwald._base.errors import advised
 from rdwald._core.bins import BinnedOutcomes, Bins, side_bins
 from rdwald._core.distribution import NORMAL_IQR
 from rdwald._core.gaps import close_gap
@@ -45,11 +46,11 @@ def _check_support(sides: Sequence[Bins], degree: int) -> None:
     rows = 2 * values + 2
     for name, bins in zip(SIDES, sides, strict=True):
         if bins.size < values or bins.rows_through[-1] < rows:
-            raise RDError(
-                f"Too few rows {name} the cutoff to select a bandwidth: {bins.counts.sum()} "
-                f"rows with {bins.size} distinct running values, where {rows} rows "
-                f"and {values} values are needed. Give a number as bandwidth, with a lower "
-                "degree or bias_correction=False."
+            raise advised(
+                f"Too few rows {name} the cutoff to select a bandwidth: {bins.counts.sum()} rows "
+                f"with {bins.size} distinct running values, where {rows} rows and {values} values "
+                "are needed.",
+                "Give a number as bandwidth, with a lower degree or bias_correction=False.",
             )
 
 

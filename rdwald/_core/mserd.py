@@ -12,6 +12,7 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_entries
+from rdwald._base.errors import advised
 from rdwald._core.bandwidth import Selected
 from rdwald._core.distribution import NORMAL_IQR
 from rdwald._core.kernels import RULE_OF_THUMB, kernel_weights
@@ -157,9 +158,9 @@ def select_mserd(sample: Sample, smoother: Smoother) -> Selected:
             b = optimum(p + 1, p + 1, [first, first], _REGULARISATION)
             h = optimum(smoother.derivative, p, [b, b], _REGULARISATION)
     except (RDError, FloatingPointError, ZeroDivisionError):
-        raise RDError(
+        raise advised(
             f"bandwidth='mserd' cannot make its pilot fits, of degree {p + 3}. The running values "
-            "are too few or too uneven, or the outcome has no noise. Use the default rule, or give "
-            "a number."
+            "are too few or too uneven, or the outcome has no noise.",
+            "Use the default rule, or give a number.",
         ) from None
     return Selected(h, b, 0.0)

@@ -6,8 +6,8 @@ from math import comb, sqrt
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._base.errors import advised
 from rdwald._core.blocks import ROWS, blocks
-from rdwald._exceptions import RDError
 
 _MAX_CONDITION = 1e13
 
@@ -71,9 +71,10 @@ class LocalPolynomial:
         self.gram = moment_matrix(self.basis, kernel)
         values, vectors = np.linalg.eigh(self.gram)
         if not values[0] * _MAX_CONDITION > values[-1]:
-            raise RDError(
-                f"The running variable has too few well-separated values near the cutoff for a "
-                f"polynomial of degree {degree}. Use a wider bandwidth or a lower degree."
+            raise advised(
+                "The running variable has too few well-separated values near the cutoff for a "
+                f"polynomial of degree {degree}.",
+                "Use a wider bandwidth or a lower degree.",
             )
         self.root = vectors / np.sqrt(values)
         self.inverse = self.root @ self.root.T

@@ -40,6 +40,7 @@ class Sample:
     units: Array | None = None  # where outcomes share rows, their numbers: rising on each side
     along: Array | None = None  # the covariate of groups that overlap, and so have ``units`` too
     sites: Array | None = None  # where rows have their own cutoffs, a code for each of those
+    statuses: Array | None = None  # in the full sample, what became of a row for each outcome
 
     @classmethod
     def joined(cls, samples: Sequence["Sample"], runs: Sequence[Sequence[slice]]) -> "Sample":
@@ -102,6 +103,7 @@ class Sample:
             units=pick(self.units, rows),
             along=pick(self.along, rows),
             sites=pick(self.sites, rows),
+            statuses=pick(self.statuses, rows),
         )
 
     def within(self, distance: Pair) -> "Sample":

@@ -11,9 +11,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from rdwald._base import tuning
+from rdwald._base import tuning, works
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_entries
+from rdwald._base.errors import advised
+from rdwald._base.works import Work
 from rdwald._core import bell_mccaffrey, serial
 from rdwald._core.clusters import (
     Clusters,
@@ -27,7 +29,6 @@ from rdwald._core.residuals import ResidualFit, covariates_may_matter, understat
 from rdwald._core.sharing import consecutive_slices, outer_products, row_covariance
 from rdwald._core.sums import sums_by_code
 from rdwald._core.weights import LocalContrast, effective_rows
-from rdwald._exceptions import RDError
 
 _LEAST_SPARE = 1e-6  # of one less the leverage, for a row that alone determines a coefficient
 
@@ -43,7 +44,7 @@ class Variance(ABC):
     """An estimator. Its fields are its parameters, and a subclass may add more."""
 
     name: ClassVar[str]  # the value of cov_type=
-    citation: ClassVar[str] = ""  # for a paper's notes
+    source: ClassVar[tuple[Work, ...]] = ()
     clustered: ClassVar[bool] = False  # whether it needs cluster=
     for_distributions: ClassVar[bool] = True  # whether it serves step functions of the outcome
     uses_leverage: ClassVar[bool] = False  # whether summaries say if the covariates' counts too
@@ -65,6 +66,11 @@ class Variance(ABC):
     @property
     def long_name(self) -> str:
         return self.name
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user chose it. The default is HC3 or CR3, with the covariates' leverage."""
+        return not (self.name in ("HC3", "CR3") and self.covariate_leverage)
 
     @property
     def ties_groups(self) -> bool:
@@ -150,7 +156,7 @@ class HC1(HC0):
     """HC0 times n / (n - k), with each side's own rows n and coefficients k."""
 
     name = "HC1"
-    citation = "MacKinnon and White 1985"
+    source = (works.MACKINNON_WHITE,)
 
     def _scores(self, errors: ResidualFit) -> Array:
         scores = errors.weights.copy()
@@ -171,7 +177,7 @@ class HC2(HC0):
     """The estimator sum(w^2 e^2 / (1 - h))."""
 
     name = "HC2"
-    citation = "MacKinnon and White 1985"
+    source = (works.MACKINNON_WHITE,)
     corrects_bias = True
 
     def _scores(self, errors: ResidualFit) -> Array:
@@ -182,7 +188,7 @@ class HC3(HC0):
     """The jackknife, sum(w^2 e^2 / (1 - h)^2)."""
 
     name = "HC3"
-    citation = "MacKinnon and White 1985"
+    source = (works.MACKINNON_WHITE,)
     corrects_bias = True
     uses_leverage = True
 
@@ -194,7 +200,7 @@ class NearestNeighbours(HC0):
     """HC0 with residuals from each row's neighbours, within the wider of the two bandwidths."""
 
     name = "NN"
-    citation = "Calonico, Cattaneo and Titiunik 2014"
+    source = (works.BIAS_CORRECTION,)
     corrects_bias = True
     for_distributions = False
     uses_bias_window = True
@@ -285,7 +291,7 @@ class CR2(CR0):
     """CR0 with the residuals (I - H_gg)^(-1/2) e_g, and Bell and McCaffrey's degrees of freedom."""
 
     name = "CR2"
-    citation = "Bell and McCaffrey 2002"
+    source = (works.BELL_MCCAFFREY,)
     corrects_bias = True
     follows_rdrobust = False
     uses_leverage = True
@@ -302,7 +308,7 @@ class CR3(CR0):
     """CR0 with the residuals (I - H_gg)^-1 e_g, and Satterthwaite's degrees of freedom."""
 
     name = "CR3"
-    citation = "Bell and McCaffrey 2002"
+    source = (works.BELL_MCCAFFREY,)
     corrects_bias = True
     uses_leverage = True
     guarded = True
@@ -327,7 +333,7 @@ class HAC(Variance):
     """
 
     name = "HAC"
-    citation = "Newey and West 1987"
+    source = (works.NEWEY_WEST,)
     covariate_error: bool | None = True
     maxlags: int | None = None
     use_correction: bool = False  # whether to multiply by n / (n - k)
@@ -341,10 +347,10 @@ class HAC(Variance):
             return errors.selected_lags
         times = errors.times.rows.count
         if self.maxlags >= times:
-            raise RDError(
+            raise advised(
                 f"maxlags={self.maxlags:,} is no less than the {times:,} distinct running values "
-                "within the bandwidth, where the error would shrink towards zero. Give fewer, or "
-                "leave it out to have them selected."
+                "within the bandwidth, where the error would shrink towards zero.",
+                "Give fewer, or leave it out to have them selected.",
             )
         return self.maxlags
 

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from rdwald._base.aliases import Array, Pair
+from rdwald._base.errors import advised
 from rdwald._core.clusters import Clusters
 from rdwald._core.covariates import adjustment_for
 from rdwald._core.kernels import kernel_weights, reach
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIDES, SIGNS, Sample, pick
-from rdwald._exceptions import RDError
 
 _MIN_CLUSTERS = 3
 
@@ -55,11 +55,11 @@ def _checked_fit(
 ) -> LocalPolynomial:
     rows = np.count_nonzero(kernel > 0)
     if rows < degree + 3 or count_distinct(x, kernel, degree + 1) <= degree:
-        raise RDError(
+        raise advised(
             f"Too few rows {side} the cutoff within a bandwidth of {bandwidth:.4g}: {rows} rows "
             f"with {len(np.unique(x[kernel > 0]))} distinct running values, where a fit of degree "
-            f"{degree} needs {degree + 3} rows and {degree + 1} values. Use a wider bandwidth or a "
-            "lower degree."
+            f"{degree} needs {degree + 3} rows and {degree + 1} values.",
+            "Use a wider bandwidth or a lower degree.",
         )
     return LocalPolynomial(x, kernel, degree)
 
@@ -135,9 +135,10 @@ class LocalContrast:
     def _checked_clusters(self, codes: Array) -> Clusters:
         for name, side in zip(SIDES, self.sample.sides, strict=True):
             if count_distinct(codes[side], self.kernel[side], _MIN_CLUSTERS) < _MIN_CLUSTERS:
-                raise RDError(
-                    f"cluster: fewer than {_MIN_CLUSTERS} clusters lie {name} the cutoff within "
-                    "the bandwidth. Use a wider bandwidth or cluster at a finer level."
+                raise advised(
+                    f"Fewer than {_MIN_CLUSTERS} clusters lie {name} the cutoff within the "
+                    "bandwidth.",
+                    "Use a wider bandwidth or cluster at a finer level.",
                 )
         return Clusters(codes)
 

@@ -5,6 +5,7 @@ from numpy.polynomial import Polynomial
 from scipy.special import chdtrc
 
 from rdwald._base.aliases import Array
+from rdwald._base.errors import advised
 from rdwald._core.bins import Bins
 from rdwald._core.covariates import adjustment_for
 from rdwald._core.distribution import winsorize
@@ -12,7 +13,6 @@ from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._core.weights import count_distinct
 from rdwald._estimands.base import Estimand
-from rdwald._exceptions import RDError
 
 _QUARTIC = 4
 _ROUNDING = 1e-10  # residuals this small beside the outcome's range are rounding
@@ -44,9 +44,10 @@ class Quartics:
 
     def __init__(self, sample: Sample) -> None:
         if not has_values_for_quartic(sample):
-            raise RDError(
+            raise advised(
                 f"The rule of thumb for curvature needs {_QUARTIC + 1} distinct running values "
-                f"{' and '.join(SIDES)} the cutoff. Give curvature a number."
+                f"{' and '.join(SIDES)} the cutoff.",
+                "Give curvature a number.",
             )
         self._sample = sample
         weights = sample.weights_or_ones()

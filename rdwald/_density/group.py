@@ -214,31 +214,28 @@ def has_irregular_heaps(sample: Sample) -> bool:
     return noise.factor > tuning.IRREGULAR_HEAPS
 
 
-def _share_rows(groups: Sequence[GroupDensities]) -> bool:
+def _dependence(groups: Sequence[GroupDensities]) -> list[list[Array]]:
+    """Return, for each group, the codes within which its influences covary with other groups'.
+
+    They are its clusters in each way, or else the numbers of observations that groups share.
+    """
     units = [each.rows.units for each in groups if each.rows.units is not None]
-    return len(units) > 1 and bool(np.bincount(np.concatenate(units)).max() > 1)
+    if len(units) > 1 and np.bincount(np.concatenate(units)).max() > 1:
+        return [each.rows.ways or [own] for each, own in zip(groups, units, strict=True)]
+    return [each.rows.ways for each in groups]
 
 
 def jump_covariance(groups: Sequence[GroupDensities]) -> Array:
-    """Return the covariance of the groups' jumps, which shared rows or clusters tie together."""
-    if _share_rows(groups):
-        groups = [
-            each
-            if each.rows.ways
-            else replace(each, rows=replace(each.rows, clusters=each.rows.units))
-            for each in groups
-        ]
+    """Return the covariance of the groups' jumps, from their influences' sums by code."""
+    codes = _dependence(groups)
     least = np.array([each.variance for each in groups])
     by_way = []
-    for way in range(max(len(each.rows.ways) for each in groups)):
-        codes = [
-            each.rows.ways[min(way, len(each.rows.ways) - 1)] for each in groups if each.rows.ways
-        ]
-        count = 1 + max(int(own.max()) for own in codes)
+    for way in range(max(map(len, codes))):
+        own = {group: ways[min(way, len(ways) - 1)] for group, ways in enumerate(codes) if ways}
+        count = 1 + max(int(each.max()) for each in own.values())
         sums = np.zeros((len(groups), count))
-        clustered = [number for number, each in enumerate(groups) if each.rows.ways]
-        for number, own in zip(clustered, codes, strict=True):
-            sums[number] = np.bincount(own, groups[number].influence, count)
+        for group, each in own.items():
+            sums[group] = np.bincount(each, groups[group].influence, count)
         by_way.append(sums @ sums.T)
     if not by_way:
         return np.diag(least)

@@ -51,7 +51,7 @@ class DensityJumps:
 def all_rows(dataset: Dataset) -> Sequence[Sample]:
     """Return each group's rows that have a running value, as far as the data set knows them."""
     dataset.require_rows("The density")
-    if dataset.everyone:
-        return dataset.everyone
+    if dataset.full_sample:
+        return dataset.full_sample
     outcomes = range(len(dataset.description.outcome_names))
     return max(map(dataset.samples_of, outcomes), key=lambda samples: sum(map(len, samples)))

@@ -8,13 +8,13 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._derived.functional import Functional, derived_fit
 from rdwald._estimands.grids import QUANTILES, levels_of
-from rdwald._estimands.pushing import PushedArm
 from rdwald._estimands.quantile import QuantileJump
 from rdwald._estimands.window import Window
 from rdwald._estimands.worst_biases import worst_biases
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import Index
 from rdwald._inference.joint import Joint
+from rdwald._methods.pushing import PushedArm
 
 
 class Averages(Functional):

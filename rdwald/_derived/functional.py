@@ -1,7 +1,7 @@
 """Effects on a functional of the compliers' two quantile functions, with pushed draws."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
@@ -12,13 +12,23 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
 from rdwald._base.arguments import check_entries, sound_arithmetic
+from rdwald._base.caution import Caution
+from rdwald._base.errors import advised
 from rdwald._base.limits import MAX_EFFECTS
 from rdwald._base.progress import with_progress
 from rdwald._base.rules import EDITION
 from rdwald._core.distribution import NORMAL_IQR
 from rdwald._core.kernels import reach
 from rdwald._estimands.grids import Points
-from rdwald._estimands.pushing import (
+from rdwald._estimands.statistics import Cells, OfRows, Statistics
+from rdwald._estimands.window import Window
+from rdwald._exceptions import RDError, TailWarning
+from rdwald._fitting.conclusions import conclude
+from rdwald._fitting.findings import CellFindings
+from rdwald._fitting.fit import DerivedQuantity, Fit
+from rdwald._inference.index import GROUP, OUTCOME, Index
+from rdwald._inference.joint import Joint
+from rdwald._methods.pushing import (
     FUNCTIONAL_DRAWS,
     PUSHED_DRAWS,
     FunctionalDraws,
@@ -27,16 +37,9 @@ from rdwald._estimands.pushing import (
     push,
     quantile_functions,
 )
-from rdwald._estimands.statistics import Cells, OfRows, Statistics
-from rdwald._estimands.window import Window
-from rdwald._exceptions import RDError, TailWarning
-from rdwald._fitting import refits
-from rdwald._fitting.conclusions import conclude
-from rdwald._fitting.diagnostics import inherited_warnings
-from rdwald._fitting.findings import CellFindings, Warnings
-from rdwald._fitting.fit import DerivedQuantity, Fit
-from rdwald._inference.index import GROUP, OUTCOME, Index
-from rdwald._inference.joint import Joint
+from rdwald._refitting import refits
+from rdwald._warnings.calls import on_outermost
+from rdwald._warnings.gathering import gathered, inherited
 
 MAX_POINTS = 100  # of one functional
 _DIGITS = 12  # of the arms' values that count; their difference is rounded to these
@@ -229,19 +232,6 @@ class _CellEffects:
         return resting
 
 
-def _tail_warning(functional: Functional, resting: Array) -> Warnings:
-    if not resting.any():
-        return ()
-    labels = np.array(functional.points.labels(functional.levels))[resting].tolist()
-    listed = ", ".join(labels if len(labels) <= 4 else [*labels[:4], "..."])
-    message = (
-        f"The effect on {listed} rests on the {tuning.OUTERMOST_ROWS} outermost rows of an arm, in "
-        "a tail that the sample barely shows, so its limits are unreliable. Prefer a measure that "
-        "leaves the tails out, such as a gap between quantiles."
-    )
-    return ((TailWarning.__name__, message),)
-
-
 def least_negative_value(fit: Fit) -> tuple[str, float] | None:
     """Return an outcome that has negative values within the bandwidth, with the least of them."""
     settings = fit.settings
@@ -257,17 +247,17 @@ def least_negative_value(fit: Fit) -> tuple[str, float] | None:
 def _check_sign(fit: Fit, functional: Functional) -> None:
     what = functional.not_for_negative_values()
     if what is not None and (found := least_negative_value(fit)):
-        raise RDError(
+        raise advised(
             f"{what} is not defined for an outcome with negative values, and {found[0]!r} goes "
-            f"down to {found[1]:.4g} within the bandwidth. Use a measure of spread, as in "
-            "inequality(['sd', 'q0.90-q0.10'])."
+            f"down to {found[1]:.4g} within the bandwidth.",
+            "Use a measure of spread, as in inequality(['sd', 'q0.90-q0.10']).",
         )
 
 
 def _streams(fit: Fit) -> list[Array]:
     """Return the sets of cells that each have a stream of draws: one for each independent group."""
     index = fit.description.cell_index
-    if fit.settings.variance.ties_groups or fit.description.along is not None:
+    if fit.settings.variance.ties_groups or fit.description.grouping.overlaps:
         return [np.arange(index.size)]
     return [cells for _, cells in index.split(GROUP)]
 
@@ -291,14 +281,15 @@ def derived_fit(
     fitted: Joint,
     statistics: Statistics,
     findings_by_cell: Sequence[CellFindings],
-    new_warnings: Sequence[Warnings] = (),
+    added: Sequence[Iterable[Caution]] = (),
 ) -> Fit:
+    """Return a derived result, with any warnings ``added`` to each outcome and group."""
     cells: list[CellFindings] = []
-    for cell, added in zip_longest(findings_by_cell, new_warnings):
+    for cell, own in zip_longest(findings_by_cell, added):
         kept = cell.warnings
         if not fit.design.kink:  # the fit's own points no longer matter
-            kept = tuple(each for each in kept if each[0] != TailWarning.__name__)
-        cells.append(replace(cell, warnings=kept + (added or ())))
+            kept = tuple(each for each in kept if each.category is not TailWarning)
+        cells.append(replace(cell, warnings=(*kept, *(own or ()))))
     rules = replace(fit.rules, edition=EDITION)
     findings, automatic = conclude(
         design=fit.design,
@@ -307,11 +298,10 @@ def derived_fit(
         effects=fitted,
         cells=cells,
         clusters=fit.findings.clusters,
-        of_data=inherited_warnings(fit.findings, fit.rules),
         summed=fit.summed_axes,
         rules=rules,
     )
-    return replace(
+    derived = replace(
         fit,
         rules=rules,
         findings=findings,
@@ -321,6 +311,7 @@ def derived_fit(
         identifies_arms=False,
         derivation=functional,
     )
+    return gathered(derived, inherited(fit))
 
 
 @sound_arithmetic()
@@ -340,11 +331,12 @@ def pushed(fit: Fit, functional: Functional, index: Index) -> Fit:
 
     samples = []
     warnings = []
+    labels = np.array(functional.points.labels(functional.levels))
     for cell, own in enumerate(effects):
         with fit.description.naming_cell(cell):
             outcome = fit.description.outcome_names[fit.description.outcome_of(cell)]
             samples.append(own.sample(outcome))
-        warnings.append(_tail_warning(functional, own.resting_on_tails(samples[-1])))
+        warnings.append(on_outermost(labels[own.resting_on_tails(samples[-1])].tolist()))
     sample = np.vstack(samples).T
     fitted = _joint(fit, index, np.concatenate([own.estimates for own in effects]), sample)
     fitted = replace(fitted, bias=functional.worst_biases(fit, windows, grid))

@@ -11,9 +11,9 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import known_keywords, suggestion
 from rdwald._derived.functional import MAX_POINTS, Functional, least_negative_value, ratio
 from rdwald._estimands.grids import Points
-from rdwald._estimands.pushing import PushedArm
 from rdwald._exceptions import RDError
 from rdwald._inference.index import MEASURE
+from rdwald._methods.pushing import PushedArm
 from rdwald._results.results import R
 
 UserMeasure: TypeAlias = Callable[[Callable[[Any], Any]], float]

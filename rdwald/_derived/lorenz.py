@@ -10,8 +10,8 @@ from rdwald._base.arguments import check_numbers, known_keywords
 from rdwald._base.public import Numbers
 from rdwald._derived.functional import MAX_POINTS, Functional, ratio
 from rdwald._estimands.grids import Points, level_text, rounded_levels
-from rdwald._estimands.pushing import PushedArm
 from rdwald._exceptions import RDError
+from rdwald._methods.pushing import PushedArm
 from rdwald._results.results import R
 
 

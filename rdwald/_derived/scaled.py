@@ -24,13 +24,14 @@ from rdwald._estimands.base import Quantity
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, Points, levels_of
 from rdwald._estimands.local_wald import combine
 from rdwald._estimands.means import PERCENT_RATIOS
-from rdwald._estimands.pushing import PushedArm
 from rdwald._estimands.registry import MEAN
 from rdwald._estimands.statistics import OfRows
 from rdwald._exceptions import RDError
 from rdwald._fitting.findings import CellFindings
 from rdwald._fitting.fit import DerivedQuantity, Fit
+from rdwald._methods.pushing import PushedArm
 from rdwald._results.results import R
+from rdwald._warnings.logarithms import with_warning_on_logs
 
 _UNITS = {"sd": "standard deviations", "percent": "percent"}
 # The divisor's error counts 1 + p / 100 times in an effect of p percent, and so the log of its
@@ -270,5 +271,5 @@ def scaled(self: R, scale: Scale, *, log: bool = False) -> R:
         return self._refitted(logarithms.exponentiated(fit), 4)
     form = _scaled_form(fit, scale)
     if is_percent:
-        fit = logarithms.with_caution_on_logs(fit.divisible())
+        fit = with_warning_on_logs(fit.divisible())
     return self._refitted(form.derive(fit), 4)

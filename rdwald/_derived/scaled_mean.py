@@ -9,16 +9,17 @@ import numpy as np
 from rdwald._automatic.detrending import has_mass_point
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
+from rdwald._base.errors import advised
 from rdwald._base.numbers import format_short
 from rdwald._core.influence import Influence
 from rdwald._core.rare import variance_of_one_event
 from rdwald._estimands.local_wald import Estimate, combine, with_influence
 from rdwald._estimands.means import mean_effect
-from rdwald._estimands.pushing import quantile_functions
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._inference.index import Index, cell_index
 from rdwald._inference.joint import Joint
+from rdwald._methods.pushing import quantile_functions
 
 _ROUNDING = 1e-7  # a standard deviation this small beside the untreated outcomes' range is zero
 
@@ -42,9 +43,10 @@ def hundredth_of_mean(window: Window) -> Divisor:
     alone = with_influence(window, np.array([mean]), [error], ratio=False)
     se = float(np.sqrt(combine(cell_index((), []), [window], [alone]).cov[0, 0]))
     if mean <= _ROUNDING * np.abs(window.y).mean():
-        raise RDError(
+        raise advised(
             f"The untreated outcome's mean is {format_short(mean)}, with an error of {se:.2g}. "
-            "That is not above zero, so a percentage of it says nothing. Use scaled('sd')."
+            "That is not above zero, so a percentage of it says nothing.",
+            "Use scaled('sd').",
         )
     is_low = mean <= tuning.LEAST_DIVISOR_T * se
     return Divisor(mean / 100, error / 100, mean / se if is_low else None)

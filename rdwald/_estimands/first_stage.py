@@ -3,8 +3,8 @@
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._base.errors import advised
 from rdwald._core.weights import LocalContrast
-from rdwald._exceptions import RDError
 
 _NO_CHANGE = 1e-9  # a change this small beside its noise is zero
 _SOME_CHANGE = 1e-3  # of the treatment's range
@@ -32,8 +32,9 @@ def checked_first_stage(local: LocalContrast) -> float:
     change = local.contrast(d)
     noise = np.sqrt(local.weights @ local.weights) * (float(d.max()) - float(d.min()))
     if abs(change) <= _NO_CHANGE * noise or noise == 0:
-        raise RDError(
+        raise advised(
             "The treatment does not change at the cutoff: the first stage is exactly zero "
-            "within the bandwidth. " + _advice_on_first_stage(local, d)
+            "within the bandwidth.",
+            _advice_on_first_stage(local, d),
         )
     return change

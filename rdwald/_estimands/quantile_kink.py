@@ -3,12 +3,12 @@
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._base.errors import advised
 from rdwald._core.distribution import arm_steps, quantile_ranks, rearranged
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._estimands.local_wald import Estimate, with_influence
 from rdwald._estimands.quantile import Quantile
 from rdwald._estimands.window import Window
-from rdwald._exceptions import RDError
 
 
 def _weights_at_cutoff(window: Window) -> Array:
@@ -41,8 +41,8 @@ class QuantileKink(Quantile):
         return with_influence(window, kinks, steps, ratio=True)
 
     def check_atom(self, mass: float, outcome: str) -> None:
-        raise RDError(
-            f"One value of the outcome {outcome!r} holds {mass:.0%} of the rows on a side. "
-            "Its quantiles are steps with no slope, so no valid method exists for a "
-            "quantile kink. Use estimand='cdf' or 'mean', or quantiles away from that value."
+        raise advised(
+            f"One value of the outcome {outcome!r} holds {mass:.0%} of the rows on a side. Its "
+            "quantiles are steps with no slope, so no valid method exists for a quantile kink.",
+            "Use estimand='cdf' or 'mean', or quantiles away from that value.",
         )

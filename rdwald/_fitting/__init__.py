@@ -1,1 +1,1 @@
-"""The steps from a data set and options to a fit, and the tests and refits of one."""
+"""The steps from a data set and a request to a fit, and the tests of one."""

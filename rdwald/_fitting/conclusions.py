@@ -1,4 +1,4 @@
-"""What follows from the findings in a fit's cells: the automatic methods, and the warnings."""
+"""What follows from the findings in each outcome and group: totals, and the automatic methods."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,8 +7,7 @@ from rdwald._automatic import choice
 from rdwald._automatic.choice import Automatic
 from rdwald._base.rules import Rules
 from rdwald._estimands.base import Quantity
-from rdwald._fitting.findings import CellFindings, Findings, Warnings
-from rdwald._fitting.notices import all_warnings
+from rdwald._fitting.findings import CellFindings, Findings
 from rdwald._inference.joint import Joint
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
@@ -27,7 +26,6 @@ def conclude(
     effects: Joint,
     cells: Sequence[CellFindings],
     clusters: tuple[int, ...],
-    of_data: Warnings,
     summed: tuple[str, ...],
     rules: Rules,
 ) -> Conclusions:
@@ -42,5 +40,4 @@ def conclude(
     automatic = choice.with_own_intervals(
         automatic, design, quantity, description, effects, evidence, rules
     )
-    warnings = all_warnings(quantity, description, effects, automatic, cells, of_data, rules)
-    return Conclusions(Findings.of(cells, description, clusters, warnings), automatic)
+    return Conclusions(Findings.of(cells, description, clusters), automatic)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +12,9 @@ from rdwald._automatic.choice import Automatic
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
-from rdwald._base.progress import with_progress
 from rdwald._base.rules import Rules
 from rdwald._core.clusters import cluster_counts
 from rdwald._curvature.bounds import Curvature
-from rdwald._curvature.cautions import curvature_cautions
 from rdwald._curvature.fallback import fallback_bounds, has_gap
 from rdwald._curvature.rule_of_thumb import settled_bounds, with_rule_of_thumb
 from rdwald._estimands.base import Estimand
@@ -25,14 +23,11 @@ from rdwald._estimands.local_wald import estimate_all
 from rdwald._estimands.statistics import Cells, OfRows, Statistic
 from rdwald._estimands.window import Window, dependent_sets
 from rdwald._estimands.worst_biases import with_bias
-from rdwald._exceptions import CurvatureWarning
 from rdwald._fitting.conclusions import conclude
-from rdwald._fitting.covariate_checks import check_levels_repeat
-from rdwald._fitting.diagnostics import cell_warnings, data_warnings
 from rdwald._fitting.findings import CellFindings
 from rdwald._fitting.fit import Combination, Fit, summed_axes
-from rdwald._fitting.overlap import Spread
-from rdwald._fitting.request import Decisions, Request
+from rdwald._fitting.identification import check_levels_repeat
+from rdwald._fitting.request import Plan, Request
 from rdwald._fitting.settings import Settings, build_cells
 from rdwald._fitting.variance_growth import variance_slopes
 from rdwald._fitting.windows import OutcomeWindows, outcome_windows
@@ -48,9 +43,9 @@ from rdwald._version import __version__
 _ROUNDING = 1e-8  # of a row's weight before the covariates' adjustment
 
 
-def _snapped_to_given_numbers(design: Design, dataset: Dataset, request: Request) -> Dataset:
+def _snapped_to_given_numbers(design: Design, dataset: Dataset, plan: Plan) -> Dataset:
     """Put the rows that meet a given bandwidth or threshold, but for rounding, exactly at it."""
-    bandwidths = request.bandwidths
+    bandwidths = plan.bandwidths
     given = [each for each in (bandwidths.h, bandwidths.b) if isinstance(each, tuple)]
     samples = list(dataset.samples)
     for cell, sample in enumerate(samples):
@@ -61,7 +56,7 @@ def _snapped_to_given_numbers(design: Design, dataset: Dataset, request: Request
                 edges |= {-left, right}
             sample = replace(sample, x=snapped(sample.x, edges, design.origin))
         if design.target.grid is THRESHOLDS:
-            thresholds = request.outcomes[dataset.description.outcome_of(cell)].points
+            thresholds = plan.outcomes[dataset.description.outcome_of(cell)].points
             if thresholds is not None:
                 sample = replace(sample, y=snapped(sample.y, thresholds))
         samples[cell] = sample
@@ -134,31 +129,21 @@ def _outcome_findings(
     """Return what is found in each of one outcome's groups."""
     estimand = design.target
     description = dataset.description
-    smeared = outcome.options.smeared
+    is_blurred = outcome.options.is_blurred
     values = few_values(outcome.windows) if estimand.distributional else None
     tail_df = np.inf
     if values is not None and estimand.grid is THRESHOLDS:
         tail_df = _tail_df(outcome, points)
-    reason = choice.reason_against_density(description, number, max(outcome.atoms), smeared)
+    reason = choice.reason_against_density(description, number, max(outcome.atoms), is_blurred)
     if reason is None and estimand.of_arm_quantiles:
         reason = choice.reason_against_pilot(description, number, cells, effects.fvalues)
 
     findings = []
-    for group, cell in enumerate(with_progress(description.cells_of(number), "Diagnostics")):
+    for group, cell in enumerate(description.cells_of(number)):
         window = cells.windows[cell]
         indicator_df = min(window.df, window.local.effective_rows)
         df = min(indicator_df, tail_df) if estimand.of_indicators else window.df
-        detrended_mass = outcome.detrended_masses[group]
-        warnings = cell_warnings(design, dataset, cell, window, points, detrended_mass)
-        cautions = curvature_cautions(
-            estimand, window, request.curvature, cell, has_groups=bool(description.groups)
-        )
-        for caution in cautions:
-            warnings += ((CurvatureWarning.__name__, caution),)
         is_watched = request.watches_gaps and window.bound is None and estimand.allows_for_bias
-        spread = None
-        if description.along is not None:
-            spread = Spread.of(dataset.samples[cell], window.local, description.along, group)
         findings.append(
             CellFindings(
                 nobs=len(dataset.samples[cell]),
@@ -167,16 +152,17 @@ def _outcome_findings(
                 df=None if df == np.inf else df,
                 indicator_df=indicator_df,
                 atom=outcome.atoms[group],
-                smeared=smeared,
+                is_blurred=is_blurred,
                 values=None if values is None else len(values),
                 reason_against_density=reason,
                 weight=_weight_inside(window),
                 singletons=_singletons(window),
                 covariate_error=window.errors.is_joint,
                 lags=window.variance.lags(window.errors),
-                rests_on_no_bend=is_watched and has_gap(design, dataset, window, tuning.WIDE_GAP),
-                warnings=warnings,
-                spread=spread,
+                ignores_bias_in_gap=is_watched
+                and has_gap(design, dataset, window, tuning.WIDE_GAP),
+                detrended_mass=outcome.detrended_masses[group],
+                spread=description.grouping.spread(group, dataset.samples[cell], window.local),
                 variance_slopes=None if design.kink else variance_slopes(estimand, window, points),
             )
         )
@@ -193,24 +179,21 @@ def _with_dependent_sets(
     return [replace(own, dependent_set=number) for own, number in pairs]
 
 
-def _settings(
-    request: Request,
-    decided: Decisions,
-    outcomes: Sequence[OutcomeWindows],
-    bounds: Curvature | None,
-) -> Settings:
+def _settings(plan: Plan, outcomes: Sequence[OutcomeWindows], bounds: Curvature | None) -> Settings:
     windows = []
     detrend = []
     for outcome in outcomes:
         windows += outcome.windows
         detrend += [bool(outcome.options.detrend)] * len(outcome.windows)
     return Settings(
-        request=request,
+        request=plan.request,
         h=tuple(window.local.h for window in windows),
         b=tuple(window.local.b for window in windows),
         detrend=tuple(detrend),
         curvature=bounds,
-        drops_correction=decided.drops_correction,
+        drops_correction=plan.drops_correction,
+        inherits_bandwidths=plan.inherits_bandwidths,
+        repaired_together=plan.repaired_together,
     )
 
 
@@ -226,47 +209,49 @@ def _statistics_now(
 
 
 def _with_fallback_bounds(
-    design: Design, dataset: Dataset, plan: Request, decided: Decisions, windows: Sequence[Window]
-) -> Decisions | None:
+    design: Design, dataset: Dataset, plan: Plan, windows: Sequence[Window]
+) -> Plan | None:
     """Decide to allow for bias, where a fit reaches across a gap and the trend bends."""
-    if not plan.watches_gaps:
+    if not plan.request.watches_gaps:
         return None
+    may_drop = plan.request.may_drop_correction
     shared_along: set[str] = set()
-    if plan.bandwidths.rule or plan.may_drop_correction:  # the bandwidths are, or were, selected
+    if plan.bandwidths.rule or may_drop:  # the bandwidths are, or were, selected
         shared_along = {OUTCOME, GROUP} - set(plan.bandwidths.separate_by)
     together = dataset.description.cell_index.along(shared_along)
     bounds = fallback_bounds(design, dataset, windows, together)
     if bounds is None:
         return None
-    drops = tuple(plan.may_drop_correction and own is not None for own in bounds.limits)
-    return replace(decided, curvature=bounds, drops_correction=drops)
+    drops = tuple(may_drop and own is not None for own in bounds.limits)
+    return replace(plan, curvature=bounds, drops_correction=drops)
+
+
+class Estimated(NamedTuple):
+    """A fit without its warnings, and its windows, which may be too large for it to keep."""
+
+    fit: Fit
+    windows: Sequence[Window]
 
 
 @sound_arithmetic()
 def estimate(
-    design: Design,
-    dataset: Dataset,
-    request: Request,
-    decided: Decisions | None = None,
-    combination: Combination | None = None,
-) -> Fit:
-    """Fit as requested. A refit keeps what was ``decided`` by an earlier fit."""
+    design: Design, dataset: Dataset, plan: Plan, combination: Combination | None = None
+) -> Estimated:
+    """Fit as planned, and let the data decide what the plan leaves open."""
     estimand = design.target
     dataset.require_rows("Fitting")
     check_levels_repeat(dataset)
-    decided = decided or Decisions()
-    plan = decided.applied_to(request)
     dataset = _snapped_to_given_numbers(design, dataset, plan)
-    if not decided.drops_correction:
-        decided = replace(decided, drops_correction=(False,) * len(dataset.samples))
-    smoothers = plan.smoothers(decided.drops_correction)
+    if not plan.drops_correction:
+        plan = replace(plan, drops_correction=(False,) * len(dataset.samples))
+    smoothers = plan.request.smoothers(plan.drops_correction)
     bounds = plan.curvature and with_rule_of_thumb(
         plan.curvature, estimand, dataset, smoothers, plan.bandwidths
     )
     outcomes = outcome_windows(design, dataset, plan, smoothers, bounds)
     windows = [window for outcome in outcomes for window in outcome.windows]
-    if bounds is None and (wary := _with_fallback_bounds(design, dataset, plan, decided, windows)):
-        return estimate(design, dataset, request, wary, combination)
+    if bounds is None and (wary := _with_fallback_bounds(design, dataset, plan, windows)):
+        return estimate(design, dataset, wary, combination)
     points = [_points(estimand, outcome) for outcome in outcomes]
     if plan.curvature and bounds:
         bounds = settled_bounds(plan.curvature, bounds, design, dataset, windows, points)
@@ -277,12 +262,12 @@ def estimate(
     cell_findings = []
     for number, outcome in enumerate(outcomes):
         cell_findings += _outcome_findings(
-            design, dataset, request, cells, effects, number, outcome, points[number]
+            design, dataset, plan.request, cells, effects, number, outcome, points[number]
         )
     cell_findings = _with_dependent_sets(cell_findings, windows)
     clusters = _cluster_counts(windows) if len(windows) > 1 else ()
-    settings = _settings(request, decided, outcomes, bounds)
-    rules = decided.rules or Rules.current()
+    settings = _settings(plan, outcomes, bounds)
+    rules = plan.rules or Rules.current()
     findings, automatic = conclude(
         design=design,
         quantity=estimand,
@@ -290,7 +275,6 @@ def estimate(
         effects=effects,
         cells=cell_findings,
         clusters=clusters,
-        of_data=data_warnings(design, dataset, settings),
         summed=summed_axes(combination),
         rules=rules,
     )
@@ -300,7 +284,7 @@ def estimate(
         known=_statistics_now(estimand, cells, automatic),
         at_hand=cells,
     )
-    return Fit(
+    fit = Fit(
         design=design,
         dataset=dataset,
         settings=settings,
@@ -314,3 +298,4 @@ def estimate(
         derivation=None,
         release=__version__,
     )
+    return Estimated(fit, windows)

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from rdwald._base.aliases import Array
-from rdwald._fitting import overlap
-from rdwald._inference.index import GROUP, OUTCOME
+from rdwald._base.caution import Caution
+from rdwald._exceptions import RDWarning
+from rdwald._inference.index import OUTCOME
 from rdwald._inputs.description import Description
-
-Warnings: TypeAlias = tuple[tuple[str, str], ...]  # each one's class name and message
+from rdwald._inputs.grouping import Spread
 
 
 @dataclass(frozen=True)
@@ -22,16 +21,17 @@ class CellFindings:
     df: float | None  # None for normal critical values
     indicator_df: float  # for contrasts of indicators, whose variance is poorly estimated
     atom: float  # the largest atom's mass, or zero where none matters
-    smeared: bool  # whether detrending would have done harm, and was left out
+    is_blurred: bool  # whether detrending would have blurred a mass point, and was left out
     values: int | None  # how many the outcome has, where they are few
     reason_against_density: str | None
-    warnings: Warnings
     weight: float | None  # the sum of the sampling weights, if there are any
     singletons: int  # rows that their own fixed effect explains, and that so tell nothing
     covariate_error: bool  # whether the errors allow for that of the covariates' coefficients
     lags: int | None  # of serial correlation, where the errors allow for it
-    rests_on_no_bend: bool  # whether it reaches across a wide gap, and allows for no bias there
-    spread: overlap.Spread | None = None  # along the covariate, where groups overlap
+    ignores_bias_in_gap: bool  # whether it reaches across a wide gap, and allows for no bias there
+    warnings: tuple[Caution, ...] = ()
+    detrended_mass: float = 0.0  # of a mass point or a floor that was detrended on request
+    spread: Spread | None = None  # along the moderator, where groups overlap
     dependent_set: int = 0  # cells with different numbers share no row or cluster
     # The t ratio of an untreated mean that effects are a percentage of, where it is low.
     low_base: float | None = None
@@ -39,18 +39,10 @@ class CellFindings:
     variance_slopes: tuple[float, float] | None = None
 
 
-def spreads_of(cells: Sequence[CellFindings], numbers: Array) -> list[overlap.Spread]:
-    return [own for number in numbers if (own := cells[number].spread) is not None]
-
-
 def rows_by_outcome(cells: Sequence[CellFindings], description: Description) -> Array:
-    """Add up each outcome's rows over its groups, below the cutoff and above it."""
-    if description.along is not None:
-        by_outcome = [spreads_of(cells, own) for _, own in description.cell_index.split(OUTCOME)]
-        sides = ("below", "above")
-        return np.array([[overlap.count(own, side) for side in sides] for own in by_outcome])
-    rows = np.array([cell.rows for cell in cells])
-    return description.cell_index.along([GROUP]).reduce(np.add, rows)
+    """Count each outcome's observations in all its groups, below the cutoff and above it."""
+    by_outcome = [[cells[cell] for cell in own] for _, own in description.cell_index.split(OUTCOME)]
+    return np.array([description.grouping.count_in_bandwidth(own) for own in by_outcome])
 
 
 @dataclass(frozen=True)
@@ -60,9 +52,9 @@ class Findings:
     df: float | None
     indicator_df: float
     atom: float
-    smeared: bool
-    warnings: Warnings
+    is_blurred: bool
     cells: tuple[CellFindings, ...]
+    warnings: tuple[Caution, ...] = ()  # the cells' too, each with its outcome and group
 
     @classmethod
     def of(
@@ -70,7 +62,6 @@ class Findings:
         cells: Sequence[CellFindings],
         description: Description,
         clusters: tuple[int, ...],
-        warnings: Warnings,
     ) -> "Findings":
         below, above = rows_by_outcome(cells, description).max(axis=0).tolist()
         return cls(
@@ -79,7 +70,9 @@ class Findings:
             df=min((cell.df for cell in cells if cell.df is not None), default=None),
             indicator_df=min(cell.indicator_df for cell in cells),
             atom=max(cell.atom for cell in cells),
-            smeared=any(cell.smeared for cell in cells),
-            warnings=warnings,
+            is_blurred=any(cell.is_blurred for cell in cells),
             cells=tuple(cells),
         )
+
+    def warns_of(self, category: type[RDWarning]) -> bool:
+        return any(each.category is category for each in self.warnings)

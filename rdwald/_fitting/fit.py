@@ -17,7 +17,6 @@ from rdwald._estimands.base import Quantity
 from rdwald._estimands.compliers import ARM_CDFS, ARM_QUANTILES
 from rdwald._estimands.grids import levels_of
 from rdwald._estimands.means import MEAN_EFFECTS, MEANS, PERCENT_RATIOS, Means
-from rdwald._estimands.pushing import FUNCTIONAL_DRAWS
 from rdwald._estimands.registry import MEAN, names_where
 from rdwald._estimands.statistics import Statistic, Statistics, WithoutRows
 from rdwald._estimands.unsmoothed import UNSMOOTHED
@@ -35,9 +34,8 @@ from rdwald._methods import registry
 from rdwald._methods.analysis import Analysis, ExponentiatedAnalysis
 from rdwald._methods.base import Estimates
 from rdwald._methods.delta import STUDENTIZED
+from rdwald._methods.pushing import FUNCTIONAL_DRAWS
 from rdwald._methods.ranks import RANKS
-
-_LEAST_ARM_DF = 3.0  # the fewest with which a t distribution has a variance
 
 
 @dataclass(frozen=True)
@@ -139,13 +137,7 @@ class Fit:
 
     @property
     def allowance(self) -> Allowance:
-        return Allowance(
-            design=self.design,
-            description=self.description,
-            asked=self.settings.request.curvature,
-            used=self.settings.curvature,
-            rests_on_no_bend=any(cell.rests_on_no_bend for cell in self.findings.cells),
-        )
+        return Allowance(self.design, self.settings.request.curvature, self.settings.curvature)
 
     @property
     def levels(self) -> Array:
@@ -306,7 +298,7 @@ class Fit:
         has_cluster_df = self.settings.variance.clustered and cells[0].lags is None
         if has_cluster_df or not self.settings.smoother.guards_rare_events:
             return self.degrees
-        halves = [max(cell.indicator_df / 2, _LEAST_ARM_DF) for cell in cells]
+        halves = [max(cell.indicator_df / 2, self.rules.least_arm_df) for cell in cells]
         own = [
             half if half < self.rules.ample_arm_df else cell.df or np.inf
             for half, cell in zip(halves, cells, strict=True)
@@ -419,5 +411,5 @@ class Fit:
     def without_rows(self) -> "Fit":
         statistics = WithoutRows(self.all_statistics(), self.release)
         return replace(
-            self, dataset=replace(self.dataset, samples=(), everyone=()), statistics=statistics
+            self, dataset=replace(self.dataset, samples=(), full_sample=()), statistics=statistics
         )

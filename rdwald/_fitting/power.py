@@ -26,12 +26,6 @@ _NODES = 201  # of the quadrature over one estimate's error
 _LEAST_PERCENT = -100 + 1e-9
 _MOST_GROWTH = 0.25  # of the treated outcome's variance; it takes a power of 0.80 to about 0.75
 
-ADDS_NOISE = (
-    "The true power is lower than this figure implies. It takes the noise to be this sample's, but "
-    "an effect of this size would raise the outcome's variance, as it does for a rare event, a "
-    "count, a share in a tail or a percentage. Simulate the power under the effect that you expect."
-)
-
 
 def _at_worst(effects: Array, bias: Array | None) -> Array:
     """Move the effects towards zero by their worst bias."""

@@ -1,4 +1,4 @@
-"""What the user asked of a fit, and what a refit keeps of an earlier fit's decisions."""
+"""What the user asked of a fit, and the plan that adds what an earlier fit decided."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,17 +17,15 @@ from rdwald._inputs.design import Design
 
 @dataclass(frozen=True)
 class OutcomeOptions:
-    """None stands for what the data are to decide."""
+    """What was asked for one outcome. None leaves a choice to the data."""
 
     points: Array | None
     detrend: bool | None
-    smeared: bool = False  # whether detrending is off because it was found to do harm
-    rare_points: bool = False  # whether they were default ones, with few rows beyond some
 
 
 @dataclass(frozen=True)
 class Request:
-    """The checked arguments of ``fit()``. Nothing in it comes from the rows."""
+    """The checked arguments of ``fit()``. Nothing in it comes from the data."""
 
     smoother: Smoother
     variance: Variance
@@ -69,6 +67,12 @@ class Request:
             outcomes.append(own)
         return replace(self, curvature=curvature, outcomes=tuple(outcomes))
 
+    def variance_of_sum(self, repaired_together: int | None) -> Variance:
+        """Return the variance estimator, with any two-way repair taken over a sum's terms."""
+        if repaired_together is None:
+            return self.variance
+        return replace(self.variance, repaired_together=repaired_together)
+
     def smoothers(self, drops_correction: Sequence[bool]) -> list[Smoother]:
         """Return each cell's smoother."""
         uncorrected = replace(self.smoother, bias_correction=False)
@@ -84,20 +88,32 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Decisions:
-    """What the rows have already decided. Where a field is None, they decide it as requested."""
+class OutcomePlan(OutcomeOptions):
+    """One outcome's options, with the reasons for those that the data settled."""
 
-    bandwidths: Bandwidths | None = None
-    outcomes: tuple[OutcomeOptions, ...] | None = None
-    curvature: Curvature | None = None
-    drops_correction: tuple[bool, ...] = ()  # in each cell, if the bias-aware fallback replaced it
+    is_blurred: bool = False  # whether detrending is off because it would blur a mass point
+    rare_points: bool = False  # whether they were default ones, with few observations beyond some
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a fit is to do. A refit puts an earlier fit's decisions here, and keeps the request."""
+
+    request: Request
+    bandwidths: Bandwidths
+    outcomes: tuple[OutcomePlan, ...]
+    curvature: Curvature | None
+    drops_correction: tuple[bool, ...] = ()  # the fields from here on are those of Settings
+    inherits_bandwidths: bool = False
+    repaired_together: int | None = None
     rules: Rules | None = None  # where the refit is to be a part of the earlier result
 
-    def applied_to(self, request: Request) -> Request:
-        """Return what is left to do, in the form of a request."""
-        return replace(
-            request,
-            bandwidths=self.bandwidths or request.bandwidths,
-            outcomes=self.outcomes or request.outcomes,
-            curvature=self.curvature or request.curvature,
-        )
+    @classmethod
+    def of(cls, request: Request) -> "Plan":
+        """Return the plan of a first fit, for which the data have decided nothing yet."""
+        outcomes = tuple(OutcomePlan(own.points, own.detrend) for own in request.outcomes)
+        return cls(request, request.bandwidths, outcomes, request.curvature)
+
+    @property
+    def variance(self) -> Variance:
+        return self.request.variance_of_sum(self.repaired_together)

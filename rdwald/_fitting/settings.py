@@ -1,12 +1,13 @@
 """A fit's request with what the rows decided, and the windows that these give."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
-from rdwald._base.aliases import Array, Pairs
+from rdwald._base.aliases import Array, Pair, Pairs
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.progress import with_progress
+from rdwald._core.sample import Sample
 from rdwald._core.variance import Variance
 from rdwald._core.weights import LocalContrast, Smoother
 from rdwald._curvature.bounds import Curvature
@@ -20,14 +21,43 @@ from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design
 
 
+class WindowSettings(NamedTuple):
+    """What makes a window out of one outcome's observations in one group."""
+
+    smoother: Smoother
+    h: Pair
+    b: Pair
+    variance: Variance
+
+    def window(
+        self,
+        sample: Sample,
+        known_change: float,
+        check: Callable[[LocalContrast], None] | None = None,
+    ) -> Window:
+        """Cut a sample to its window. Any ``check`` of the weights precedes the first stage."""
+        local = LocalContrast(sample, self.smoother, self.h, self.b)
+        if check is not None:
+            check(local)
+        return window_of(local, self.variance, known_change)
+
+
 @dataclass(frozen=True)
 class Settings:
+    """A request, and every choice that it left to the data."""
+
     request: Request
     h: Pairs
     b: Pairs
     detrend: tuple[bool, ...]  # for each cell
     curvature: Curvature | None  # with every bound settled
     drops_correction: tuple[bool, ...]  # for each cell, whether the bias-aware fallback replaced it
+    inherits_bandwidths: bool = False  # whether they are those of a fit of something else
+    repaired_together: int | None = None  # the terms of a sum that share a two-way repair
+
+    def of_window(self, cell: int) -> WindowSettings:
+        smoother = self.request.smoothers([self.drops_correction[cell]])[0]
+        return WindowSettings(smoother, self.h[cell], self.b[cell], self.variance)
 
     @property
     def smoothers(self) -> list[Smoother]:
@@ -40,7 +70,7 @@ class Settings:
 
     @property
     def variance(self) -> Variance:
-        return self.request.variance
+        return self.request.variance_of_sum(self.repaired_together)
 
     @property
     def rule(self) -> str | None:
@@ -50,9 +80,6 @@ class Settings:
     @property
     def bandwidths(self) -> Bandwidths:
         return Bandwidths(self.h, self.b, self.request.bandwidths.separate_by)
-
-    def with_request(self, **changes: Any) -> "Settings":
-        return replace(self, request=replace(self.request, **changes))
 
     def conventional(self) -> "Settings":
         """Return the settings without bias correction, and without the bias-aware fallback."""
@@ -102,9 +129,8 @@ def corrected_windows(design: Design, dataset: Dataset, settings: Settings) -> l
 
 def _windows(design: Design, dataset: Dataset, settings: Settings) -> list[Window]:
     windows = []
-    for cell, smoother in enumerate(with_progress(settings.smoothers, "Groups")):
-        local = LocalContrast(dataset.samples[cell], smoother, settings.h[cell], settings.b[cell])
-        window = window_of(local, settings.variance, design.known_change)
+    for cell, sample in enumerate(with_progress(dataset.samples, "Groups")):
+        window = settings.of_window(cell).window(sample, design.known_change)
         if settings.detrend[cell]:
             window = window.detrended()
         if settings.curvature is not None:

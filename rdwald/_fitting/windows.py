@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from rdwald._automatic.detrending import atom_mass, floor_mass, smears
+from rdwald._automatic.detrending import atom_mass, blurs, floor_mass
 from rdwald._base import tuning
 from rdwald._base.aliases import Pair
 from rdwald._base.progress import with_progress
@@ -20,15 +20,14 @@ from rdwald._core.bandwidth import (
 from rdwald._core.bins import Bins, side_bins
 from rdwald._core.mserd import select_mserd
 from rdwald._core.sample import Sample
-from rdwald._core.weights import LocalContrast, Smoother
+from rdwald._core.weights import Smoother
 from rdwald._core.worst_bias import Bound
 from rdwald._curvature.bandwidth import select_under_bound
 from rdwald._curvature.bounds import Curvature
-from rdwald._estimands.local_wald import window_of
 from rdwald._estimands.window import Window
-from rdwald._exceptions import RDError
-from rdwald._fitting.covariate_checks import check_identified
-from rdwald._fitting.request import OutcomeOptions, Request
+from rdwald._fitting.identification import check_identified
+from rdwald._fitting.request import OutcomePlan, Plan
+from rdwald._fitting.settings import WindowSettings
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design
@@ -38,7 +37,7 @@ from rdwald._inputs.design import Design
 class OutcomeWindows:
     """One outcome's windows. Each list has an entry for every group."""
 
-    options: OutcomeOptions  # with ``detrend`` settled
+    options: OutcomePlan  # with ``detrend`` settled
     windows: list[Window]
     atoms: list[float]  # the mass of the largest that matters
     detrended_masses: list[float]  # of an atom or a floor that was detrended on request
@@ -51,16 +50,17 @@ class _Builder:
         self,
         design: Design,
         dataset: Dataset,
-        request: Request,
+        plan: Plan,
         smoothers: Sequence[Smoother],
         trend_bounds: Curvature | None,
     ) -> None:
         self._trend_bounds = trend_bounds
         self._design = design
         self._estimand = design.target
+        self._dataset = dataset
         self._samples = dataset.samples
         self._description = dataset.description
-        self._request = request
+        self._plan = plan
         self._smoothers = smoothers
         self._group_bins: dict[int, list[Bins]] = {}
 
@@ -74,7 +74,7 @@ class _Builder:
             self._group_bins[group] = side_bins(sample)
         return self._group_bins[group]
 
-    def select(self, outcome: int, options: OutcomeOptions) -> list[Selected]:
+    def select(self, outcome: int, options: OutcomePlan) -> list[Selected]:
         """Select the bandwidths that suit each of an outcome's groups."""
         description = self._description
         if self._selects_once():
@@ -95,10 +95,10 @@ class _Builder:
         sample: Sample,
         bins: Callable[[], list[Bins]],  # which rdrobust's rule does not need
         smoother: Smoother,
-        options: OutcomeOptions,
+        options: OutcomePlan,
         needed: float = 0.0,
     ) -> Selected:
-        rule = str(self._request.bandwidths.h)
+        rule = str(self._plan.bandwidths.h)
         if rule == "mserd":
             return select_mserd(sample, smoother)
         target = partial(self._estimand.bandwidth_target, detrend=options.detrend)
@@ -106,17 +106,16 @@ class _Builder:
 
     def _selects_once(self) -> bool:
         description = self._description
-        overlap = description.along is not None and description.group_count > 1
-        is_shared = GROUP not in self._request.bandwidths.separate_by
+        overlap = description.grouping.overlaps and description.group_count > 1
+        is_shared = GROUP not in self._plan.bandwidths.separate_by
         return overlap and is_shared and not self._trend_bounds
 
-    def _select_on_all_rows(self, outcome: int, options: OutcomeOptions) -> list[Selected]:
+    def _select_on_all_rows(self, outcome: int, options: OutcomePlan) -> list[Selected]:
         """Select once for groups that overlap, with each row taken once. A thin one widens its own.
 
         Each group's own estimate of the curvature is noisy, and their mean gives a narrow window.
         """
         description = self._description
-        assert description.along is not None
         cells = description.cells_of(outcome)
         smoother = self._smoothers[cells[0]]
         least = []
@@ -126,8 +125,7 @@ class _Builder:
             with description.naming_cell(cell):
                 least.append(least_bandwidth(bins, smoother.degree))
             ample.append(ample_distance(bins, smoother))
-        groups = [self._samples[cell] for cell in cells]
-        sample = description.along.each_row_once(groups, weighted=description.weights is not None)
+        sample = self._dataset.joined_groups(self._dataset.samples_of(outcome))
         all_bins = cache(partial(side_bins, sample))
         select = partial(self._by_rule, sample, all_bins, smoother, options)
         shared = select()
@@ -140,28 +138,28 @@ class _Builder:
         ]
 
     def _select_under_bound(self, cell: int, bound: Bound) -> Selected:
-        assert self._request.curvature is not None
+        assert self._plan.curvature is not None
         return select_under_bound(
             self._estimand,
             self._samples[cell],
             self._bins(cell),
             self._smoothers[cell],
             bound.outcome,
-            is_given=self._request.curvature.gives_outcome(cell),
+            is_given=self._plan.curvature.gives_outcome(cell),
         )
 
     def pooled(self, selected: Sequence[Selected]) -> Pair:
-        request = self._request
-        return pool_bandwidths(selected, request.smoother.degree, str(request.bandwidths.h))
+        plan = self._plan
+        return pool_bandwidths(selected, plan.request.smoother.degree, str(plan.bandwidths.h))
 
     def by_group(self, selected: Sequence[Selected]) -> list[Pair]:
         """Return the main and the bias bandwidth that each of an outcome's groups gets."""
-        if GROUP in self._request.bandwidths.separate_by or self._selects_once():
+        if GROUP in self._plan.bandwidths.separate_by or self._selects_once():
             return [self.pooled([each]) for each in selected]
         return [self.pooled(selected)] * len(selected)
 
     def _window(self, cell: int, selected: Pair | None) -> Window:
-        given = self._request.bandwidths
+        given = self._plan.bandwidths
         if selected is None:
             assert not isinstance(given.h, str)
             h = b = given.h[cell]
@@ -170,17 +168,12 @@ class _Builder:
             b = (selected[1], selected[1]) if self._smoothers[cell].bias_correction else h
         if given.b is not None:
             b = given.b[cell]
-        local = LocalContrast(self._samples[cell], self._smoothers[cell], h, b)
-        check_identified(local, self._description)
-        if np.ptp(local.sample.y) == 0:
-            name = self._description.outcome_names[self._description.outcome_of(cell)]
-            raise RDError(
-                f"The outcome {name!r} is constant within the bandwidth. Use a wider one."
-            )
-        return window_of(local, self._request.variance, self._design.known_change)
+        bare = WindowSettings(self._smoothers[cell], h, b, self._plan.variance)
+        check = partial(check_identified, description=self._description, cell=cell)
+        return bare.window(self._samples[cell], self._design.known_change, check)
 
     def build(
-        self, outcome: int, options: OutcomeOptions, selected: Sequence[Pair] | None = None
+        self, outcome: int, options: OutcomePlan, selected: Sequence[Pair] | None = None
     ) -> OutcomeWindows:
         """Build an outcome's windows, at the given bandwidths unless some were ``selected``."""
         windows = []
@@ -197,7 +190,7 @@ class _Builder:
         return self._settle_trend(options, windows, atoms)
 
     def _settle_trend(
-        self, options: OutcomeOptions, windows: list[Window], atoms: list[float]
+        self, options: OutcomePlan, windows: list[Window], atoms: list[float]
     ) -> OutcomeWindows:
         none = [0.0] * len(windows)
         if options.detrend is False or (options.detrend is None and any(atoms)):
@@ -206,14 +199,14 @@ class _Builder:
         floors = [floor_mass(window, self._estimand.grid, options.points) for window in windows]
         if options.detrend:
             return OutcomeWindows(options, detrended, atoms, list(map(max, atoms, floors)))
-        if not self._design.kink and any(map(smears, windows, detrended, floors)):
-            options = replace(options, detrend=False, smeared=True)
+        if not self._design.kink and any(map(blurs, windows, detrended, floors)):
+            options = replace(options, detrend=False, is_blurred=True)
             return OutcomeWindows(options, windows, atoms, none)
         return OutcomeWindows(replace(options, detrend=True), detrended, atoms, none)
 
-    def at_selected_bandwidths(self, outcome: int, asked: OutcomeOptions) -> OutcomeWindows:
+    def at_selected_bandwidths(self, outcome: int, asked: OutcomePlan) -> OutcomeWindows:
         built = self.build(outcome, asked, self.by_group(self.select(outcome, asked)))
-        if built.options.smeared and not asked.smeared:
+        if built.options.is_blurred and not asked.is_blurred:
             # The bandwidths were selected for the detrended outcome, which is not the one to fit.
             return self.at_selected_bandwidths(outcome, built.options)
         return built
@@ -222,11 +215,11 @@ class _Builder:
         """Build every outcome's windows at the one pair of bandwidths that suits them all."""
         all_options = []
         all_selected = []
-        for outcome, options in enumerate(with_progress(self._request.outcomes, "Outcomes")):
+        for outcome, options in enumerate(with_progress(self._plan.outcomes, "Outcomes")):
             selected = self.select(outcome, options)
-            if options.detrend is None:  # whether it smears shows only in the outcome's own windows
+            if options.detrend is None:  # whether it blurs shows only in the outcome's own windows
                 settled = self.build(outcome, options, self.by_group(selected)).options
-                if settled.smeared:
+                if settled.is_blurred:
                     options = settled
                     selected = self.select(outcome, options)
             all_options.append(options)
@@ -238,15 +231,15 @@ class _Builder:
 def outcome_windows(
     design: Design,
     dataset: Dataset,
-    request: Request,
+    plan: Plan,
     smoothers: Sequence[Smoother],
     trend_bounds: Curvature | None,
 ) -> list[OutcomeWindows]:
-    """``trend_bounds`` are the bounds on curvature in ``request``, with none left to the data."""
-    builder = _Builder(design, dataset, request, smoothers, trend_bounds)
-    outcomes = enumerate(with_progress(request.outcomes, "Outcomes"))
-    if not isinstance(request.bandwidths.h, str):
+    """``trend_bounds`` are the bounds on curvature in ``plan``, with none left to the data."""
+    builder = _Builder(design, dataset, plan, smoothers, trend_bounds)
+    outcomes = enumerate(with_progress(plan.outcomes, "Outcomes"))
+    if not isinstance(plan.bandwidths.h, str):
         return [builder.build(number, asked) for number, asked in outcomes]
-    if len(request.outcomes) > 1 and OUTCOME not in request.bandwidths.separate_by:
+    if len(plan.outcomes) > 1 and OUTCOME not in plan.bandwidths.separate_by:
         return builder.at_one_bandwidth()
     return [builder.at_selected_bandwidths(number, asked) for number, asked in outcomes]

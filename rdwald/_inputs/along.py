@@ -17,7 +17,7 @@ from rdwald._core.distribution import weighted_quantiles
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns, labels
 from rdwald._inputs.clock import DAY, in_days
-from rdwald._inputs.nearness import Nearness
+from rdwald._inputs.moderator import Moderator
 from rdwald._inputs.rounding import as_typed
 
 _EPOCH = pd.Timestamp("1970-01-01")
@@ -129,7 +129,9 @@ def _defaults(
     return np.unique(values), round(float(width), digits)
 
 
-def settle(asked: Along, name: str, series: pd.Series, x: Array, weights: Array | None) -> Nearness:
+def settle(
+    asked: Along, name: str, series: pd.Series, x: Array, weights: Array | None
+) -> Moderator:
     """Fill in the defaults, from rows at the distances ``x`` from the cutoff."""
     dated = _is_dated(series)
     read_covariate(series.iloc[:1], name)  # text is refused before at= is blamed
@@ -145,11 +147,11 @@ def settle(asked: Along, name: str, series: pd.Series, x: Array, weights: Array 
         width = _given_width(asked.width, dated)
     if (values + width / 2 == values).any():
         raise RDError("Along: width is too small to tell from zero beside the values.")
-    return Nearness.of(name, values, width, dated)
+    return Moderator.of(name, values, width, dated, is_default=asked.width is None)
 
 
-def group_labels(nearness: Nearness) -> list[Any]:
-    if not nearness.dated:
-        return list(map(labels.simple_label, nearness.values))
-    times = [(_EPOCH + value * DAY).round("ms") for value in nearness.values]
+def group_labels(moderator: Moderator) -> list[Any]:
+    if not moderator.dated:
+        return list(map(labels.simple_label, moderator.values))
+    times = [(_EPOCH + value * DAY).round("ms") for value in moderator.values]
     return [labels.as_typed_label(str(time)) for time in times]

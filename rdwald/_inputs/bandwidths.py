@@ -1,6 +1,6 @@
 """The bandwidth arguments: a rule, or a number or pair for all, or for each group or outcome."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple, get_args
@@ -10,10 +10,11 @@ import pandas as pd
 
 from rdwald._base.aliases import Pair, Pairs
 from rdwald._base.arguments import check_choice, check_flag
+from rdwald._base.caution import Caution, Cautions
 from rdwald._base.choices import BandwidthRule
 from rdwald._core.variance import Variance
 from rdwald._core.weights import Smoother
-from rdwald._exceptions import RDError
+from rdwald._exceptions import RDError, RDWarning
 from rdwald._inference.index import GROUP, OUTCOME, Selection
 from rdwald._inputs.description import Description, find_label
 from rdwald._inputs.design import Design, check_distance
@@ -144,7 +145,7 @@ def _bandwidths_of_result(result: Any) -> tuple[Any, Any] | None:
     return tuple(h), tuple(b)
 
 
-def cautions_on_result(result: Any, design: Design, smoother: Smoother) -> Iterator[str]:
+def cautions_on_result(result: Any, design: Design, smoother: Smoother) -> Cautions:
     """Say where a result of rdrobust, whose bandwidths are reused, is that of another problem."""
     if getattr(result, "bws", None) is None:
         return
@@ -156,9 +157,10 @@ def cautions_on_result(result: Any, design: Design, smoother: Smoother) -> Itera
         if isinstance(theirs, Real) and not np.isclose(float(theirs), own, rtol=1e-6, atol=0):
             differences.append(f"{_RDROBUST_NAMES[name]} {theirs:g}, not {own:g}")
     if differences:
-        yield (
+        yield Caution(
+            RDWarning,
             f"bandwidth: that result was selected for {' and for '.join(differences)}. Its "
-            "bandwidths are used as they are, and may not suit this fit."
+            "bandwidths are used as they are, and may not suit this fit.",
         )
 
 

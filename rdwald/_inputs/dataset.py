@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,19 +9,19 @@ import pandas as pd
 import patsy
 
 from rdwald._base.aliases import Array
+from rdwald._base.errors import advised, placed
 from rdwald._base.limits import MAX_GROUPS
 from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._exceptions import RDError
-from rdwald._inference.index import GROUP, Index
 from rdwald._inputs import along, columns, labels, midpoints, pooling, roles
 from rdwald._inputs.captions import Captions, check_labels
 from rdwald._inputs.description import (
     Description,  # old pickles look for it here
-    advice_on_many_numbers,
 )
 from rdwald._inputs.design import Design
 from rdwald._inputs.dummies import CovariateMatrix
-from rdwald._inputs.nearness import Nearness
+from rdwald._inputs.grouping import DISJOINT, group_sizes
+from rdwald._inputs.moderator import Moderator
 from rdwald._inputs.reading import other_covariates
 from rdwald._inputs.rounding import snapped, with_ties_joined
 from rdwald._inputs.source import Source
@@ -31,42 +30,22 @@ from rdwald._inputs.variables import Variables
 _CAUSES_OF_NO_ROWS = "Check by, subset, donut, the weights and missing values."
 
 
-def group_sizes(samples: Sequence[Sample], cells: Index) -> tuple[int, ...]:
-    """Count each group's rows that have any outcome."""
-    sizes = []
-    for _, numbers in cells.split(GROUP):
-        units = [samples[cell].units for cell in numbers]
-        if all(own is units[0] for own in units):
-            sizes.append(len(samples[numbers[0]]))
-        else:
-            sizes.append(len(pd.unique(np.concatenate([own for own in units if own is not None]))))
-    return tuple(sizes)
-
-
-def count_rows(samples: Sequence[Sample], description: Description) -> int:
-    """Count the rows of all the cells, each once."""
-    if description.along is None:
-        return sum(group_sizes(samples, description.cell_index))
-    units = [sample.units for sample in samples if sample.units is not None]
-    is_held = np.zeros(max(own.max(initial=0) for own in units) + 1, dtype=bool)
-    for own in units:
-        is_held[own] = True
-    return int(np.count_nonzero(is_held))
-
-
 @dataclass(frozen=True)
 class Dataset:
     samples: tuple[Sample, ...]  # one for each cell; empty once the rows have been removed
     description: Description
-    # Each group's rows that have a running value, where the samples lack some. In these, ``y`` has
-    # a column for each outcome, which says whether a row is USED, LACKING a value or IN_DONUT. A
-    # binary treatment ``d`` may be UNKNOWN.
-    everyone: tuple[Sample, ...] = ()
+    # Each group's observations before exclusions, with their ``statuses``, if any were excluded.
+    # A binary treatment ``d`` may be UNKNOWN there, and ``y`` stands for nothing.
+    full_sample: tuple[Sample, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Old pickles of models call the description ``about``."""
+        """Read a pickle. Earlier releases had other names, and held the statuses in ``y``."""
         description = state.get("description") or state["about"]
-        Dataset.__init__(self, state["samples"], description, state.get("everyone", ()))
+        earlier = tuple(
+            replace(group, y=group.x, statuses=group.y) if group.y.ndim == 2 else group
+            for group in state.get("everyone", ())
+        )
+        Dataset.__init__(self, state["samples"], description, state.get("full_sample", earlier))
 
     def require_rows(self, purpose: str) -> tuple[Sample, ...]:
         if not self.samples:
@@ -77,7 +56,7 @@ class Dataset:
         return Dataset(
             samples=tuple(replace(sample, clusters=None) for sample in self.samples),
             description=replace(self.description, cluster=None, ways=1),
-            everyone=tuple(replace(group, clusters=None) for group in self.everyone),
+            full_sample=tuple(replace(group, clusters=None) for group in self.full_sample),
         )
 
     def samples_of(self, outcome: int) -> list[Sample]:
@@ -86,29 +65,34 @@ class Dataset:
     def with_samples(self, samples: Sequence[Sample], **changes: Any) -> "Dataset":
         """Return other rows, counted again, with any ``changes`` to the description."""
         sizes = group_sizes(samples, self.description.cell_index)
-        nobs = count_rows(samples, self.description) if self.description.along else sum(sizes)
+        nobs = self.description.grouping.count(samples, self.description.cell_index)
         description = replace(self.description, nobs=nobs, sizes=sizes, **changes)
-        return Dataset(tuple(samples), description, self.everyone)
+        return Dataset(tuple(samples), description, self.full_sample)
+
+    def joined_groups(self, groups: Sequence[Sample]) -> Sample:
+        """Join groups that overlap into one sample, without the moderator's kernel weights."""
+        assert self.description.along is not None
+        weighted = self.description.weights is not None
+        return self.description.along.each_row_once(groups, weighted=weighted)
 
     def each_row_once(self) -> "Dataset":
-        """Join groups that overlap into one sample for each outcome, without their nearness."""
+        """Return the data with any groups that overlap joined into one."""
         description = self.description
-        if description.along is None or not self.samples:
+        if not (description.grouping.overlaps and self.samples):
             return self
-        once = partial(description.along.each_row_once, weighted=description.weights is not None)
         outcomes = range(len(description.outcome_names))
         return Dataset(
-            samples=tuple(once(self.samples_of(outcome)) for outcome in outcomes),
+            samples=tuple(self.joined_groups(self.samples_of(outcome)) for outcome in outcomes),
             description=replace(
                 description, by=None, groups=[], sizes=(description.nobs,), along=None
             ),
-            everyone=(once(self.everyone),) if self.everyone else (),
+            full_sample=(self.joined_groups(self.full_sample),) if self.full_sample else (),
         )
 
 
 def _group_rows(variables: Variables, keep: Array) -> tuple[list[Any], list[Array]]:
     """Return the groups' labels, and the rows of each."""
-    advice = advice_on_many_numbers(variables.names["by"], variables.all_groups)
+    advice = DISJOINT.advice_on_failure(variables.names["by"], variables.all_groups)
     if len(variables.all_groups) > MAX_GROUPS:
         raise RDError(
             f"by has {len(variables.all_groups):,} groups; the limit is {MAX_GROUPS}. "
@@ -223,7 +207,7 @@ def _distances(variables: Variables, design: Design) -> Array:
     return x if design.rounded is None else midpoints.midpoints(x, design.rounded, design.step)
 
 
-def settled_nearness(variables: Variables, design: Design) -> Nearness | None:
+def settled_moderator(variables: Variables, design: Design) -> Moderator | None:
     """Fill in the defaults of any ``Along``, from rows that need not have an outcome."""
     if "along" not in variables.series:
         return None
@@ -236,17 +220,17 @@ def settled_nearness(variables: Variables, design: Design) -> Nearness | None:
     return along.settle(given.by, variables.names["by"], variables.series["along"], x, weights)
 
 
-def build_dataset(variables: Variables, design: Design, nearness: Nearness | None) -> Dataset:
+def build_dataset(variables: Variables, design: Design, moderator: Moderator | None) -> Dataset:
     x = _distances(variables, design)
     outcomes = roles.read_outcomes(variables)
     y = outcomes[0] if len(outcomes) == 1 else np.column_stack(outcomes)
     d = roles.read_treatment(variables, design)
     weights = roles.read_weights(variables)
     covariate = pieces = None
-    if nearness is not None:
-        covariate = along.read_covariate(variables.series["along"], nearness.name)
-        covariate = snapped(covariate, nearness.exact_ends)
-        pieces = nearness.pieces(covariate)
+    if moderator is not None:
+        covariate = along.read_covariate(variables.series["along"], moderator.name)
+        covariate = snapped(covariate, moderator.exact_ends)
+        pieces = moderator.pieces(covariate)
     keep, dropped = _rows_in_use(design, x, weights, pieces)
 
     below = design.is_below(x)
@@ -282,13 +266,13 @@ def build_dataset(variables: Variables, design: Design, nearness: Nearness | Non
     if keep.any():
         pooling.caution_on_one_sided_cutoffs(variables, samples, group_rows)
         pooling.caution_on_last_admitted(variables, samples, group_rows)
-    if nearness is not None:
-        groups, samples = along.group_labels(nearness), nearness.groups(samples[0])
+    if moderator is not None:
+        groups, samples = along.group_labels(moderator), moderator.groups(samples[0])
     nobs = int(np.count_nonzero(keep))
     description = _describe(variables, groups, nobs, variables.dropped | dropped)
     if description.outcomes:
         samples = _for_each_outcome(samples)
-    return check_sides(Dataset(tuple(samples), replace(description, along=nearness)))
+    return check_sides(Dataset(tuple(samples), replace(description, along=moderator)))
 
 
 def with_captions(dataset: Dataset, variables: Variables, given: object) -> Dataset:
@@ -306,14 +290,13 @@ def with_captions(dataset: Dataset, variables: Variables, given: object) -> Data
     return replace(dataset, description=replace(description, captions=captions))
 
 
-def check_sides(dataset: Dataset, advice: str = _CAUSES_OF_NO_ROWS) -> Dataset:
+def check_sides(dataset: Dataset, cause: str = "", advice: str = _CAUSES_OF_NO_ROWS) -> Dataset:
+    """Refuse an outcome or a group that has no observation on some side of the cutoff."""
     for cell, sample in enumerate(dataset.samples):
         for name, side in zip(SIDES, sample.sides, strict=True):
             if side.start == side.stop:
-                raise RDError(
-                    f"{dataset.description.in_cell(cell)}No rows are left {name} the cutoff. "
-                    f"{advice} {dataset.description.advice_on_groups}".rstrip()
-                )
+                with dataset.description.naming_cell(cell):
+                    raise advised(f"No rows are left {name} the cutoff. {cause}".rstrip(), advice)
     return dataset
 
 
@@ -354,12 +337,12 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
         )
     description = dataset.description
     name = " and ".join(name for _, name in ways)
-    coded = _with_clusters([*dataset.samples, *dataset.everyone], [series for series, _ in ways])
+    coded = _with_clusters([*dataset.samples, *dataset.full_sample], [series for series, _ in ways])
     samples = coded[: len(dataset.samples)]
-    everyone = coded[len(dataset.samples) :]
+    full_sample = coded[len(dataset.samples) :]
 
     dropped = dict(description.dropped)
-    lost = description.nobs - count_rows(samples, description)
+    lost = description.nobs - description.grouping.count(samples, description.cell_index)
     if lost and description.missing == "raise":
         raise RDError(
             f"cluster {name!r} is missing in {lost:,} rows and missing='raise'. Fill them, or "
@@ -372,9 +355,9 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
     for series, own_name in ways:
         for caution in labels.cautions(series, f"cluster {own_name!r}"):
             cautions += (("cluster", caution),)
-    if sum(map(len, everyone)) < sum(map(len, dataset.everyone)):
-        lost = _count_positions(dataset.everyone) - _count_positions(everyone)
-    clustered = replace(dataset, everyone=tuple(everyone)).with_samples(
+    if sum(map(len, full_sample)) < sum(map(len, dataset.full_sample)):
+        lost = _count_positions(dataset.full_sample) - _count_positions(full_sample)
+    clustered = replace(dataset, full_sample=tuple(full_sample)).with_samples(
         samples,
         cluster=name,
         ways=len(ways),
@@ -382,7 +365,7 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
         cautions=cautions,
         unseen=description.unseen + lost,
     )
-    return check_sides(clustered, f"The cluster {name!r} is missing in all of them. Fill it in.")
+    return check_sides(clustered, f"The cluster {name!r} is missing in all of them.", "Fill it in.")
 
 
 def _with_units(dataset: Dataset) -> Dataset:
@@ -403,7 +386,7 @@ def _with_covariates(dataset: Dataset, variables: Variables, matrix: CovariateMa
     swapped = dataset.with_samples(
         samples, covariates=matrix.names, categoricals=matrix.categoricals, absorbed=()
     )
-    return check_sides(swapped, f"The covariate {matrix.names[0]} is missing in each of them.")
+    return check_sides(swapped, f"The covariate {matrix.names[0]} is missing in each of them.", "")
 
 
 class UnusableCovariateError(RDError):
@@ -429,7 +412,7 @@ def covariate_sets(
             try:
                 sets.append(_with_covariates(dataset, variables, variables.covariates))
             except RDError as error:
-                raise UnusableCovariateError(str(error)) from None
+                raise placed("", error, kind=UnusableCovariateError) from None
     if not sets:
         raise RDError(f"covariates names no variable that varies: {covariates!r}.")
     return sets

@@ -13,15 +13,17 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import suggestion
-from rdwald._exceptions import RDError
+from rdwald._base.caution import Caution
+from rdwald._base.errors import placed
+from rdwald._exceptions import CodingWarning, RDError
 from rdwald._inference.index import GROUP, OUTCOME, Index, cell_index
-from rdwald._inputs.captions import Captions
+from rdwald._inputs.captions import Captions, without_categories
 from rdwald._inputs.categories import AllCategories, Categorical
+from rdwald._inputs.grouping import DISJOINT, Grouping
 from rdwald._inputs.labels import crossed_label, label_position
-from rdwald._inputs.nearness import Nearness
+from rdwald._inputs.moderator import Moderator
 
 _LISTED = 6
-_MANY_NUMBERS = 15  # of groups, which then may be the values of a covariate
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Description:
     notes: list[str]
     cluster: str | None = None
     categoricals: tuple[Categorical, ...] = ()  # the covariates' terms that have categories
-    cautions: tuple[tuple[str, str], ...] = ()  # a role, and how its column was read
+    cautions: tuple[tuple[str, Caution], ...] = ()  # a role, and how its column was read
     reduced: bool = False  # whether the effects are those of crossing the cutoff
     take_up_falls: bool = False  # whether such effects come from a negative first stage
     outcomes: tuple[str, ...] = ()  # empty for one
@@ -60,7 +62,20 @@ class Description:
     selected: str | None = None  # the one group that was kept, in words
     captions: Captions = Captions()  # noqa: RUF009 (it is frozen)
     unseen: int = 0  # rows with a running value that lack a group, a weight or a cluster
-    along: Nearness | None = None  # where the groups are values of a covariate, and overlap
+    along: Moderator | None = None  # where the groups are values of a covariate, and overlap
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Read a pickle. Until 0.4.0, a warning was one text."""
+        cautions = tuple(
+            (role, Caution(CodingWarning, own) if isinstance(own, str) else own)
+            for role, own in state.get("cautions", ())
+        )
+        vars(self).update(state, cautions=cautions)
+
+    @property
+    def grouping(self) -> Grouping:
+        """How the observations fall into groups, and so how those are counted and named."""
+        return self.along or DISJOINT
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
@@ -108,10 +123,16 @@ class Description:
         return "" if group is None else self.captions.group(str(self.by), group, sign)
 
     @property
+    def covariate_terms(self) -> list[str]:
+        """The name of each term, once and without its categories."""
+        names = [*(each.name for each in self.absorbed), *map(without_categories, self.covariates)]
+        return list(dict.fromkeys(map(self.captions.term, names)))
+
+    @property
     def all_categories(self) -> AllCategories:
         return AllCategories.of(self.covariates, self.categoricals)
 
-    def cautions_of(self, outcomes: Sequence[str]) -> tuple[tuple[str, str], ...]:
+    def cautions_of(self, outcomes: Sequence[str]) -> tuple[tuple[str, Caution], ...]:
         """Return the cautions that are not about another outcome."""
         others = {f"outcome {name}" for name in self.outcomes if name not in outcomes}
         return tuple(each for each in self.cautions if each[0] not in others)
@@ -139,7 +160,7 @@ class Description:
         if self.outcomes and outcome:
             places.append(f"for {self.outcomes[self.outcome_of(cell)]!r}")
         if self.by is not None:
-            where = "in the group" if self.along is None else "near"
+            where = self.grouping.place
             places.append(f"{where} {self.by} = {self.groups[self.group_of(cell)]!r}")
         if not places:
             return ""
@@ -152,15 +173,13 @@ class Description:
         try:
             yield
         except RDError as error:
-            message = f"{self.in_cell(cell, outcome=outcome)}{error}"
-            raise RDError(f"{message} {self.advice_on_groups}".rstrip()) from None
+            place = self.in_cell(cell, outcome=outcome)
+            raise placed(place, error, self.advice_on_groups) from None
 
     @property
     def advice_on_groups(self) -> str:
         """What may help where a group cannot be fitted."""
-        if self.along is not None:
-            return "Or give Along another at= or a larger width=."
-        return advice_on_many_numbers(str(self.by), self.groups)
+        return self.grouping.advice_on_failure(str(self.by), self.groups)
 
     def find_group(self, label: object) -> int:
         if not self.groups:
@@ -169,12 +188,6 @@ class Description:
 
     def find_outcome(self, name: object) -> int:
         return find_label(name, self.outcome_names, "outcome")
-
-
-def advice_on_many_numbers(by: str, groups: Sequence[Any]) -> str:
-    if len(groups) < _MANY_NUMBERS or any(isinstance(label, str) for label in groups):
-        return ""
-    return f"For effects along a covariate with many values, use by=Along({by!r})."
 
 
 def find_label(label: object, known: Sequence[Any], kind: str) -> int:

@@ -199,3 +199,7 @@ def check_design(
             "show who is treated, and in a sharp kink the sign of slope_change gives the direction."
         )
     return design
+
+
+def donut_text(donuts: Pair) -> str:
+    return " / ".join(f"{side:g}" for side in dict.fromkeys(donuts))

@@ -19,7 +19,6 @@ from rdwald._inputs.formula import Categories
 from rdwald._inputs.labels import as_groups, label_position
 from rdwald._inputs.tables import as_series
 
-ADVICE_ON_CODES = " For codes, use C()."
 _MANY_LEVELS = 50  # a factor with so many is absorbed
 _MANY_CELLS = 100  # and so is a crossing of factors with so many
 _SEVERAL_LEVELS = 10  # and beside either, a second with so many
@@ -78,7 +77,7 @@ def _convert(value: Any, name: str, notes: list[str], *, interacted: bool) -> _C
     if series.dtype.kind == "m":
         series = series / pd.Timedelta(days=1)
     if pd.api.types.infer_dtype(series) == "string" and str(series.iloc[0]).strip().isdigit():
-        notes.append(f"The {name} holds digits as text, read as one number.{ADVICE_ON_CODES}")
+        notes.append(f"The {name} holds digits as text, read as one number and not as categories.")
     return columns.as_numbers(series, name, notes)[:, None]
 
 

@@ -1,14 +1,15 @@
 """From a column of any dtype to the codes and labels of groups, clusters or categories."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
-from rdwald._exceptions import RDError
+from rdwald._base.caution import Caution, Cautions
+from rdwald._exceptions import CodingWarning, RDError
 from rdwald._inputs import columns
 
 _CODES_PER_ROW = 4  # integers up to this many times the rows can serve as their own codes
@@ -42,12 +43,14 @@ def as_codes(series: pd.Series, name: str) -> Array:
     return codes
 
 
-def _caution_on_rounding(series: pd.Series, name: str) -> Iterator[str]:
+def _caution_on_rounding(series: pd.Series, name: str) -> Cautions:
     limit = columns.WHOLE_SINGLES if series.dtype.itemsize == 4 else columns.WHOLE_FLOATS
     if series.abs().between(limit, np.inf, inclusive="neither").any():
-        yield (
+        yield Caution(
+            CodingWarning,
             f"{name} holds floats too large to keep every integer, so distinct labels may have "
-            "been merged. Read the column as text, or with dtype 'Int64'."
+            "been merged.",
+            "Read the column as text, or with dtype 'Int64'.",
         )
 
 
@@ -60,22 +63,26 @@ def _alike(texts: Iterable[str], key: Callable[[str], str]) -> tuple[str, str] |
     return None
 
 
-def _caution_on_spaces(series: pd.Series, name: str) -> Iterator[str]:
+def _caution_on_spaces(series: pd.Series, name: str) -> Cautions:
     _, labels = columns.distinct(series, name)
     texts = [label for label in labels if isinstance(label, str) and label.strip()]
     if pair := _alike(texts, str.strip):
-        yield (
+        yield Caution(
+            CodingWarning,
             f"{name} has labels that differ only by spaces around them, such as {pair[0]!r} and "
-            f"{pair[1]!r}. They are taken as one. If they are not, recode them."
+            f"{pair[1]!r}. They are taken as one.",
+            "If they are not, recode them.",
         )
     if pair := _alike(map(str.strip, texts), lambda text: " ".join(text.split())):
-        yield (
+        yield Caution(
+            CodingWarning,
             f"{name} has labels that differ only by the spaces within them, such as {pair[0]!r} "
-            f"and {pair[1]!r}. They are kept apart. If they are one, recode them."
+            f"and {pair[1]!r}. They are kept apart.",
+            "If they are one, recode them.",
         )
 
 
-def cautions(series: pd.Series, name: str) -> Iterator[str]:
+def cautions(series: pd.Series, name: str) -> Cautions:
     """Say where labels that are taken as one may be two, or the reverse."""
     if series.dtype.kind == "f":
         yield from _caution_on_rounding(series, name)

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
+from rdwald._base.caution import Caution
 from rdwald._core.sample import Sample
+from rdwald._exceptions import CodingWarning
 from rdwald._inputs.variables import Variables
 
 _CHANCE = 0.01  # that any cutoff has so many rows on one side, where each side is as likely
@@ -71,10 +73,12 @@ def caution_on_one_sided_cutoffs(
     names = [_cutoff_text(value) for value in values[one_sided]]
     if len(names) > _LISTED:
         names[_LISTED:] = [f"and {len(names) - _LISTED:,} more"]
-    caution = (
+    caution = Caution(
+        CodingWarning,
         f"Some values of the cutoff {variables.names['cutoff']!r} have rows on one side only: "
         f"{', '.join(names)} ({counts[one_sided].sum():,} rows). Pooling counts their outcomes' "
-        "level as an effect. Leave them out with subset=, or give each cutoff a fixed effect."
+        "level as an effect.",
+        "Leave them out with subset=, or give each cutoff a fixed effect.",
     )
     variables.cautions.append(("cutoff", caution))
 
@@ -105,12 +109,13 @@ def caution_on_last_admitted(
         return
     if _explains(samples, [all_codes[rows] % 2 == 0 for rows in groups]):
         return
-    caution = (
+    caution = Caution(
+        CodingWarning,
         f"Of the {len(values):,} values of the cutoff {variables.names['cutoff']!r}, "
         f"{np.count_nonzero(at_cutoff):,} are the running value of one of their own observations, "
         "as when a cutoff is the last admitted score. Small sites are then overrepresented on that "
-        "side, which biases a pooled effect. "
-        "Give each cutoff a fixed effect, or leave those observations out with a tiny donut=."
+        "side, which biases a pooled effect.",
+        "Give each cutoff a fixed effect, or leave those observations out with a tiny donut=.",
     )
     variables.cautions.append(("cutoff", caution))
 

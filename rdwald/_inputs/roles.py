@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
-from rdwald._exceptions import RDError
+from rdwald._base.caution import Caution
+from rdwald._exceptions import CodingWarning, RDError
 from rdwald._inputs import columns, cutoffs
 from rdwald._inputs.clock import DAY, Clock, clock_of
 from rdwald._inputs.design import Design
 from rdwald._inputs.variables import Variables
 
-_RECODE = "the effects have the wrong sign: say which value is 1, as in I(column == value)."
+_RECODE = "Say which value is 1, as in I(column == value)."
 
 
 def _running_name(variables: Variables) -> str:
@@ -97,7 +98,8 @@ def _read_varying(variables: Variables, role: str, column: str, series: pd.Serie
     readings: list[str] = []
     values = columns.as_numbers(series, name, readings)
     for reading in readings:
-        caution = f"{reading} If that is the wrong way round, {_RECODE}"
+        danger = f"{reading} If that is the wrong way round, the effects have the wrong sign."
+        caution = Caution(CodingWarning, danger, _RECODE)
         variables.cautions.append((f"{role} {column}" if role == "outcome" else role, caution))
     spread = np.ptp(values)
     if spread == 0:
@@ -141,10 +143,11 @@ def read_treatment(variables: Variables, design: Design) -> Array | None:
     low = d.min()
     high = d.max()
     if np.all((d == low) | (d == high)):
-        caution = (
+        caution = Caution(
+            CodingWarning,
             f"The treatment {name!r} takes only the values {low:g} and {high:g}, and is read as a "
-            f"dose: the effect is for each unit from {low:g} up to {high:g}. If one of them means "
-            f"treated, say which, as in I({name} == {low:g})."
+            f"dose: the effect is for each unit from {low:g} up to {high:g}.",
+            f"If one of them means treated, say which, as in I({name} == {low:g}).",
         )
         variables.cautions.append(("treatment", caution))
     return d

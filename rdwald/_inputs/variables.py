@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rdwald._base.aliases import Array
+from rdwald._base.caution import Caution
 from rdwald._exceptions import RDError
 from rdwald._inputs import columns, labels
 from rdwald._inputs.along import Along
@@ -43,7 +44,7 @@ class Variables:
     dropped: dict[str, int] = field(default_factory=dict)
     incomplete: list[str] = field(default_factory=list)  # the columns whose gaps dropped rows
     notes: list[str] = field(default_factory=list)
-    cautions: list[tuple[str, str]] = field(default_factory=list)  # a role, and a warning
+    cautions: list[tuple[str, Caution]] = field(default_factory=list)  # each with its role
     all_groups: list[Any] = field(default_factory=list)  # before incomplete rows are dropped
     group_parts: dict[str, list[str]] = field(default_factory=dict)  # of labels that hold commas
     # Each outcome, and where it is present among the rows; None for everywhere.

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from rdwald._base.aliases import Array, Pair
+from rdwald._base.works import Basis, Work
 from rdwald._estimands.means import PERCENT_RATIOS
 from rdwald._estimands.statistics import Statistic, Statistics
 from rdwald._inference.base import Inference, Tests
@@ -86,6 +87,8 @@ class Method(ABC):
 
     name: str  # the value of method=
     description: str  # completes "The uniform band is ..." or "The test is ..." in a paper's notes
+    source: tuple[Work, ...] = ()
+    basis: Basis = "own"
     scope = "every fit"  # completes "method=... is for ...", where it is refused
     tests_across_quantiles = False  # whether it can do so even where the fit has none
     allows_for_bias = False  # whether it serves a fit with curvature=

@@ -1,5 +1,7 @@
 """The two methods that rest on the delta method's standard errors."""
 
+from rdwald._base import works
+from rdwald._base.works import Basis
 from rdwald._estimands.local_wald import uniform_band
 from rdwald._inference.wald import Wald
 from rdwald._methods.base import BandMethod, Estimates
@@ -8,6 +10,8 @@ from rdwald._methods.base import BandMethod, Estimates
 class Studentized(BandMethod):
     name = "studentized"
     description = "studentized (sup-t)"
+    source = (works.CHIANG_HSU_SASAKI,)
+    basis: Basis = "adapted"
     in_brief = "studentized"
     uses_standard_errors = True
     tabulates_delta_method = True
@@ -21,6 +25,8 @@ class Studentized(BandMethod):
 class Constant(Studentized):
     name = "constant"
     description = "of constant width"
+    source = (works.CHIANG_HSU_SASAKI,)
+    basis: Basis = "published"
     in_brief = description
     studentizes = False
 

@@ -1,5 +1,7 @@
 """Bands that invert tests, and so are valid under any first stage."""
 
+from rdwald._base import works
+from rdwald._base.works import Basis
 from rdwald._inference.anderson_rubin import anderson_rubin
 from rdwald._inference.base import Inference
 from rdwald._inference.index import ARM
@@ -10,9 +12,9 @@ from rdwald._methods.quantile_sets import QUANTILE_SETS, REDUCED_FORM
 
 class Inversion(BandMethod):
     name = "inversion"
-    description = (
-        "found by inverting tests that allow for a weak first stage (Anderson and Rubin 1949)"
-    )
+    description = "found by inverting tests that allow for a weak first stage"
+    source = (works.ANDERSON_RUBIN,)
+    basis: Basis = "published"
     in_brief = "by inversion"
     scope = "effects that are ratios, and quantiles at a jump"
     inverts_tests = True

@@ -7,9 +7,10 @@ worst case over a ball of errors.
 
 import numpy as np
 
+from rdwald._base import works
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_entries
-from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, PUSHED_DRAWS
+from rdwald._base.works import Basis
 from rdwald._inference.base import Inference, Test
 from rdwald._inference.draws import Draws, correlation_root
 from rdwald._inference.index import ARM, GROUP, OUTCOME, Partition, summed
@@ -18,6 +19,7 @@ from rdwald._inference.percentile import ENDLESS, PercentileBands
 from rdwald._methods import curve_scores
 from rdwald._methods.base import BandMethod, Estimates
 from rdwald._methods.curve_scores import CURVE_SCORES
+from rdwald._methods.pushing import FUNCTIONAL_DRAWS, PUSHED_DRAWS
 from rdwald._methods.woodruff import SHIFTED_QUANTILES
 
 _ROUNDING = 1e-13  # a sum this small beside its terms is zero, as is the slope of equal effects
@@ -110,7 +112,9 @@ class _PushedCurves(_PushedBands):
 
 class Pushed(BandMethod):
     name = "pushed"
-    description = "found by simulating the two quantile functions (Mandel and Betensky 2008)"
+    description = "found by simulating the two quantile functions"
+    source = (works.MANDEL_BETENSKY,)
+    basis: Basis = "adapted"
     in_brief = "the pushed band"
     scope = "quantiles at a jump, and for their ranges and measures of inequality"
     allows_for_bias = True

@@ -6,9 +6,11 @@ they come, and keep their size under a weak first stage. They give no band.
 
 import numpy as np
 
+from rdwald._base import works
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
 from rdwald._base.rules import Rules
+from rdwald._base.works import Basis
 from rdwald._estimands.local_wald import Estimate, combine, with_influence
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
 from rdwald._estimands.statistics import Cells, Statistic
@@ -157,7 +159,9 @@ class _RankTests(Tests):
 
 class Ranks(Method):
     name = "ranks"
-    description = "based on ranks, after Neyman (1937)"
+    description = "based on ranks"
+    source = (works.NEYMAN,)
+    basis: Basis = "adapted"
     scope = (
         "quantile and CDF fits at a jump with a binary treatment, before their groups are combined"
     )

@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import log_ndtr
 
-from rdwald._base import tuning
+from rdwald._base import tuning, works
 from rdwald._base.aliases import Array
+from rdwald._base.works import Basis
 from rdwald._estimands.small_samples import has_few_rows, least_rows
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Window
@@ -150,7 +151,9 @@ class _EffectBands(_ArmBands):
 
 class Woodruff(BandMethod):
     name = "woodruff"
-    description = "found by inverting limits for the distribution functions, after Woodruff (1952)"
+    description = "found by inverting limits for the distribution functions"
+    source = (works.WOODRUFF,)
+    basis: Basis = "adapted"
     in_brief = "Woodruff's"
     scope = "quantiles at a jump"
     allows_for_bias = True

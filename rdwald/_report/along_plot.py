@@ -31,9 +31,9 @@ def applies(fit: Fit, layout: str | None) -> bool:
 
 def _with_places(fit: Fit, frame: pd.DataFrame) -> pd.DataFrame:
     """Add each group's value. Like ours, Matplotlib's dates are days since 1970."""
-    nearness = fit.description.along
-    assert nearness is not None
-    places = dict(zip(fit.description.groups, nearness.values, strict=True))
+    moderator = fit.description.along
+    assert moderator is not None
+    places = dict(zip(fit.description.groups, moderator.values, strict=True))
     return frame.assign(**{_PLACE: frame[GROUP].map(places)})
 
 
@@ -52,10 +52,10 @@ def _curves(fit: Fit, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _label_axis(ax: "Axes", fit: Fit) -> None:
-    nearness = fit.description.along
-    assert nearness is not None
-    ax.set_xlabel(plain(fit.description.captions.variable(nearness.name)))
-    if nearness.dated:
+    moderator = fit.description.along
+    assert moderator is not None
+    ax.set_xlabel(plain(fit.description.captions.variable(moderator.name)))
+    if moderator.dated:
         ax.xaxis_date()
         ax.tick_params(axis="x", labelrotation=30)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rdwald._exceptions import RDError
 from rdwald._report.limits import UNBOUNDED
-from rdwald._report.tables import latex_text
+from rdwald._tables.to_latex import latex_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

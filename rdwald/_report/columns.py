@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rdwald._account.account import Account
 from rdwald._base.aliases import Array
-from rdwald._fitting import refits
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import standard_tests
 from rdwald._inference.base import Inference, Intervals
@@ -19,6 +19,7 @@ from rdwald._inference.wald import Wald
 from rdwald._methods.analysis import Analysis
 from rdwald._methods.base import BandMethod
 from rdwald._methods.delta import STUDENTIZED
+from rdwald._refitting import refits
 from rdwald._report import footer, names, specification
 from rdwald._report.contents import formats_by_unit
 from rdwald._report.specification import ESTIMATES_ROW, OUTCOME_ROW, Facts
@@ -101,6 +102,10 @@ class Column:
     style: Style
 
     @cached_property
+    def account(self) -> Account:
+        return Account.of(self.fit)
+
+    @cached_property
     def parts(self) -> list[_Estimates]:
         """Its effects, and then any means that go beside them."""
         analyses = [self.fit.analysis, self.fit.mean_effects]
@@ -116,7 +121,7 @@ class Column:
     @property
     def is_conventional(self) -> bool:
         """Whether it shows other estimates than those on which its limits are centred."""
-        return self.style.conventional and self.fit.settings.smoother.bias_correction
+        return self.style.conventional and self.account.bias_bandwidth is not None
 
     def _places(self, index: Index) -> Iterator[tuple[Place, tuple[str, str, str]]]:
         description = self.fit.description
@@ -154,7 +159,9 @@ class Column:
 
     @property
     def facts(self) -> Facts:
-        return specification.of_question(self.fit) | specification.of_method(self.fit)
+        return specification.of_question(self.fit, self.account) | specification.of_method(
+            self.account
+        )
 
     @cached_property
     def tests(self) -> dict[str, HypothesisTest]:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from rdwald._fitting.fit import Fit
+from rdwald._account.account import Account
+from rdwald._account.smoothing import RULE
 from rdwald._report import footer, names, notes, paper_note, specification
 from rdwald._report.columns import MEAN, Column, Entry, FirstStageColumn, Place, Style
-from rdwald._report.grid import Grid, Row
 from rdwald._report.paper_note import in_words
 from rdwald._report.specification import OUTCOME_ROW, Rows
-from rdwald._report.summary import Summary
+from rdwald._tables.summary import Summary
+from rdwald._tables.table import Row, Table
 
 
 def _in_order(places: Iterable[Place]) -> list[Place]:
@@ -65,19 +66,19 @@ def _footer(columns: Sequence[Column]) -> Rows:
         specification.differing([column.facts for column in columns])
         | specification.of_controls(fits)
         | _applying([column.on_treatment for column in columns])
-        | _applying(list(map(footer.on_window, fits)))
+        | _applying([footer.on_window(column.fit, column.account) for column in columns])
         | _applying([footer.on_tests(column.tests) for column in columns])
     )
 
 
-def _common_choices(fits: Sequence[Fit]) -> list[str]:
-    """A reduced form takes its bandwidth from another fit, and so has no say in the rule."""
-    deciding = [fit for fit in fits if not fit.description.reduced] or fits
+def _common_choices(accounts: Sequence[Account]) -> list[str]:
+    """Name the smoothing that all share. A fit with another's bandwidth has no say in the rule."""
+    selecting = [account for account in accounts if account.bandwidth_rule] or accounts
     common = []
-    for position, choice in enumerate(paper_note.choices(deciding[0])):
-        among = deciding if choice == paper_note.RULES[deciding[0].settings.rule] else fits
-        if all(paper_note.choices(fit)[position] == choice for fit in among):
-            common.append(choice)
+    for position, step in enumerate(paper_note.smoothing_steps(selecting[0])):
+        among = selecting if step.name == RULE else accounts
+        if all(paper_note.smoothing_steps(own)[position].cited == step.cited for own in among):
+            common.append(step.cited)
     return common
 
 
@@ -116,13 +117,13 @@ def _on_column(column: Column, common_choices: Sequence[str]) -> Iterator[str]:
     """Say what the footer cannot: what the estimates are, the works to cite, and any cautions."""
     fit = column.fit
     is_effect = not isinstance(column, FirstStageColumn)
-    yield paper_note.on_errors(fit)
-    for choice in paper_note.choices(fit):
-        if choice not in common_choices and choice.endswith(")"):  # it names a work
-            yield f"Estimation uses {choice}."
-    yield from paper_note.on_rows(fit)
-    yield from fit.allowance.notes()
-    yield from fit.allowance.works()
+    account = column.account
+    yield from account.standard_errors.notes
+    for step in paper_note.smoothing_steps(account):
+        if step.source and step.cited not in common_choices:
+            yield f"Estimation uses {step.cited}."
+    yield from paper_note.on_rows(account)
+    yield from paper_note.on_curvature(account)
     yield from paper_note.cautions(fit)
     if not is_effect:
         treatment = fit.description.captions.variable(fit.description.treatment)
@@ -131,12 +132,12 @@ def _on_column(column: Column, common_choices: Sequence[str]) -> Iterator[str]:
         if fit.description.outcomes:
             yield "Each outcome has one of its own, for its own observations and bandwidth."
         return
-    if work := paper_note.work_followed(fit):
-        yield f"Estimation follows {work}."
-    yield from notes.scope(fit)
+    if account.estimator.source:
+        yield f"Estimation follows {paper_note.follows(account.estimator)}."
+    yield from notes.scope(fit, account)
     method = column.parts[0].method
     if not method.uses_standard_errors:
-        yield f"Limits are {paper_note.band_in_words(fit, method)}."
+        yield f"Limits are {account.band.cited}."
     if len(column.parts) > 1 and column.style.limits == "uniform":
         yield "Means have a band of their own."
     yield from paper_note.tests_without_band(column.tests)
@@ -144,13 +145,16 @@ def _on_column(column: Column, common_choices: Sequence[str]) -> Iterator[str]:
 
 def _notes(columns: Sequence[Column], style: Style) -> list[str]:
     fits = [column.fit for column in columns]
-    choices = _common_choices(fits)
-    terms = [term for fit in fits for term in names.covariate_terms(fit.description)]
-    is_alike = len({frozenset(names.covariate_terms(fit.description)) for fit in fits}) == 1
+    choices = _common_choices([column.account for column in columns])
+    adjusted = [column.account.covariates for column in columns if column.account.covariates]
+    terms = [term for fit in fits for term in fit.description.covariate_terms]
+    is_alike = len({frozenset(fit.description.covariate_terms) for fit in fits}) == 1
     sentences = [
         *paper_note.on_common_design(fits),
         *([f"Estimation uses {in_words(choices)}."] if choices else []),
-        *paper_note.on_covariates(list(dict.fromkeys(terms)), in_all=is_alike),
+        *paper_note.on_covariates(
+            list(dict.fromkeys(terms)), next(iter(adjusted), None), in_all=is_alike
+        ),
         *_on_limits(columns, style),
     ]
     for_all, *for_some = _by_column([_on_column(column, choices) for column in columns])
@@ -171,4 +175,6 @@ def comparison(columns: Sequence[Column], headings: Sequence[str] | None, style:
     beneath = [[label, *entries] for label, entries in rows.items() if entries != headings]
     titles = {column.title for column in columns}
     title = titles.pop() if len(titles) == 1 else "Effects at the cutoff"
-    return Summary(title, [Grid(header, _body(columns), beneath)], _notes(columns, style))
+    return Summary(
+        title, [Table(header, _body(columns), beneath, centred=True)], _notes(columns, style)
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rdwald._account.account import Account
 from rdwald._base.numbers import scaled_format
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import standard_tests
@@ -33,9 +34,9 @@ def formats_by_unit(
 @dataclass(frozen=True)
 class Contents:
     fit: Fit
+    account: Account
     method: BandMethod
-    is_automatic: bool  # whether the band was chosen, and not named
-    is_default: bool  # whether the tests were too
+    is_default: bool  # whether the band and the tests were chosen, and not named
     alpha: float
     effects: pd.DataFrame
     conventional: pd.DataFrame | None  # a row for each cell
@@ -49,7 +50,7 @@ class Contents:
         return cls(
             fit=fit,
             method=method,
-            is_automatic=band is None,
+            account=Account.of(fit, band),
             is_default=asked is None,
             alpha=alpha,
             effects=summary_frame(fit, band, alpha, adjusted),

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rdwald._base.aliases import Pairs
+from rdwald._account.account import Account, choices
 from rdwald._base.numbers import format_digits, format_pvalue, format_short
 from rdwald._fitting.findings import rows_by_outcome
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import ARM, GROUP
-from rdwald._report.frames import distinct_bandwidths
-from rdwald._report.names import bandwidth_text, fvalue_text
+from rdwald._report.names import fvalue_text
 
 FVALUE_ROW = "First-stage F"
 
@@ -29,13 +28,9 @@ def singletons_text(fit: Fit) -> str:
     counts = np.array([cell.singletons for cell in fit.findings.cells])
     if not counts.any():
         return ""
-    if fit.description.along is None:  # or else a row may be alone in one group and not in the next
+    if not fit.description.grouping.overlaps:  # or else it may be alone in one group only
         counts = fit.description.cell_index.along([GROUP]).reduce(np.add, counts)
     return "; ".join(f"{count:,}" for count in counts)
-
-
-def bandwidths_text(fit: Fit, pairs: Pairs) -> str:
-    return "; ".join(bandwidth_text(fit, pair) for pair in distinct_bandwidths(fit, pairs).values())
 
 
 def untreated_means(fit: Fit) -> list[str]:
@@ -62,12 +57,10 @@ def on_treatment(fit: Fit) -> dict[str, str]:
     return rows
 
 
-def on_window(fit: Fit) -> dict[str, str]:
-    is_corrected = fit.settings.smoother.bias_correction
+def on_window(fit: Fit, account: Account) -> dict[str, str]:
     return {
-        "Bandwidth": bandwidths_text(fit, fit.settings.h),
-        "Bias bandwidth": bandwidths_text(fit, fit.settings.b) if is_corrected else "",
-        "Bound on curvature": fit.allowance.in_footer(),
+        **dict.fromkeys(["Bandwidth", "Bias bandwidth", "Bound on curvature"], ""),
+        **choices(account.bandwidth, account.bias_bandwidth, account.curvature),
         "Observations in bandwidth": rows_text(fit, ","),
         "Of which singletons": singletons_text(fit),
         "Clusters": " and ".join(f"{count:,}" for count in fit.findings.clusters),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rdwald._base.aliases import Array, Pair, Pairs
+from rdwald._base.aliases import Array
 from rdwald._core.kernels import reach
 from rdwald._estimands.grids import THRESHOLDS
 from rdwald._exceptions import RDError
@@ -42,21 +42,6 @@ def cell_labels(description: Description) -> pd.Index:
     if description.groups:
         return pd.Index(description.groups, name=description.by)
     return pd.Index(description.outcomes, name=OUTCOME)
-
-
-def distinct_bandwidths(fit: Fit, pairs: Pairs) -> dict[Any, Pair]:
-    """Key bandwidths by group, outcome or both, as far as they may differ, or else by None."""
-    separate_by = fit.settings.bandwidths.separate_by
-    if not separate_by and len(set(pairs)) == 1:
-        return {None: pairs[0]}
-    index = fit.description.cell_index
-    for axis in index.axes:
-        labels = [index.levels(axis)[code] for code in index.codes(axis)]
-        by_label = dict(zip(labels, pairs, strict=True))
-        axis_is_enough = tuple(by_label[label] for label in labels) == pairs
-        if len(index.axes) == 1 or (axis_is_enough and separate_by == (axis,)):
-            return by_label
-    return dict(zip(fit.description.cells, pairs, strict=True))
 
 
 @lru_cache(maxsize=16)

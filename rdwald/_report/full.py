@@ -1,28 +1,19 @@
 """The tables of the full summary, which is for the analyst."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
+from rdwald._account.account import Account, choices
 from rdwald._base.numbers import format_pvalue, scaled_format
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inference.index import OUTCOME
-from rdwald._inputs.description import Description
 from rdwald._report import footer
 from rdwald._report.contents import Contents
-from rdwald._report.names import (
-    bandwidth_text,
-    cutoff_text,
-    donut_text,
-    fvalue_text,
-    level_text,
-    row_names,
-)
-from rdwald._report.tables import Table
-
-_LISTED = 8
+from rdwald._report.names import cutoff_text, fvalue_text, level_text, row_names
+from rdwald._tables.table import Table
 
 
 def _treated_side(fit: Fit) -> str | None:
@@ -36,117 +27,76 @@ def _treated_side(fit: Fit) -> str | None:
     return "varies" if rises.any() else "below"
 
 
-def _covariates(description: Description) -> str:
-    name = description.captions.or_as_written
-    terms = [f"{name(each.name)} ({each.levels:,} levels)" for each in description.absorbed]
-    terms += map(name, description.covariates)
-    text = ", ".join(terms[:_LISTED])
-    if len(terms) > _LISTED:
-        text += f" and {len(terms) - _LISTED} more"
-    return text
-
-
-def _needs_table_of_cells(fit: Fit) -> bool:
-    pairs = set(zip(fit.settings.h, fit.settings.b, strict=True))
+def _needs_table_of_cells(fit: Fit, account: Account) -> bool:
+    pairs = set(zip(account.bandwidth.by_cell, _bias_bandwidths(account), strict=True))
     return bool(fit.description.outcomes) or len(pairs) > 1
 
 
-def _clusters(fit: Fit) -> str:
-    counts = " and ".join(f"{count:,}" for count in fit.findings.clusters)
-    if not counts:
-        return fit.description.cluster_caption
-    return f"{counts} ({fit.description.cluster_caption})"
+def _bias_bandwidths(account: Account) -> Sequence[str]:
+    if account.bias_bandwidth is None:
+        return ["none"] * len(account.bandwidth.by_cell)
+    return account.bias_bandwidth.by_cell
 
 
-def _covariance(fit: Fit) -> str:
-    variance = fit.settings.variance
-    text = variance.name
-    if lags := sorted({cell.lags for cell in fit.findings.cells if cell.lags is not None}):
-        text += f", {' to '.join(map(str, dict.fromkeys([lags[0], lags[-1]])))} lags"
-    elif any(cell.covariate_error for cell in fit.findings.cells):
-        text += " with the covariates' error"
-    elif variance.uses_leverage and (fit.description.covariates or fit.description.absorbed):
-        text += f" {'with' if variance.covariate_leverage else 'without'} the covariates' leverage"
-    if fit.findings.df is not None:
-        draws = fit.analysis.estimates.draws
-        ends = dict.fromkeys(f"{df:.1f}" for df in (draws.least_df, draws.df))
-        text += f", t({' to '.join(ends)})"
-    return text
-
-
-def _detrended(fit: Fit) -> str | None:
-    if not fit.estimand.distributional:
-        return None
-    detrend = fit.settings.detrend
-    if all(detrend):
-        return "yes"
-    outcomes = fit.description.cell_index.split(OUTCOME)
-    names = [name for name, cells in outcomes if detrend[cells[0]]]
-    return ", ".join(map(fit.description.captions.or_as_written, names)) or "no"
-
-
-def _bias_bandwidth(fit: Fit, cell: int) -> str:
-    if not fit.settings.smoothers[cell].bias_correction:
-        return "none"
-    return bandwidth_text(fit, fit.settings.b[cell])
-
-
-def _facts(fit: Fit) -> Table:
+def _facts(fit: Fit, account: Account) -> Table:
     design = fit.design
     description = fit.description
-    smoother = fit.settings.smoother
-    rule = fit.settings.rule or "given"
+    rule = account.bandwidth_rule.choice.lower() if account.bandwidth_rule else "the main fit's"
     dropped = ", ".join(f"{count:,} {reason}" for reason, count in description.dropped.items())
-    correction = ", bias-corrected" if smoother.bias_correction else ""
+    covariance = account.lags or account.covariate_error, account.degrees_of_freedom
     name = description.captions.or_as_written
     outcomes = ", ".join(map(name, description.outcome_names))
     facts = {
         "Outcomes" if description.outcomes else "Outcome": outcomes,
         "Running variable": name(description.running),
         "Cutoff": cutoff_text(fit),
-        "At the cutoff": not design.rounded and f"counts as {design.at_cutoff}",
-        "Rounded": design.rounded and f"{design.rounded}, in steps of {design.step:.4g}",
+        "At the cutoff": not design.rounded and f"counts as {account.at_cutoff.choice.lower()}",
+        "Rounded": account.rounding.detail,
         "Treatment": description.treatment and name(description.treatment),
         "Treated side": _treated_side(fit),
         "Slope change": design.slope_change and f"{design.slope_change:g}",
-        "Donut": design.has_donut and donut_text(design.donuts),
+        "Donut": design.has_donut and account.donut.choice,
         "Groups": description.by and f"{description.by_caption} ({len(description.groups)})",
         "Group": description.selected,
-        "Weights": description.weights and description.captions.column(description.weights),
-        "Bandwidth": f"{bandwidth_text(fit, fit.settings.h[0])} ({rule})",
-        "Bias bandwidth": _bias_bandwidth(fit, 0),
-        "Bound on curvature": fit.allowance.in_footer(),
-        "Kernel": smoother.kernel,
-        "Degree": f"{smoother.degree}{correction}",
+        "Weights": description.weights and account.weights.choice,
+        "Bandwidth": f"{account.bandwidth.by_cell[0]} ({rule})",
+        "Bias bandwidth": _bias_bandwidths(account)[0],
+        **choices(account.curvature),
+        "Kernel": account.kernel.choice.lower(),
+        "Degree": account.degree.choice + ", bias-corrected" * bool(account.bias_bandwidth),
         "Rows below": f"{fit.findings.rows[0]:,} in bandwidth",
         "Rows above": f"{fit.findings.rows[1]:,} in bandwidth",
         "Singletons": footer.singletons_text(fit),
         "Rows used": f"{description.nobs:,}",
         "Rows dropped": dropped or "0",
-        "Covariance": _covariance(fit),
-        "Clusters": _clusters(fit),
-        "Detrended": _detrended(fit),
+        "Covariance": account.standard_errors.choice + "".join(s.detail for s in covariance if s),
+        "Clusters": account.clusters.detail,
+        "Detrended": fit.estimand.distributional
+        and account.detrending
+        and account.detrending.detail,
         "Untreated mean": "; ".join(footer.untreated_means(fit)),
-        "Covariates": _covariates(description),
+        "Covariates": account.covariates and account.covariates.detail,
     }
-    if _needs_table_of_cells(fit):
+    if _needs_table_of_cells(fit, account):
         facts["Bandwidth"] = rule
         del facts["Bias bandwidth"], facts["Rows below"], facts["Rows above"]
-    return Table([[key, str(value)] for key, value in facts.items() if value])
+    return Table([], [[key, str(value)] for key, value in facts.items() if value])
 
 
 def _cell_names(fit: Fit) -> list[str]:
     return fit.description.cell_captions(fit.description.cell_index)
 
 
-def _cells(fit: Fit) -> Table:
+def _cells(fit: Fit, account: Account) -> Table:
     rows = []
     for cell, label in enumerate(_cell_names(fit)):
         findings = fit.findings.cells[cell]
-        bandwidths = bandwidth_text(fit, fit.settings.h[cell]), _bias_bandwidth(fit, cell)
+        bandwidths = account.bandwidth.by_cell[cell], _bias_bandwidths(account)[cell]
         counts = [f"{count:,}" for count in (*findings.rows, findings.nobs)]
         rows.append([label, *bandwidths, *counts])
-    return Table(rows, ["", "Bandwidth", "Bias bandwidth", "Rows below", "Rows above", "Rows used"])
+    return Table(
+        [["", "Bandwidth", "Bias bandwidth", "Rows below", "Rows above", "Rows used"]], rows
+    )
 
 
 def _first_stage(fit: Fit) -> Table:
@@ -160,7 +110,7 @@ def _first_stage(fit: Fit) -> Table:
             name += f"[{label}]"
         fvalue = fvalue_text(joint.fvalues[cell])
         rows.append([name, text(joint.first_stage[cell]), text(errors[cell]), fvalue])
-    return Table(rows, ["First stage", "Estimate", "Std. err.", "F"])
+    return Table([["First stage", "Estimate", "Std. err.", "F"]], rows)
 
 
 def _effect_row(row: pd.Series, columns: Iterable[str], text: Callable[[float], str]) -> list[str]:
@@ -200,7 +150,7 @@ def _effects(contents: Contents) -> Table:
         if beside is not None:
             for cell in np.unique(index.cells[outcome]):
                 rows.append(_effect_row(beside.iloc[cell], heads, formats[outcome[0]]))
-    return Table(rows, ["", *heads.values()], spans)
+    return Table([["", *heads.values()]], rows, spans=spans)
 
 
 def _test_row(name: str, test: HypothesisTest, alpha: float) -> list[str]:
@@ -212,14 +162,14 @@ def _test_row(name: str, test: HypothesisTest, alpha: float) -> list[str]:
 def _tests(contents: Contents) -> Table:
     rows = [_test_row(name, test, contents.alpha) for name, test in contents.tests.items()]
     first_head = "Uniform test" if contents.has_several_effects else "Test"
-    return Table(rows, [first_head, "Method", "Statistic", "Critical value", "P-value"])
+    return Table([[first_head, "Method", "Statistic", "Critical value", "P-value"]], rows)
 
 
 def full_tables(contents: Contents) -> list[Table]:
     fit = contents.fit
-    tables = [_facts(fit)]
-    if _needs_table_of_cells(fit):
-        tables.append(_cells(fit))
+    tables = [_facts(fit, contents.account)]
+    if _needs_table_of_cells(fit, contents.account):
+        tables.append(_cells(fit, contents.account))
     if fit.design.fuzzy:
         tables.append(_first_stage(fit))
     return [*tables, _effects(contents), _tests(contents)]

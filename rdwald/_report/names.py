@@ -2,11 +2,8 @@
 
 from collections.abc import Sequence
 
-from rdwald._base.aliases import Pair
-from rdwald._base.numbers import format_short
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import GROUP, MEASURE, OUTCOME, Index
-from rdwald._inputs.captions import without_categories
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
 from rdwald._inputs.labels import crossed_label
@@ -17,13 +14,6 @@ ALL_OUTCOMES = "the outcomes"
 def joined(*parts: str | None) -> str:
     """Join the parts of a title that are not empty."""
     return ", ".join(filter(None, parts))
-
-
-def covariate_terms(description: Description) -> list[str]:
-    """Name each term once, without its categories."""
-    names = [each.name for each in description.absorbed]
-    names += map(without_categories, description.covariates)
-    return list(dict.fromkeys(map(description.captions.term, names)))
 
 
 def outcome_name(description: Description, outcome: int) -> str:
@@ -95,21 +85,12 @@ def running_label(design: Design, description: Description) -> str:
     return joined(distance, design.unit and f"in {design.unit}")
 
 
-def bandwidth_text(fit: Fit, pair: Pair) -> str:
-    text = " / ".join(dict.fromkeys(format_short(side) for side in pair))
-    return f"{text} {fit.design.unit}".strip()
-
-
 def level_text(alpha: float) -> str:
     return f"{100 * (1 - alpha):g}%"
 
 
 def fvalue_text(fvalue: float) -> str:
     return f"{fvalue:.1f}" if fvalue < 1e7 else f"{fvalue:.2e}"
-
-
-def donut_text(donuts: Pair) -> str:
-    return " / ".join(f"{side:g}" for side in dict.fromkeys(donuts))
 
 
 def effect_in_words(fit: Fit, position: int) -> str:

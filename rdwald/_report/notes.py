@@ -5,13 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
+from rdwald._account.account import Account, sentences
+from rdwald._account.step import Step
 from rdwald._base.aliases import Array
 from rdwald._base.numbers import format_short
 from rdwald._exceptions import RDError
-from rdwald._fitting.fit import Combination, Fit
+from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import NO_EFFECT, dimensions
 from rdwald._fitting.power import (
-    ADDS_NOISE,
     Power,
     adds_noise,
     check_common_effect,
@@ -24,6 +25,9 @@ from rdwald._methods.analysis import Analysis
 from rdwald._methods.pushed import PUSHED
 from rdwald._methods.ranks import RANK_JUMPS, RANKS
 from rdwald._report.contents import Contents
+from rdwald._warnings.calls import OVERSTATED_POWER
+from rdwald._warnings.giving import messages
+from rdwald._warnings.method import delta_method_fails
 
 _ROUNDING = 1e-9
 _LISTED = 8
@@ -32,91 +36,32 @@ _ALIKE = 0.9  # sizes that are within a tenth of each other get one figure
 _NONE = "no size"
 
 
-def _reason_for_method(contents: Contents) -> str:
-    fit = contents.fit
-    reason = fit.automatic.reason
-    if not contents.is_automatic:
-        return "as requested"
-    if fit.analysis.estimates.has_draws:
-        return "which needs no density"
-    if reason is None and contents.method.uses_standard_errors:
-        reason = "the first stage is strong" if fit.design.fuzzy else "the design is sharp"
-        if fit.fitted.fvalues.min() < fit.rules.weak_f:
-            reason = "the first stages are strong enough for a sum over several groups"
-        if fit.estimand.needs_density:
-            reason += " and the outcome is continuous"
-    elif reason is None or any(reason in message for _, message in fit.findings.warnings):
-        return "for the reason in the warning below"
-    return f"since {reason}"
-
-
 def _band(contents: Contents) -> str:
-    source = ""
-    if contents.has_several_effects:
-        source = f" from {contents.fit.draws.count:,} draws"
-    return f"Band: {contents.method.name}{source}, {_reason_for_method(contents)}."
+    account = contents.account
+    band = account.band
+    source = (
+        f" from {account.draws.choice} draws"
+        if account.draws and contents.has_several_effects
+        else ""
+    )
+    why = f"since {band.reason}"
+    if band.chosen_by == "user":
+        why = "as requested"
+    elif not band.reason or delta_method_fails(contents.fit):
+        why = "for the reason in the warning below"
+    return f"Band: {band.choice}{source}, {why}."
 
 
-def _weights_of_average(fit: Fit, combination: Combination) -> str:
-    averages = fit.description.cell_index.along(combination.axes)
-    texts = []
-    for code in range(len(averages.sizes)):
-        weights = combination.weights[averages.codes == code]
-        texts.append(", ".join(f"{weight:.3f}" for weight in weights[:_LISTED]))
-    more = " and so on" if averages.sizes[0] > _LISTED else ""
-    return "; ".join(dict.fromkeys(texts)) + more
-
-
-def _on_combination(fit: Fit, combination: Combination) -> str:
-    axis, *others = combination.axes
-    if others:
-        return f"Each estimate combines groups and outcomes ({combination.name})."
-    if combination.is_slope:
-        return (
-            f"Each estimate is the effect's {combination.name}: the least-squares slope of "
-            f"{fit.description.group_count} groups' effects on their means of it near the cutoff."
-        )
-    if combination.weights.min() < 0:
-        return f"Each estimate is a difference between {axis}s ({combination.name})."
-    weights = _weights_of_average(fit, combination)
-    return f"The {axis}s' effects are averaged with the weights {weights}, taken as fixed."
-
-
-def definition(fit: Fit) -> Iterator[str]:
-    if fit.estimand.definition:
-        yield fit.estimand.definition
-    if fit.is_exponentiated:
-        yield "Each effect b on the logarithm, and its limits, are shown as 100 (exp(b) - 1)."
-        if not fit.estimand.distributional:
-            yield "That is the effect on the geometric mean. Any untreated mean stays in logs."
-        if fit.combination is not None and fit.combination.weights.min() < 0:
-            yield (
-                "The effects are compared in logs, so this is the percentage by which one ratio "
-                "of outcomes exceeds another. It is not a difference in percentage points."
-            )
-    if fit.has_low_base:
-        yield "Where the untreated mean is imprecise, the confidence set is Fieller's (1954)."
-
-
-def scope(fit: Fit) -> Iterator[str]:
+def scope(fit: Fit, account: Account) -> Iterator[str]:
     """Say what the estimates are, since a caption may have replaced the title."""
     design = fit.design
-    yield from definition(fit)
+    yield from sentences(account.derivation)
     if fit.estimand.is_relative and fit.description.reduced:
         side = "above" if design.treated == "below" else "below"
         yield f"In this reduced form, the untreated outcome is that {side} the cutoff."
     if fit.reported_outcomes:
         yield "The uniform limits and the tests hold for all the outcomes at once."
-    if (nearness := fit.description.along) is not None:
-        yield (
-            f"A group is the units near one value of "
-            f"{fit.description.captions.variable(nearness.name)}, with weights that fall in a "
-            f"straight line to zero at a distance of {nearness.width_text}."
-        )
-    if fit.combination is not None:
-        yield _on_combination(fit, fit.combination)
-        if fit.estimand.is_relative:
-            yield "Each term was first scaled by its own divisor."
+    yield from sentences(account.moderator, account.combination)
     if any(cell.singletons for cell in fit.findings.cells):
         yield "Singletons are alone in their fixed effect's level, and tell nothing of the effect."
     if design.kink and not (design.fuzzy or design.slope_change):
@@ -128,11 +73,9 @@ def _unbounded(contents: Contents) -> Iterator[str]:
         return
     if contents.fit.has_low_base:
         way = "The untreated mean may be zero, and scaled('sd') does not divide by it"
-    elif contents.fit.design.fuzzy and contents.fit.description.along is not None:
-        way = "A larger width= in Along would strengthen each first stage, and select() omits some"
     elif contents.fit.design.fuzzy:
-        way = "reduced_form() gives the effect of crossing the cutoff, which needs no first stage"
-    elif contents.is_automatic:
+        way = contents.fit.description.grouping.advice_on_weak_first_stage()
+    elif contents.account.band.chosen_by == "data":
         way = "A wider bandwidth, or quantiles nearer the middle, would have more rows"
         if contents.fit.description.weights is not None:
             way += ". Observations with very unequal weights count as far fewer"
@@ -193,7 +136,7 @@ def _of_either_sign(fit: Fit, analysis: Analysis, power: Power, affected: Array)
     positive, negative = (least_detected(analysis, power, _POWER, s * affected) for s in (1, -1))
     sizes = [size for size in (positive, -negative) if np.isfinite(size)]
     if any(adds_noise(fit, analysis, size * affected) for size in sizes):
-        raise RDError(ADDS_NOISE)
+        raise RDError(OVERSTATED_POWER.danger)
     if negative == positive == np.inf:
         return _NONE
     if _ALIKE * max(positive, negative) <= min(positive, negative):
@@ -242,10 +185,10 @@ def _on_groups(fit: Fit) -> Iterator[str]:
     description = fit.description
     if GROUP in fit.summed_axes or len(description.groups) < 2:
         return
-    if description.along is not None:
-        yield "Against a steady trend along the covariate, slope() has more power than homogeneity."
-    elif description.advice_on_groups:
-        yield description.advice_on_groups
+    if advice := description.grouping.advice_on_homogeneity(
+        str(description.by), description.groups
+    ):
+        yield advice
 
 
 def _drivers(contents: Contents) -> Iterator[str]:
@@ -284,23 +227,32 @@ def _impossible_shares(contents: Contents) -> Iterator[str]:
         )
 
 
-def _reuse_of_bandwidths(fit: Fit) -> Iterator[str]:
-    settings = fit.settings
-    if not settings.smoother.bias_correction:
+def _reuse_of_bandwidths(account: Account) -> Iterator[str]:
+    if account.bias_bandwidth is None or account.bandwidth_rule is None:
         return
-    if settings.rule is not None and settings.h != settings.b:
+    are_equal = account.bandwidth.choice == account.bias_bandwidth.choice
+    if account.bandwidth.chosen_by == "data" and not are_equal:
         yield "To reuse both bandwidths, pass this result as bandwidth=; a number sets both to it."
-    elif settings.rule is None and settings.h == settings.b:
+    elif account.bandwidth.chosen_by == "user" and are_equal:
         yield "The bias bandwidth equals the given one. bandwidth=result takes both from a fit."
+
+
+def _on_curvature(step: Step | None) -> Iterator[str]:
+    if step is None:
+        return
+    yield " ".join(step.notes)
+    if step.choice:
+        undo = " curvature=False leaves the bias out." * (step.chosen_by == "data")
+        yield f"curvature_sensitivity() shows how the band depends on it.{undo}"
+    else:
+        yield "curvature='auto' gives limits that allow for a bend."
 
 
 def analyst_notes(contents: Contents) -> Iterator[str]:
     fit = contents.fit
     yield _band(contents)
-    yield from scope(fit)
-    if on_bias := " ".join(fit.allowance.notes()):
-        yield on_bias
-    yield from fit.allowance.advice()
+    yield from scope(fit, contents.account)
+    yield from _on_curvature(contents.account.curvature)
     if contents.conventional is not None:
         yield "The conventional estimate is less noisy, but its limits ignore its bias."
     if contents.means is not None:
@@ -318,7 +270,7 @@ def analyst_notes(contents: Contents) -> Iterator[str]:
     yield from _smoother_curve(contents)
     yield from _tighter_band(contents)
     yield from _impossible_shares(contents)
-    yield from _reuse_of_bandwidths(fit)
+    yield from _reuse_of_bandwidths(contents.account)
     yield from fit.description.notes
-    for _, message in fit.findings.warnings:
+    for message in messages(fit.findings.warnings).values():
         yield f"Warning: {message}"

@@ -1,26 +1,20 @@
 """The note under a paper's table: the methods in plain words, with the works to cite for them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 
 from rdwald import _exceptions as kinds
+from rdwald._account.account import Account, sentences
+from rdwald._account.step import Step
+from rdwald._base.works import citation, cited
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest
-from rdwald._inputs.design import Design
-from rdwald._inputs.dummies import ADVICE_ON_CODES
-from rdwald._methods.base import BandMethod
 from rdwald._methods.registry import METHODS, band_of
 from rdwald._report import names, notes
 from rdwald._report.contents import Contents
 
 _LISTED = 8
-_DEGREES = ("constant", "linear", "quadratic", "cubic", "quartic")
-RULES = {
-    None: "a given bandwidth",
-    "mse": "an MSE-optimal bandwidth",
-    "cer": "a bandwidth for least coverage error (Calonico, Cattaneo and Farrell 2020)",
-    "mserd": "the MSE-optimal bandwidth of Calonico, Cattaneo, Farrell and Titiunik (2019)",
-    "chs": "the bandwidth rule of Chiang, Hsu and Sasaki (2019)",
-}
 _CAUTIONS: dict[type[kinds.RDWarning], str] = {
     kinds.DiscreteOutcomeWarning: "The outcome has point masses.",
     kinds.DiscreteRunningWarning: "The running variable takes few values within the bandwidth.",
@@ -84,82 +78,51 @@ def on_common_design(fits: Sequence[Fit]) -> Iterator[str]:
     yield from common
 
 
-def choices(fit: Fit) -> list[str]:
-    """Name the fits, the kernel, the rule for the bandwidth and the correction of bias."""
-    smoother = fit.settings.smoother
-    correction = "no bias correction"
-    if smoother.bias_correction:
-        correction = "robust bias correction (Calonico, Cattaneo and Titiunik 2014)"
-    kernel = f"the {kernel_name(fit)} kernel"
-    return [
-        f"local {_DEGREES[smoother.degree]} fits",
-        kernel,
-        RULES[fit.settings.rule],
-        correction,
-    ]
+def smoothing_steps(account: Account) -> list[Step]:
+    """Return the polynomial, the kernel, the rule for the bandwidth and the correction of bias."""
+    rule = account.bandwidth_rule or account.bandwidth
+    if rule.chosen_by == "default":  # a note is short, and cites only a rule that was named
+        rule = replace(rule, source=())
+    return [account.degree, account.kernel, rule, account.bias_correction]
 
 
-def kernel_name(fit: Fit) -> str:
-    return fit.settings.smoother.kernel.replace("epan", "Epan")
+def follows(step: Step) -> str:
+    """Name the works that a step follows, and the years of one set of authors together."""
+    by_authors = groupby(step.source, lambda work: work.authors)
+    works = [f"{who} ({', '.join(str(work.year) for work in own)})" for who, own in by_authors]
+    return " and ".join(works)
 
 
-def work_followed(fit: Fit) -> str | None:
-    if fit.design.target.distributional:
-        return "Chiang, Hsu and Sasaki (2019)"
-    return "Card, Lee, Pei and Weber (2015)" if fit.design.kink else None
-
-
-def _estimator(fit: Fit) -> str:
-    fits, *others = choices(fit)
-    listed = in_words([fits + " of the detrended outcome" * all(fit.settings.detrend), *others])
-    if work := work_followed(fit):
-        return f"Estimation follows {work}, with {listed}."
+def _estimator(account: Account) -> str:
+    fits, *others = (step.cited for step in smoothing_steps(account))
+    detrended = account.detrending.words if account.detrending else ""
+    listed = in_words([fits + detrended, *others])
+    if account.estimator.source:
+        return f"Estimation follows {follows(account.estimator)}, with {listed}."
     return f"Estimation uses {listed}."
 
 
-def _inside_donut(design: Design) -> str:
-    left, right = (f"{side:g} {design.unit}".strip() for side in design.donuts)
-    if left == right:
-        return f"within {left} of the cutoff"
-    sides = zip(design.donuts, (f"{left} below", f"{right} above"), strict=True)
-    return f"within {' and '.join(text for donut, text in sides if donut)} the cutoff"
+def on_rows(account: Account) -> list[str]:
+    return sentences(account.donut, account.rounding, account.weights)
 
 
-def on_rows(fit: Fit) -> Iterator[str]:
-    description = fit.description
-    design = fit.design
-    if design.has_donut:
-        yield f"Observations {_inside_donut(design)} are left out."
-    if design.rounded:
-        yield "The running variable is rounded, and stands at the middle of each step (Dong 2015)."
-    if description.weights:
-        yield f"Observations are weighted by {description.captions.column(description.weights)}."
+def on_curvature(account: Account) -> Iterator[str]:
+    yield from sentences(account.curvature)
+    if account.curvature and account.curvature.source:
+        yield f"The allowance for bias follows {follows(account.curvature)}."
 
 
-def on_covariates(terms: Sequence[str], *, in_all: bool = True) -> Iterator[str]:
-    if terms:
+def on_covariates(terms: Sequence[str], step: Step | None, *, in_all: bool = True) -> Iterator[str]:
+    if step is not None:
         subject = "Estimates" if in_all else "Where the table says so, estimates"
         listed = in_words([*terms[:_LISTED], *["others"] * (len(terms) > _LISTED)])
-        yield f"{subject} adjust for {listed} (Calonico, Cattaneo, Farrell and Titiunik 2019)."
-
-
-def on_errors(fit: Fit) -> str:
-    variance = fit.settings.variance
-    description = fit.description
-    sources = [variance.long_name, variance.citation]
-    if description.ways > 1:
-        sources.append("Cameron, Gelbach and Miller 2011")
-    source = "; ".join(filter(None, sources))
-    if variance.clustered:
-        return f"Errors are clustered by {description.cluster_caption} ({source})."
-    if variance.ties_groups:
-        return f"Errors allow for serial correlation ({source})."
-    return f"Errors are heteroskedasticity-robust ({source})."
+        yield f"{subject} adjust for {listed} ({citation(step.source, step.basis)})."
 
 
 def _band(contents: Contents) -> Iterator[str]:
     method = contents.method
-    how = band_in_words(contents.fit, method)
+    band = contents.account.band
+    how = band.words if method.uses_standard_errors else band.cited
     if contents.has_several_effects:
         count = len(contents.effects)
         yield f"The uniform band covers all {count} effects at once, and is {how}."
@@ -176,52 +139,45 @@ def tests_without_band(tests: Mapping[str, HypothesisTest]) -> Iterator[str]:
         nulls = [name.lower() for name, test in tests.items() if test.method == method.name]
         if nulls and band_of(method) is None:
             subject, verb = ("test", "is") if len(nulls) == 1 else ("tests", "are")
-            yield f"The {subject} of {' and of '.join(nulls)} {verb} {method.description}."
-
-
-def band_in_words(fit: Fit, method: BandMethod) -> str:
-    if fit.has_low_base and method.inverts_tests:
-        return "found by inverting tests that allow for an imprecise divisor"
-    return method.description
+            how = cited(method.description, method.source, method.basis)
+            yield f"The {subject} of {' and of '.join(nulls)} {verb} {how}."
 
 
 def cautions(fit: Fit) -> Iterator[str]:
-    for note in fit.description.notes:
-        yield note.removesuffix(ADVICE_ON_CODES)
+    yield from fit.description.notes
     if fit.fitted.fvalues.min() < fit.rules.weak_f:  # a band that allows for it gives no warning
         yield "The first stage is weak."
     yield from warned_of(fit, _CAUTIONS)
 
 
 def warned_of(fit: Fit, wanted: Iterable[type[kinds.RDWarning]]) -> Iterator[str]:
-    warned = dict(fit.findings.warnings)
-    return (_CAUTIONS[kind] for kind in wanted if kind.__name__ in warned)
+    return (_CAUTIONS[kind] for kind in wanted if fit.findings.warns_of(kind))
 
 
-def with_own_inference(fit: Fit, on_inference: Iterable[str]) -> str:
+def with_own_inference(fit: Fit, account: Account, on_inference: Iterable[str]) -> str:
     """Return a fit's note, around some sentences on the limits and tests of one table."""
-    sentences = [
+    whole = [
         *_design(fit),
-        _estimator(fit),
-        *on_rows(fit),
-        *on_covariates(names.covariate_terms(fit.description)),
-        on_errors(fit),
+        _estimator(account),
+        *on_rows(account),
+        *on_covariates(fit.description.covariate_terms, account.covariates),
+        *account.standard_errors.notes,
         *on_inference,
         *cautions(fit),
         f"Computed with rdwald {fit.release}.",
     ]
-    return "Notes: " + " ".join(sentences)
+    return "Notes: " + " ".join(whole)
 
 
 def paper_note(contents: Contents) -> str:
     fit = contents.fit
-    sentences = [
-        *notes.scope(fit),
-        *fit.allowance.notes(),
-        *fit.allowance.works(),
+    account = contents.account
+    on_inference = [
+        *notes.scope(fit, account),
+        *on_curvature(account),
         *_band(contents),
         *notes.on_adjustment(contents),
         *tests_without_band(contents.tests),
         *notes.remarks_on_tests(contents),
     ]
-    return with_own_inference(fit, sentences)
+    return with_own_inference(fit, account, on_inference)

@@ -11,7 +11,7 @@ from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._report import footer
 from rdwald._report.contents import Contents
 from rdwald._report.names import level_text
-from rdwald._report.tables import Table
+from rdwald._tables.table import Table
 
 
 def _numbers(row: pd.Series, columns: Iterable[str], text: Callable[[float], str]) -> list[str]:
@@ -45,7 +45,8 @@ def cell_heading(fit: Fit, row: pd.Series) -> str:
 
 def _footer(contents: Contents) -> list[list[str]]:
     fit = contents.fit
-    rows = footer.on_treatment(fit) | footer.on_window(fit) | footer.on_tests(contents.tests)
+    rows = footer.on_treatment(fit) | footer.on_window(fit, contents.account)
+    rows |= footer.on_tests(contents.tests)
     return [[label, text] for label, text in rows.items() if text]
 
 
@@ -85,4 +86,4 @@ def slim_table(contents: Contents) -> Table:
             rows.append(["Mean", *_numbers(contents.means.iloc[cell], heads, text)])
     points = fit.estimand.points
     first_head = "" if points is None else points.heading
-    return Table(rows, [first_head, *heads.values()], footer=_footer(contents))
+    return Table([[first_head, *heads.values()]], rows, _footer(contents))

@@ -3,21 +3,17 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from rdwald._account.account import Account, choices
+from rdwald._account.step import yes_or_no
 from rdwald._fitting.fit import Fit
 from rdwald._inputs.captions import without_categories
 from rdwald._inputs.description import Description
 from rdwald._report import names
-from rdwald._report.paper_note import kernel_name
 
 OUTCOME_ROW = "Outcome"
 ESTIMATES_ROW = "Estimates"
 Facts = dict[str, str | None]  # None where a fact does not apply to a fit
 Rows = dict[str, list[str]]  # each label's entry in every column
-_RULES = {None: "Given", "mse": "MSE", "cer": "CER", "chs": "CHS", "mserd": "mserd"}
-
-
-def _answer(holds: object) -> str:
-    return "Yes" if holds else "No"
 
 
 def _treatment(fit: Fit) -> str | None:
@@ -28,7 +24,7 @@ def _treatment(fit: Fit) -> str | None:
     return f"{fit.design.treated.capitalize()} the cutoff"
 
 
-def of_question(fit: Fit) -> Facts:
+def of_question(fit: Fit, account: Account) -> Facts:
     """Say what is estimated, and on which rows. These hold the user's own names."""
     description = fit.description
     design = fit.design
@@ -40,46 +36,24 @@ def of_question(fit: Fit) -> Facts:
         "Smoothing width": f"{fit.estimand.smoothing:g}" if fit.estimand.smoothing else None,
         "Sample": description.selected or "All",
         "Groups": description.by_caption or None,
-        "Combined as": "None" if fit.combination is None else fit.combination.name,
-        "Groups' width": None if description.along is None else description.along.width_text,
+        "Combined as": "None",
+        "Groups' width": None,
         "Design": "Kink" if design.kink else "Jump",
         "Treatment": _treatment(fit),
         "Change in slope": f"{design.slope_change or 1:g}" if design.kink else None,
         "Running variable": captions.variable(description.running),
         "Cutoff": names.cutoff_text(fit),
-        "Side of the cutoff itself": design.at_cutoff.capitalize(),
-        "Rounded": (design.rounded or "no").capitalize(),
-        "Weights": captions.column(description.weights) if description.weights else "None",
-        "Clustered by": description.cluster_caption or "None",
+        **choices(account.at_cutoff, account.rounding, account.weights, account.clusters),
         "Observations": f"{description.nobs:,}",
-    }
+    } | choices(account.combination, account.moderator)
 
 
-def _covariates_error(fit: Fit) -> str | None:
-    if not names.covariate_terms(fit.description):
-        return None
-    if any(cell.covariate_error for cell in fit.findings.cells):
-        return "Allowed for"
-    return "By leverage" if fit.settings.variance.covariate_leverage else "Ignored"
-
-
-def of_method(fit: Fit) -> Facts:
+def of_method(account: Account) -> Facts:
     """Say how it is estimated. These hold no text of the user's."""
-    settings = fit.settings
-    smoother = settings.smoother
-    lags = [str(cell.lags) for cell in fit.findings.cells if cell.lags is not None]
-    is_guarded = smoother.ample_rows or smoother.guards_rare_events
     return {
-        "Donut": names.donut_text(fit.design.donuts),
-        "Polynomial degree": str(smoother.degree),
-        "Kernel": kernel_name(fit).capitalize(),
-        "Bias correction": _answer(smoother.bias_correction),
-        "Bandwidth rule": None if fit.description.reduced else _RULES[settings.rule],
-        "Detrended": _answer(any(settings.detrend)) if fit.design.target.distributional else None,
-        "Standard errors": settings.variance.name,
-        "Lags": "; ".join(dict.fromkeys(lags)) or None,
-        "Covariates' error": _covariates_error(fit),
-        "Small-sample guard": _answer(is_guarded),
+        **choices(account.donut, account.degree, account.kernel, account.bias_correction),
+        **choices(account.bandwidth_rule, account.detrending, account.standard_errors),
+        **choices(account.lags, account.covariate_error, account.small_sample),
     }
 
 
@@ -104,17 +78,17 @@ def fixed_effects(description: Description) -> list[str]:
 def covariates(description: Description) -> list[str]:
     """Name the other terms that a fit adjusts for."""
     fixed = fixed_effects(description)
-    return [term for term in names.covariate_terms(description) if term not in fixed]
+    return [term for term in description.covariate_terms if term not in fixed]
 
 
 def of_controls(fits: Sequence[Fit]) -> Rows:
     """Give a row to the covariates, to any that only some have, and to each fixed effect."""
     own = [covariates(fit.description) for fit in fits]
-    rows = {"Covariates": list(map(_answer, own))} if any(own) else {}
+    rows = {"Covariates": list(map(yes_or_no, own))} if any(own) else {}
     for term in dict.fromkeys(term for terms in own for term in terms):
         if not all(term in terms for terms in own if terms):
-            rows[f"Including {term}"] = [_answer(term in terms) for terms in own]
+            rows[f"Including {term}"] = [yes_or_no(term in terms) for terms in own]
     fixed = [fixed_effects(fit.description) for fit in fits]
     for term in dict.fromkeys(term for terms in fixed for term in terms):
-        rows[f"Fixed effects of {term}"] = [_answer(term in terms) for terms in fixed]
+        rows[f"Fixed effects of {term}"] = [yes_or_no(term in terms) for terms in fixed]
     return rows

@@ -8,17 +8,19 @@ import numpy as np
 import patsy
 from scipy.special import chdtrc
 
+from rdwald._account.account import Account, choices
 from rdwald._base.aliases import Array
 from rdwald._base.numbers import format_digits, format_pvalue
-from rdwald._exceptions import RDError, StandardErrorWarning
+from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import standard_tests
-from rdwald._fitting.notices import give_warnings
 from rdwald._inference.draws import standard_errors
 from rdwald._methods.registry import band_of, find_method
 from rdwald._report import specification
-from rdwald._report.footer import bandwidths_text, rows_text, singletons_text, untreated_means
+from rdwald._report.footer import rows_text, singletons_text, untreated_means
 from rdwald._report.names import fvalue_text
+from rdwald._warnings.calls import on_linear_test
+from rdwald._warnings.giving import give_warnings
 
 FOOTER = (
     "Rows in bandwidth",
@@ -42,14 +44,15 @@ def footer(fit: Fit) -> dict[str, str]:
     tests = standard_tests(fit, None).values()
     # Some table makers pass text to LaTeX unescaped, where a less-than sign prints wrongly.
     no_effect, *homogeneity = [format_pvalue(test.pvalue).replace("<", "below ") for test in tests]
+    account = Account.of(fit)
     rows = {
         "Rows in bandwidth": rows_text(fit),
-        "Bandwidth": bandwidths_text(fit, fit.settings.h),
+        "Bandwidth": account.bandwidth.choice,
         "First stage": "reduced form" if fit.description.reduced else "sharp",
         "First-stage F": "",
         "No effect (p)": no_effect,
         "Homogeneity (p)": " / ".join(homogeneity),
-        "Inference": fit.automatic.effect.name,
+        "Inference": account.band.choice,
     }
     if fit.design.fuzzy:
         rows["First stage"] = " / ".join(format_digits(jump, 3) for jump in fit.effect.first_stage)
@@ -62,8 +65,8 @@ def footer(fit: Fit) -> dict[str, str]:
         rows["Sets of fixed effects"] = str(len(sets))
     if fit.estimand.smoothing:
         rows["Smoothed, with width"] = f"{fit.estimand.smoothing:g}"
-    if bounds := fit.allowance.in_footer():
-        rows["Bound on curvature"] = bounds
+    if account.curvature and account.curvature.choice:
+        rows |= choices(account.curvature)
     if singletons := singletons_text(fit):
         rows["Of which singletons"] = singletons
     if means := untreated_means(fit):
@@ -101,7 +104,8 @@ def footer_rows(results: Sequence[object]) -> dict[str, list[str]]:
         labels |= dict.fromkeys(each)
     rows = {label: [each.get(label, "") for each in footers] for label in labels}
     fits = [getattr(each, "_fit", None) for each in results]
-    return rows | specification.differing([specification.of_method(f) if f else {} for f in fits])
+    methods = [specification.of_method(Account.of(fit)) if fit else {} for fit in fits]
+    return rows | specification.differing(methods)
 
 
 def _well_scaled(restrictions: Any, names: list[str], cov: Array) -> Any:
@@ -123,23 +127,6 @@ def _well_scaled(restrictions: Any, names: list[str], cov: Array) -> Any:
         _, triangle = np.linalg.qr((transform @ standardized).T)
         transform = np.linalg.solve(triangle.T, transform)
     return transform @ matrix, transform @ constraint.constants
-
-
-def _warn_of_delta_method(fit: Fit, kind: str) -> None:
-    band = fit.automatic.effect
-    if fit.effect.bias is not None:
-        problem = "leaves out the bias that this fit allows for"
-    elif fit.is_exponentiated:
-        problem = "is less accurate for percentages than for the logs that they come from"
-    elif (fit.estimand.needs_density or fit.has_low_base) and not band.uses_standard_errors:
-        problem = f"does not hold here because {fit.automatic.reason}"
-    else:
-        return
-    message = (
-        f"{kind}() rests on the delta method, which {problem}. Use test_nullity() or "
-        "test_homogeneity()."
-    )
-    give_warnings([(StandardErrorWarning.__name__, message)], 4)
 
 
 def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
@@ -167,5 +154,5 @@ def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
         ) from None
     if test.distribution == "F" and df is None:  # SciPy's F has no infinite denominator
         test.pvalue = chdtrc(test.df_num, test.df_num * test.fvalue)
-    _warn_of_delta_method(fit, kind)
+    give_warnings(on_linear_test(fit, kind), 3)
     return test

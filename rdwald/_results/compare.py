@@ -16,14 +16,14 @@ from rdwald._base.arguments import (
 )
 from rdwald._base.choices import LimitsShown
 from rdwald._exceptions import RDError
-from rdwald._fitting import parts
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import GROUP
+from rdwald._refitting import parts
 from rdwald._report.columns import Column, FirstStageColumn, Style
 from rdwald._report.comparison import comparison
-from rdwald._report.summary import Summary
 from rdwald._results.first_stage import FirstStage, fit_of
 from rdwald._results.results import Results
+from rdwald._tables.summary import Summary
 
 _STARS = (0.1, 0.05, 0.01)
 _MOST_STARS = 4

@@ -5,25 +5,20 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import check_alpha, check_number, known_keywords
 from rdwald._base.public import Numbers
-from rdwald._exceptions import RDError, StandardErrorWarning
+from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._fitting.hypotheses import check_values
-from rdwald._fitting.notices import give_warnings
-from rdwald._fitting.power import (
-    ADDS_NOISE,
-    adds_noise,
-    check_common_effect,
-    least_detected,
-    power_of_effects,
-)
+from rdwald._fitting.power import adds_noise, check_common_effect, least_detected, power_of_effects
 from rdwald._inference.exponential import in_logs
 from rdwald._methods.registry import MethodName, find_band
 from rdwald._results.results import Results
+from rdwald._warnings.calls import OVERSTATED_POWER
+from rdwald._warnings.giving import give_warnings
 
 
 def _warn_of_noise(fit: Fit, true: Array) -> None:
     if adds_noise(fit, fit.analysis, true):
-        give_warnings([(StandardErrorWarning.__name__, ADDS_NOISE)], 4)
+        give_warnings([OVERSTATED_POWER], 4)
 
 
 @known_keywords

@@ -7,26 +7,29 @@ from typing import TYPE_CHECKING, Self, TypeVar, get_args
 import numpy as np
 import pandas as pd
 
+from rdwald._account.smoothing import distinct_bandwidths
 from rdwald._base.aliases import Array, Pair, Pairs
 from rdwald._base.arguments import check_alpha, check_choice, check_flag, known_keywords
 from rdwald._base.choices import Across, Alternative, Kind, Layout, Summed
 from rdwald._base.public import Axs, Bandwidth, Label, Numbers, Restrictions
 from rdwald._estimands.grids import QUANTILES
-from rdwald._exceptions import CodingWarning, RDError, StandardErrorWarning, TailWarning
-from rdwald._fitting import hypotheses, parts, refits, sums
-from rdwald._fitting.arm_cautions import arm_notices
+from rdwald._exceptions import RDError, StandardErrorWarning
+from rdwald._fitting import hypotheses
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.notices import give_warnings, recorded
 from rdwald._inference.hypothesis import HypothesisTest
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.source import Source
 from rdwald._methods.registry import MethodName, find_band, find_method
+from rdwald._refitting import parts, refits, sums
 from rdwald._report import along_plot, frames, outcomes_plot, plots, rd_plot
 from rdwald._report.contents import Contents
-from rdwald._report.frames import cell_labels, covariate_slopes, distinct_bandwidths
-from rdwald._report.summary import Summary, summarize
+from rdwald._report.frames import cell_labels, covariate_slopes
+from rdwald._report.summary import summarize
 from rdwald._results import adapters, stargazer
 from rdwald._results.first_stage import FirstStage, first_stage_of
+from rdwald._tables.summary import Summary
+from rdwald._warnings.calls import new_warnings, on_potential_outcomes
+from rdwald._warnings.giving import give_warnings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,20 +55,13 @@ class Results:
 
     def _refitted(self, fit: Fit, stacklevel: int = 3) -> Self:
         """Wrap a refit, and give those of its warnings that this fit did not."""
-        known = dict(self._fit.findings.warnings)
-        if fit.derivation is not self._fit.derivation:  # it may rest on other tails
-            known.pop(TailWarning.__name__, None)
-        on_coding = known.pop(CodingWarning.__name__, "")  # a new one is about something else
-        found = fit.findings.warnings
-        new = [(kind, text) for kind, text in found if kind not in known and text not in on_coding]
-        give_warnings(new, stacklevel)
+        give_warnings(new_warnings(fit, self._fit), stacklevel)
         return self._derived(fit)
 
     def _combined(self, fit: Fit) -> Self:
         """Wrap a sum of effects, and warn if its errors are in new doubt."""
-        kind = StandardErrorWarning.__name__
-        if kind not in dict(self._fit.findings.warnings):
-            give_warnings([each for each in fit.findings.warnings if each[0] == kind], 4)
+        new = new_warnings(fit, self._fit)
+        give_warnings([each for each in new if each.category is StandardErrorWarning], 4)
         return self._derived(fit)
 
     # Estimates and pointwise inference, as in statsmodels
@@ -560,7 +556,7 @@ class Results:
             kind = "mean" if self._fit.estimand.has_means else "quantile"
         chosen = check_choice("kind", kind, get_args(Kind))
         frame = frames.potential_frame(self._fit, chosen, find_band(method), check_alpha(alpha))
-        give_warnings(recorded(arm_notices(self._fit, chosen, find_band(method))), 3)
+        give_warnings(on_potential_outcomes(self._fit, chosen, find_band(method)), 3)
         return frame
 
     # Figures

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 import pandas as pd
 
 from rdwald._report.names import row_names
-from rdwald._report.tables import latex_text
 from rdwald._results.adapters import ERRORS_ROW, footer_rows
+from rdwald._tables.to_latex import latex_text
 
 if TYPE_CHECKING:
     from stargazer.stargazer import Stargazer

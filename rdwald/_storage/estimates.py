@@ -12,13 +12,13 @@ from rdwald._estimands.base import Quantity
 from rdwald._estimands.compliers import ARM_CDFS, ARM_QUANTILES
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES, THRESHOLDS
 from rdwald._estimands.means import MEAN_EFFECTS, MEANS, PERCENT_RATIOS, Means
-from rdwald._estimands.pushing import FUNCTIONAL_DRAWS, FunctionalDraws
 from rdwald._estimands.statistics import Statistic
 from rdwald._estimands.unsmoothed import UNSMOOTHED
 from rdwald._inference.index import ARM, ARMS, SCORE, Axis, Index
 from rdwald._inference.joint import Joint
 from rdwald._inputs.description import Description
 from rdwald._methods.curve_scores import CURVE_SCORES
+from rdwald._methods.pushing import FUNCTIONAL_DRAWS, FunctionalDraws
 from rdwald._methods.quantile_sets import QUANTILE_SETS, REDUCED_FORM, QuantileSets
 from rdwald._methods.ranks import RANK_DEPARTURES, RANK_JUMPS, SCORES
 from rdwald._methods.woodruff import SHIFTED_QUANTILES, ShiftedQuantiles

@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, get_args
 
+from rdwald import _exceptions
 from rdwald._automatic.choice import Automatic
 from rdwald._base.arguments import check_choice, check_integer, check_number
+from rdwald._base.caution import Caution
 from rdwald._base.choices import BandwidthRule, Missing
 from rdwald._base.limits import (
     MAX_COLUMNS,
@@ -26,7 +28,6 @@ from rdwald._core.weights import Smoother
 from rdwald._curvature.bounds import Curvature, CurvatureBounds
 from rdwald._fitting.findings import CellFindings, Findings
 from rdwald._fitting.fit import Combination, DerivedQuantity, Fit
-from rdwald._fitting.overlap import Spread
 from rdwald._fitting.request import OutcomeOptions, Request
 from rdwald._fitting.settings import Settings
 from rdwald._inference.index import GROUP, OUTCOME
@@ -37,7 +38,8 @@ from rdwald._inputs.categories import Categorical, Omitted
 from rdwald._inputs.clock import Clock
 from rdwald._inputs.description import Absorbed, Description
 from rdwald._inputs.design import Design, check_design
-from rdwald._inputs.nearness import Nearness
+from rdwald._inputs.grouping import Spread
+from rdwald._inputs.moderator import Moderator
 from rdwald._methods.base import BandMethod, Method
 from rdwald._methods.registry import find_method
 from rdwald._storage.archive import Header
@@ -104,19 +106,20 @@ _CATEGORICAL = record(
 _MOST_EDGES = 2 * MAX_VALUES_ALONG
 
 
-def _nearness(edges: tuple[float, ...], **arguments: Any) -> Nearness:
-    nearness = Nearness(edges=edges, **arguments)
-    if nearness.width <= 0 or list(edges) != sorted(set(edges)):
+def _moderator(edges: tuple[float, ...], **arguments: Any) -> Moderator:
+    moderator = Moderator(edges=edges, **arguments)
+    if moderator.width <= 0 or list(edges) != sorted(set(edges)):
         raise ValueError("the pieces of the covariate are out of order")
-    return nearness
+    return moderator
 
 
-_NEARNESS = record(
-    _nearness,
+_MODERATOR = record(
+    _moderator,
     name=TEXT,
     values=several(NUMBER, MAX_VALUES_ALONG, 1),
     width=NUMBER,
     dated=FLAG,
+    has_default_width=rare(FLAG),
     edges=several(NUMBER, _MOST_EDGES, 2),
 )
 
@@ -150,7 +153,7 @@ _DESCRIPTION = record(
     ),
     unseen=rare(_COUNT),
     take_up_falls=rare(FLAG),
-    along=rare(_NEARNESS),
+    along=rare(_MODERATOR),
 )
 
 
@@ -229,6 +232,8 @@ def _decided(request: Request, design: Design, description: Description) -> Kind
         detrend=_for_each_cell(FLAG, description),
         curvature=_curvature(NUMBER, description),
         drops_correction=_for_each_cell(FLAG, description),
+        inherits_bandwidths=FLAG,
+        repaired_together=rare(integer(1, MAX_GROUPS)),
     )
 
 
@@ -262,7 +267,11 @@ _RULES = record(
     max_cost_of_common_df=_POSITIVE,
     few_compliers=_POSITIVE,
     ample_arm_df=_POSITIVE,
+    least_arm_df=_POSITIVE,
 )
+
+_CATEGORIES = {name: each for name, each in vars(_exceptions).items() if name.endswith("Warning")}
+_CATEGORY = Kind(lambda key, name: _CATEGORIES[name], lambda category: category.__name__)
 
 # What a cell's findings have in common with the totals.
 _FOUND = {
@@ -271,8 +280,8 @@ _FOUND = {
     "df": optional(FLOAT),
     "indicator_df": FLOAT,
     "atom": FLOAT,
-    "smeared": FLAG,
-    "warnings": several(pair(TEXT), MAX_ROWS),
+    "is_blurred": FLAG,
+    "warnings": several(record(Caution, category=_CATEGORY, danger=TEXT, advice=TEXT), MAX_ROWS),
 }
 _SPREAD = record(
     Spread,
@@ -292,7 +301,8 @@ _CELL = record(
     lags=optional(_COUNT),
     singletons=_COUNT,
     covariate_error=FLAG,
-    rests_on_no_bend=FLAG,
+    ignores_bias_in_gap=FLAG,
+    detrended_mass=rare(NUMBER),
     spread=rare(_SPREAD),
     dependent_set=rare(integer(0, MAX_GROUPS)),
     low_base=rare(_POSITIVE),
@@ -390,13 +400,13 @@ _FIRST_RELEASE = "0.1.0"  # whose findings are not by cell
 
 
 def _check_spreads(description: Description, findings: Findings) -> None:
-    if (nearness := description.along) is None:
+    if (moderator := description.along) is None:
         return
     for spread in (cell.spread for cell in findings.cells):
         tables = [spread.nobs, spread.below, spread.above, spread.weight] if spread else []
-        if set(map(len, tables)) != {len(nearness.edges) - 1}:
+        if set(map(len, tables)) != {len(moderator.edges) - 1}:
             raise ValueError("the findings do not match the pieces of the covariate")
-    if len(nearness.values) != description.group_count:
+    if len(moderator.values) != description.group_count:
         raise ValueError("the values of the covariate do not match the groups")
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rdwald._fitting.findings import CellFindings
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.refits import repeated
+from rdwald._refitting.refits import repeated
 
 
 class FitOfFirstRelease(Fit):
@@ -19,14 +19,14 @@ class FitOfFirstRelease(Fit):
             df=totals.df,
             indicator_df=totals.indicator_df,
             atom=totals.atom,
-            smeared=totals.smeared,
+            is_blurred=totals.is_blurred,
             values=None,
             reason_against_density=None,
             weight=None,
             singletons=0,
             covariate_error=False,
             lags=None,
-            rests_on_no_bend=False,
+            ignores_bias_in_gap=False,
             warnings=totals.warnings,
         )
         return [stand_in]

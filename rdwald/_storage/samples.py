@@ -11,14 +11,18 @@ from rdwald._inputs.description import Description
 from rdwald._storage.archive import Arrays, Header, Layout
 from rdwald._storage.estimates import check_codes
 
-_COLUMNS = ("x", "y", "d", "z", "weights", "clusters", "factors", "units", "along", "sites")
+_SHARED = ("x", "d", "weights", "clusters", "units", "along")
+_COLUMNS = {
+    "sample": (*_SHARED, "y", "z", "factors", "sites"),
+    "full_sample": (*_SHARED, "statuses"),
+}
 
 
 def _write(prefix: str, samples: Sequence[Sample], arrays: Arrays) -> list[Header]:
     entries = []
     for number, sample in enumerate(samples):
         entries.append({"rows": len(sample), "below": sample.n_left})
-        for column in _COLUMNS:
+        for column in _COLUMNS[prefix]:
             if getattr(sample, column) is not None:
                 arrays[f"{prefix}{number}.{column}"] = getattr(sample, column)
     return entries
@@ -28,23 +32,23 @@ def write(dataset: Dataset) -> tuple[Header, Arrays]:
     arrays: Arrays = {}
     header = {
         "samples": _write("sample", dataset.samples, arrays),
-        "everyone": _write("everyone", dataset.everyone, arrays),
+        "full_sample": _write("full_sample", dataset.full_sample, arrays),
     }
     for entry, sample in zip(header["samples"], dataset.samples, strict=True):
         entry["has_sites"] = sample.sites is not None
-    for entry, group in zip(header["everyone"], dataset.everyone, strict=True):
+    for entry, group in zip(header["full_sample"], dataset.full_sample, strict=True):
         entry["has_treatment"] = group.d is not None
     return header, arrays
 
 
 def _shared_layout(entry: Header, description: Description, most: int) -> tuple[int, Layout]:
-    """Return the count of rows, and the columns that a sample has in common with everyone."""
+    """Return the number of rows, and the columns that the full sample has too."""
     size = check_integer("a group's rows", entry["rows"], 2, most)
     check_integer("a group's rows below the cutoff", entry["below"], 1, size - 1)
     columns: Layout = {"x": ((size,), "f")}
     if description.weights is not None:
         columns["weights"] = (size,), "f"
-    if description.along is not None:
+    if description.grouping.overlaps:
         columns |= {"weights": ((size,), "f"), "units": ((size,), "i"), "along": ((size,), "f")}
     if description.cluster is not None:
         columns["clusters"] = (size,) if description.ways == 1 else (size, 3), "i"
@@ -67,22 +71,24 @@ def _sample_layout(entry: Header, description: Description, fuzzy: bool) -> Layo
     return columns
 
 
-def _everyone_layout(entry: Header, description: Description) -> Layout:
+def _full_sample_layout(entry: Header, description: Description) -> Layout:
     most = description.nobs + sum(description.dropped.values())
     size, columns = _shared_layout(entry, description, most)
     if entry["has_treatment"]:
         columns["d"] = (size,), "i"
-    return columns | {"y": ((size, len(description.outcome_names)), "i")}
+    return columns | {"statuses": ((size, len(description.outcome_names)), "i")}
 
 
 def layout(header: Header, description: Description, fuzzy: bool) -> Layout:
     entries = header["samples"]
-    if len(header["everyone"]) not in (0, description.group_count if entries else 0):
+    if len(header["full_sample"]) not in (0, description.group_count if entries else 0):
         raise ValueError("the rows that were left out do not match the groups")
     if not entries:
         return {}
     rows = sum(entry["rows"] for entry in entries)
-    sharing = description.cell_count if description.along else len(description.outcome_names)
+    sharing = len(description.outcome_names)
+    if description.grouping.overlaps:
+        sharing = description.cell_count
     most_rows = sharing * description.nobs
     if len(entries) != description.cell_count or not description.nobs <= rows <= most_rows:
         raise ValueError("the groups' rows do not add up")
@@ -90,9 +96,9 @@ def layout(header: Header, description: Description, fuzzy: bool) -> Layout:
     for number, entry in enumerate(entries):
         for column, expected in _sample_layout(entry, description, fuzzy).items():
             arrays[f"sample{number}.{column}"] = expected
-    for number, entry in enumerate(header["everyone"]):
-        for column, expected in _everyone_layout(entry, description).items():
-            arrays[f"everyone{number}.{column}"] = expected
+    for number, entry in enumerate(header["full_sample"]):
+        for column, expected in _full_sample_layout(entry, description).items():
+            arrays[f"full_sample{number}.{column}"] = expected
     return arrays
 
 
@@ -120,9 +126,9 @@ def _check(sample: Sample, description: Description) -> None:
 def _read(prefix: str, entries: Sequence[Header], arrays: Arrays) -> tuple[Sample, ...]:
     samples = []
     for number, entry in enumerate(entries):
-        keys = {column: f"{prefix}{number}.{column}" for column in _COLUMNS}
+        keys = {column: f"{prefix}{number}.{column}" for column in _COLUMNS[prefix]}
         columns = {column: arrays[key] for column, key in keys.items() if key in arrays}
-        samples.append(Sample(n_left=entry["below"], **columns))
+        samples.append(Sample(n_left=entry["below"], **{"y": columns["x"]} | columns))
     return tuple(samples)
 
 
@@ -131,4 +137,4 @@ def read(header: Header, arrays: Arrays, description: Description) -> Dataset:
     samples = _read("sample", header["samples"], arrays)
     for sample in samples:
         _check(sample, description)
-    return Dataset(samples, description, _read("everyone", header["everyone"], arrays))
+    return Dataset(samples, description, _read("full_sample", header["full_sample"], arrays))

@@ -24,7 +24,9 @@ _LATER_RULES = {
     "max_cost_of_common_df": 1.05,
     "few_compliers": 60,
     "ample_arm_df": 1,
+    "least_arm_df": 3,
 }
+_RENAMED = {"smeared": "is_blurred", "rests_on_no_bend": "ignores_bias_in_gap"}
 
 
 def _within(name: str, value: Any, low: int, high: int) -> int:
@@ -167,12 +169,42 @@ def layout(header: _Header) -> _Layout:
     return arrays
 
 
-def upgrade(header: _Header, arrays: dict[str, Any]) -> tuple[_Header, dict[str, Any]]:
-    """Until then, all of a result's effects had the degrees of freedom of its thinnest cell."""
+def _findings(old: _Header) -> _Header:
+    """Rename what was found. A warning was one text, which now stands as its danger."""
+    warnings = [{"category": kind, "danger": text, "advice": ""} for kind, text in old["warnings"]]
+    return {_RENAMED.get(key, key): entry for key, entry in old.items()} | {"warnings": warnings}
+
+
+def _settings(header: _Header) -> _Header:
+    """Give all the effects the least degrees of freedom of any, as they had until then."""
     settings = dict(header["settings"])
     settings["cov_parameters"] = settings["cov_parameters"] | {"common_df": True}
-    rules = _LATER_RULES | header["rules"]
-    absorbed = [{key: own[key] for key in ("name", "levels")} for own in header["data"]["absorbed"]]
-    header = header | {"data": header["data"] | {"absorbed": absorbed}}
-    changed = {"version": 5, "settings": settings, "rules": rules, "exponentiated": False}
-    return header | changed, arrays
+    if header["rules"]["edition"] < 4:  # such a file does not say which options were named
+        is_usual = settings["degree"] == 1 and settings["bias_correction"]
+        settings["may_drop_correction"] = is_usual and settings["bandwidths"]["h"] == "mse"
+    return settings
+
+
+def _array_name(old: str) -> str:
+    owner, _, column = old.partition(".")
+    if not owner.startswith("everyone"):
+        return old
+    return f"{owner.replace('everyone', 'full_sample')}.{'statuses' if column == 'y' else column}"
+
+
+def upgrade(header: _Header, arrays: dict[str, Any]) -> tuple[_Header, dict[str, Any]]:
+    """Return the header and the arrays of version 5."""
+    data = header["data"]
+    absorbed = [{key: own[key] for key in ("name", "levels")} for own in data["absorbed"]]
+    cells = [_findings(own) for own in header["findings"]["cells"]]
+    changed = {
+        "version": 5,
+        "data": data | {"absorbed": absorbed},
+        "settings": _settings(header),
+        "decided": header["decided"] | {"inherits_bandwidths": data["reduced"]},
+        "rules": _LATER_RULES | header["rules"],
+        "findings": _findings(header["findings"]) | {"cells": cells},
+        "exponentiated": False,
+        "full_sample": header["everyone"],
+    }
+    return header | changed, {_array_name(name): array for name, array in arrays.items()}

@@ -23,12 +23,12 @@ from rdwald._base.arguments import (
 from rdwald._exceptions import RDError, RDWarning
 from rdwald._fitting import hypotheses
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.notices import quietly
 from rdwald._inference.index import GROUP
 from rdwald._inputs.options import check_seed
 from rdwald._methods.inversion import INVERSION
 from rdwald._methods.registry import MethodName, band_of, find_method
 from rdwald._report.frames import band_frame
+from rdwald._warnings.giving import quietly
 from rdwald.simulate._process import Process
 
 _BATCH = 10  # replications in one task

@@ -11,7 +11,7 @@ from rdwald._base.arguments import check_number, known_keywords
 from rdwald._core.sample import Sample, pick
 from rdwald._exceptions import RDError
 from rdwald._fitting.estimation import estimate
-from rdwald._fitting.request import Request
+from rdwald._fitting.request import Plan, Request
 from rdwald._inputs.design import Design
 from rdwald.simulate._process import Process
 from rdwald.simulate._truths import TABLE_LEVELS, tabulated_effect
@@ -146,7 +146,7 @@ def _first_stages(model: RDModel) -> Array:
         return np.full(len(dataset.samples), design.known_change)
     if first.binary_treatment is None:
         raise RDError("from_data needs a treatment of 0 or 1. Write a Process for a dose.")
-    return estimate(design, dataset, Request.default(design)).effect.first_stage
+    return estimate(design, dataset, Plan.of(Request.default(design))).fit.effect.first_stage
 
 
 def _formula(sharp: bool, covariates: list[str]) -> str:

@@ -1,26 +1,28 @@
 """When a fit should warn about its bound on curvature."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from rdwald._base import tuning
+from rdwald._base.caution import Caution, Cautions
 from rdwald._core.polynomial import LocalPolynomial
 from rdwald._core.weights import count_distinct
-from rdwald._curvature.bounds import Curvature
 from rdwald._curvature.quartics import trend_outcome
 from rdwald._estimands.base import Estimand
 from rdwald._estimands.window import Window
+from rdwald._exceptions import CurvatureWarning
+from rdwald._fitting.fit import Fit
 from rdwald._inference.draws import student
 
 _QUADRATIC = 2
 _ROUNDING = 1e-9  # a bend this small beside the outcome's range is none
-_UNASKED = (
+_FALLBACK = (
     "There is a gap at the cutoff and the trend bends, so the limits allow for the worst bias "
-    "under a rule of thumb for the curvature. They can be several times as wide as without it. "
-    "Give curvature= a bound of your own, 'auto' to accept this one, or False to ignore the bias."
+    "under a rule of thumb for the curvature. They can be several times as wide as without it."
 )
 _SHARED = " Groups that share a selected bandwidth get a bound together, even if only one bends."
+_ADVICE = (
+    "Give curvature= a bound of your own, 'auto' to accept this one, or False to ignore the bias."
+)
 
 
 def _least_curvature(estimand: Estimand, window: Window) -> float:
@@ -47,25 +49,27 @@ def _least_curvature(estimand: Estimand, window: Window) -> float:
     return least
 
 
-def _contradiction(estimand: Estimand, window: Window, bound: float) -> Iterator[str]:
+def _contradiction(estimand: Estimand, window: Window, bound: float) -> Cautions:
     if estimand.of_indicators or window.variance.lags(window.errors) is not None:
         return  # the bound is not on the trend, or the residuals are too dependent to judge it
     least = _least_curvature(estimand, window)
     if (least - bound) * max(window.local.h) ** 2 > _ROUNDING * np.ptp(window.y):
         net = ", net of the covariates," if window.local.adjustment.count else ""
-        yield (
+        yield Caution(
+            CurvatureWarning,
             f"The data contradict the bound on curvature of {bound:.4g}: the outcome{net} has a "
             f"second derivative of at least {least:.4g} within the bandwidth. The limits then "
-            "allow for too little bias. Give a larger bound, or 'auto'."
+            "allow for too little bias.",
+            "Give a larger bound, or 'auto'.",
         )
 
 
-def curvature_cautions(
-    estimand: Estimand, window: Window, asked: Curvature | None, cell: int, *, has_groups: bool
-) -> Iterator[str]:
+def on_curvature(fit: Fit, cell: int, window: Window) -> Cautions:
+    """Warn of the automatic bias-aware fallback, and of a given bound that the data contradict."""
+    asked = fit.settings.request.curvature
     if window.bound is None:
         return
     if asked is None:
-        yield _UNASKED + _SHARED * has_groups
+        yield Caution(CurvatureWarning, _FALLBACK + _SHARED * bool(fit.description.groups), _ADVICE)
     elif asked.gives_outcome(cell):
-        yield from _contradiction(estimand, window, window.bound.outcome)
+        yield from _contradiction(fit.design.target, window, window.bound.outcome)

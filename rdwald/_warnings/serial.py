@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from rdwald._base.aliases import Array
+from rdwald._base.caution import Caution, Cautions
 from rdwald._core.clusters import Clusters
 from rdwald._core.residuals import ResidualFit
 from rdwald._core.serial import Correlation
 from rdwald._estimands.window import Window
 from rdwald._exceptions import StandardErrorWarning
-from rdwald._fitting.notices import Notices
 
 _BINS = 1024  # of equal width over the window, which are then joined in pairs again and again
 _FEWEST_BINS = 20
@@ -66,22 +66,24 @@ def _correlations(errors: ResidualFit) -> Iterator[Correlation]:
         halvings += 1
 
 
-def serial_notices(window: Window, name: str) -> Notices:
+def on_serial_correlation(window: Window, name: str) -> Cautions:
     errors = window.errors
     if (lags := window.variance.lags(errors)) is not None:
         times = errors.times.rows.count
         if window.df == np.inf and lags > _MOST_LAGS * times:
-            yield (
+            yield Caution(
                 StandardErrorWarning,
                 f"maxlags={lags:,} is large beside the {times:,} values of {name!r} within the "
-                "bandwidth, which makes the errors too small. Leave it out to have them selected.",
+                "bandwidth, which makes the errors too small.",
+                "Leave it out to have them selected.",
             )
         return
     evident = [each for each in _correlations(errors) if each.t > _LEAST_T and each.size > _SLIGHT]
     if evident:
-        yield (
+        yield Caution(
             StandardErrorWarning,
             f"The residuals of neighbouring values of {name!r} have a correlation of "
-            f"{evident[0].size:.2f}. If it is a time, the standard errors are too small: use "
-            "cov_type='HAC'. Otherwise the polynomial fits badly: narrow the bandwidth.",
+            f"{evident[0].size:.2f}. If it is a time, the standard errors are too small. "
+            "Otherwise the polynomial fits badly.",
+            "Use cov_type='HAC' for a time, or else narrow the bandwidth.",
         )

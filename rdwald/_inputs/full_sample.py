@@ -1,4 +1,4 @@
-"""Every row that has a running value, whether or not a fit can use it.
+"""The full sample: every observation that has a running value, before any exclusion.
 
 Sorting shows in all of these rows, and attrition in those that lack a value.
 """
@@ -23,9 +23,15 @@ IN_DONUT = 2
 UNKNOWN = -1  # a treatment that is missing
 
 
+def statuses_of(group: Sample) -> Array:
+    """Return USED, LACKING or IN_DONUT for each observation, with a column for each outcome."""
+    assert group.statuses is not None
+    return group.statuses
+
+
 def with_statuses(dataset: Dataset, groups: Sequence[Sample], design: Design) -> Dataset:
     """Add each group's rows, marked by what becomes of them for each outcome."""
-    everyone = []
+    full_sample = []
     for number, group in enumerate(groups):
         assert group.rows is not None
         cells = dataset.description.cells_in_group(number)
@@ -35,8 +41,8 @@ def with_statuses(dataset: Dataset, groups: Sequence[Sample], design: Design) ->
             used = dataset.samples[cell].rows
             assert used is not None
             statuses[np.isin(group.rows, used, kind="table"), outcome] = USED
-        everyone.append(replace(group, y=statuses, sites=None))
-    return replace(dataset, everyone=tuple(everyone))
+        full_sample.append(replace(group, y=group.x, statuses=statuses, sites=None))
+    return replace(dataset, full_sample=tuple(full_sample))
 
 
 def _treatments(dataset: Dataset, variables: Variables) -> Array | None:
@@ -60,9 +66,9 @@ def _treatments(dataset: Dataset, variables: Variables) -> Array | None:
     return treatments if agrees else None
 
 
-def _weightless_and_incomplete(everyone: Variables, used: Variables) -> int:
+def _weightless_and_incomplete(full_sample: Variables, used: Variables) -> int:
     """Count the rows that lack a value and have a weight of zero, as nonrespondents often do."""
-    weights = roles.read_weights(everyone)
+    weights = roles.read_weights(full_sample)
     if weights is None or weights.all():
         return 0
     own = roles.read_weights(used)
@@ -73,7 +79,7 @@ def _weightless_and_incomplete(everyone: Variables, used: Variables) -> int:
     return int(np.count_nonzero(weights == 0) - np.count_nonzero(is_complete))
 
 
-def with_everyone(dataset: Dataset, variables: Variables, design: Design) -> Dataset:
+def with_full_sample(dataset: Dataset, variables: Variables, design: Design) -> Dataset:
     """Add the rows that a donut or missing values took away, if they took any."""
     dropped = dataset.description.dropped
     is_complete = all(present is None for _, present in variables.outcomes.values())
@@ -97,16 +103,17 @@ def with_everyone(dataset: Dataset, variables: Variables, design: Design) -> Dat
 
 
 def of_part(
-    everyone: Sequence[Sample], outcomes: Sequence[int], groups: Sequence[int]
+    full_sample: Sequence[Sample], outcomes: Sequence[int], groups: Sequence[int]
 ) -> tuple[Sample, ...]:
     """Keep some groups' rows, with their statuses for some outcomes."""
-    if not everyone:
+    if not full_sample:
         return ()
-    return tuple(replace(everyone[g], y=everyone[g].y[:, list(outcomes)]) for g in groups)
+    kept = [full_sample[group] for group in groups]
+    return tuple(replace(own, statuses=statuses_of(own)[:, list(outcomes)]) for own in kept)
 
 
 def in_wider_donut(group: Sample, design: Design) -> Sample:
     """Mark the rows that a design's donut holds."""
-    statuses = group.y.copy()
+    statuses = statuses_of(group).copy()
     statuses[~design.clears_donut(group.x)] = IN_DONUT
-    return replace(group, y=statuses)
+    return replace(group, statuses=statuses)

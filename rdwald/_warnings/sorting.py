@@ -5,7 +5,7 @@ suggests a jump. That look compares lines through the roots of binned counts, an
 from the bins themselves.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.caution import Caution, Cautions
 from rdwald._core.sample import SIDES, Sample
 from rdwald._density.group import (
     IRREGULAR,
@@ -23,7 +24,7 @@ from rdwald._density.group import (
 )
 from rdwald._density.jumps import all_rows
 from rdwald._density.spike import find_spike
-from rdwald._exceptions import RDError
+from rdwald._exceptions import RDError, SortingWarning
 from rdwald._inference.draws import standard_errors, studentize, upper_tail
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design
@@ -173,32 +174,34 @@ def _in_words(ratio: float) -> str:
     )
 
 
-def _message(samples: Sequence[Sample], design: Design, level: float, running: str) -> str | None:
+def _caution(
+    samples: Sequence[Sample], design: Design, level: float, running: str
+) -> Caution | None:
     if not (ratio := _gross_ratio(samples, design, level)):
         return None
     sample = _pooled(samples)
     sentences = [_in_words(ratio).capitalize()]
+    advice = "See test_sorting(), plot_density() and bounds('sorting')."
     if spike := find_spike(sample):
         rest = _gross_ratio([spike.levelled(sample)], design, level)
         apart = _in_words(rest) if rest else "the density shows no clear jump."
-        sentences = [spike.in_words(), f"Apart from it, {apart}", "Try donut= to leave it out."]
+        sentences = [spike.in_words(), f"Apart from it, {apart}"]
+        advice = f"Try donut= to leave the spike out. {advice}"
     elif has_irregular_heaps(sample):
         sentences.append(IRREGULAR)
-    return (
-        f"{' '.join(sentences)} If units sort along {running!r}, the design fails. See "
-        "test_sorting(), plot_density() and bounds('sorting')."
-    )
+    danger = f"{' '.join(sentences)} If units sort along {running!r}, the design fails."
+    return Caution(SortingWarning, danger, advice)
 
 
-def sorting_alarms(design: Design, dataset: Dataset) -> Iterator[str]:
-    """Look at all the groups together, and only if that shows nothing, at each one."""
+def on_sorting(design: Design, dataset: Dataset) -> Cautions:
+    """Warn of a gross jump in the density of all the groups together, or else in any one's."""
     dataset = dataset.each_row_once()
     description = dataset.description
     samples = all_rows(dataset)
-    if message := _message(samples, design, tuning.SORTING_LEVEL, description.running):
-        yield "Over all the groups: " * (len(samples) > 1) + message
+    if caution := _caution(samples, design, tuning.SORTING_LEVEL, description.running):
+        yield caution.about("Over all the groups: " * (len(samples) > 1))
     elif len(samples) > 1:
         for cell, sample in zip(description.cells_of(0), samples, strict=True):
             level = tuning.SORTING_LEVEL / len(samples)
-            if message := _message([sample], design, level, description.running):
-                yield description.in_cell(cell, outcome=False) + message
+            if caution := _caution([sample], design, level, description.running):
+                yield caution.about(description.in_cell(cell, outcome=False))

@@ -12,23 +12,23 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import known_keywords, sound_arithmetic
 from rdwald._base.numbers import scaled_format
 from rdwald._base.public import Columns
-from rdwald._checks import table_notes
-from rdwald._checks.covariates import COVARIATE, covariate_index, pieces_of, with_columns
-from rdwald._checks.frame import CheckFrame, attributes_of, with_its_columns
 from rdwald._core.rare import RareEvents, variance_of_one_event
 from rdwald._core.sample import SIGNS, Sample
 from rdwald._core.weights import LocalContrast
+from rdwald._covariates import notes
+from rdwald._covariates.windows import COVARIATE, covariate_index, pieces_of, with_columns
 from rdwald._estimands.local_wald import mean_effects, window_of
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inputs.dataset import Dataset, covariate_sets
 from rdwald._inputs.formula import caller_scope
+from rdwald._report.check_frame import CheckFrame, attributes_of, with_its_columns
 from rdwald._report.frames import axis_columns
-from rdwald._report.grid import Grid
 from rdwald._report.names import joined
-from rdwald._report.summary import Summary
 from rdwald._results.results import Results
+from rdwald._tables.summary import Summary
+from rdwald._tables.table import Table
 
 _TYPES = {
     "compliers": "Compliers",
@@ -62,7 +62,7 @@ class CompliersFrame(CheckFrame):
             fullest = own.iloc[own["nobs_in_bandwidth"].argmax()]
             rows.append(["Share", *(f"{fullest[f'{kind}_share']:.3f}" for kind in _TYPES)])
         title = joined("Who complies", self.attrs.get("title"))
-        return Summary(title, [Grid([["", *_TYPES.values()]], rows)], self._notes)
+        return Summary(title, [Table([["", *_TYPES.values()]], rows, centred=True)], self._notes)
 
     def _table_rows(self, row: pd.Series) -> list[list[str]]:
         means = row[list(_TYPES)].to_numpy(dtype=float)
@@ -163,7 +163,7 @@ def _frame(fit: Fit, sets: Sequence[Dataset]) -> CompliersFrame:
             frames.append(_piece_frame(window, _treatment(dataset.samples[cell], window)))
     numbers = pd.concat(frames, ignore_index=True)
     frame = CompliersFrame(pd.DataFrame(axis_columns(index)).join(numbers))
-    frame.attrs = attributes_of(fit, None) | {"note": table_notes.on_compliers(fit)}
+    frame.attrs = attributes_of(fit, None) | {"note": notes.on_compliers(fit)}
     return frame
 
 

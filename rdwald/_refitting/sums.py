@@ -11,13 +11,12 @@ from rdwald._base.arguments import check_choice, check_numbers
 from rdwald._base.choices import Summed
 from rdwald._base.limits import MAX_GROUPS
 from rdwald._exceptions import RDError
-from rdwald._fitting import overlap, parts
-from rdwald._fitting.findings import spreads_of
 from rdwald._fitting.fit import Combination, Fit
 from rdwald._fitting.hypotheses import require_like_outcomes
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inputs.description import Description, find_label
-from rdwald._inputs.nearness import Nearness
+from rdwald._inputs.grouping import Counted
+from rdwald._refitting import parts
 
 
 def _checked_axis(fit: Fit, across: object, call: str) -> str:
@@ -27,15 +26,8 @@ def _checked_axis(fit: Fit, across: object, call: str) -> str:
     fit.refuse_exponentiated(call)
     if axis == OUTCOME:
         require_like_outcomes(fit)
-    elif len(fit.description.groups) < 2 and fit.description.along is not None:
-        raise RDError(
-            f"{call} needs effects at two values or more, and there is one. Give Along its values "
-            "with at=. Its default ones coincide where most observations share a value."
-        )
     elif len(fit.description.groups) < 2:
-        advice = " For outcomes that are in the same units, say across='outcomes'."
-        advice *= bool(fit.reported_outcomes)
-        raise RDError(f"{call} needs two groups or more. Build the model with by=.{advice}")
+        raise RDError(fit.description.grouping.why_too_few(call, bool(fit.reported_outcomes)))
     return axis
 
 
@@ -92,26 +84,19 @@ def _check_weights(weights: object, description: Description, axis: str) -> Arra
     return values
 
 
-def _for_each_outcome(
-    fit: Fit, weigh: Callable[[Sequence[overlap.Spread], Nearness], Array]
-) -> Array:
-    """Return a weight for each cell, from how its outcome's groups lie along the covariate."""
-    nearness = fit.description.along
-    assert nearness is not None
-    outcomes = fit.description.cell_index.split(OUTCOME)
-    return np.concatenate(
-        [weigh(spreads_of(fit.findings.cells, own), nearness) for _, own in outcomes]
-    )
+def _for_each_outcome(fit: Fit, weigh: Callable[[Sequence[Counted]], Array]) -> Array:
+    """Return a weight for each outcome and group, from the counts in that outcome's groups."""
+    outcomes = range(len(fit.description.outcome_names))
+    return np.concatenate([weigh(fit.findings_of(outcome)) for outcome in outcomes])
 
 
 def slope(fit: Fit) -> Fit:
-    description = fit.description
-    if description.along is None:
+    moderator = fit.description.along
+    if moderator is None:
         raise RDError("slope() is for effects along a covariate. Build the model with by=Along().")
     axis = _checked_axis(fit, "groups", "slope()")
-    unit = "day" if description.along.dated else "unit"
-    name = f"change for each {unit} of {description.by_caption}"
-    return _summed(fit, axis, name, _for_each_outcome(fit, overlap.slope_weights), is_slope=True)
+    name = f"change for each {'day' if moderator.dated else 'unit'} of {fit.description.by_caption}"
+    return _summed(fit, axis, name, _for_each_outcome(fit, moderator.slope_weights), is_slope=True)
 
 
 def average(fit: Fit, weights: object, across: object) -> Fit:
@@ -121,11 +106,9 @@ def average(fit: Fit, weights: object, across: object) -> Fit:
         sizes = _check_weights(weights, fit.description, axis)[index.codes(axis)]
     elif axis == OUTCOME:
         sizes = np.ones(index.size)
-    elif fit.description.along is not None:
-        sizes = _for_each_outcome(fit, overlap.shares)
     else:
         fit = fit.divisible()
-        sizes = np.array([cell.weight or sum(cell.rows) for cell in fit.findings.cells])
+        sizes = _for_each_outcome(fit, fit.description.grouping.sizes)
     averages = index.along([axis])
     shares = sizes / averages.reduce(np.add, sizes)[averages.codes]
     over = fit.description.by_caption if axis == GROUP else "the outcomes"

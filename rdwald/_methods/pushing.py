@@ -13,6 +13,7 @@ import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array, Pair
+from rdwald._base.errors import advised
 from rdwald._base.limits import MAX_EFFECTS
 from rdwald._core.distribution import Arm, brownian_bridge, normal_density, quantile_ranks
 from rdwald._core.sharing import consecutive_slices
@@ -206,9 +207,10 @@ def push(
     sets = dependent_sets(windows)
     most = MAX_EFFECTS // (2 * len(grid))
     if (largest := max(map(len, sets))) > most:
-        raise RDError(
+        raise advised(
             f"{largest} groups and outcomes share rows or clusters, and at most {most} can be "
-            "drawn together. Use select() first."
+            "drawn together.",
+            "Use select() first.",
         )
     pushers = [_Pusher([windows[n] for n in own], margins[own], grid) for own in sets]
     width = 2 * int(np.count_nonzero((grid > 0) & (grid < 1)))

@@ -9,10 +9,9 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.errors import advised, placed
 from rdwald._base.limits import MAX_EFFECTS
 from rdwald._core.sample import Sample
-from rdwald._core.weights import LocalContrast
-from rdwald._estimands.local_wald import window_of
 from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
@@ -62,9 +61,8 @@ def covariate_window(
 ) -> Window:
     """Put the covariates in the place of the outcome, so that they are cut to the window."""
     bare = replace(sample, y=covariate_columns(sample, description), z=None, d=None, factors=None)
-    local = LocalContrast(bare, settings.smoothers[cell], settings.h[cell], settings.b[cell])
     direction = -1.0 if fit.design.treated == "below" else 1.0
-    return window_of(local, settings.variance, direction)
+    return settings.of_window(cell).window(bare, direction)
 
 
 class Piece(NamedTuple):
@@ -89,7 +87,7 @@ def covariate_index(fit: Fit, sets: Sequence[Dataset], per_covariate: int = 1) -
         raise RDError(f"The model has no covariates{beside}. Name some, as in 'age + C(sex)'.")
     most = MAX_EFFECTS // per_covariate
     if len(names) * fit.description.cell_count > most:
-        raise RDError(f"Covariates times groups exceed the limit of {most:,}. Name fewer.")
+        raise advised(f"Covariates times groups exceed the limit of {most:,}.", "Name fewer.")
     return fit.description.cell_index.crossed(COVARIATE, names)
 
 
@@ -105,8 +103,8 @@ def pieces_of(fit: Fit, sets: Sequence[Dataset], settings: Settings) -> list[Pie
         except RDError as error:
             if description.nobs == fit.description.nobs:
                 raise
-            raise RDError(
-                f"Among the rows that have {column_names(description)[0]}: {error}"
+            raise placed(
+                f"Among the rows that have {column_names(description)[0]}: ", error
             ) from None
         pieces.append(Piece(dataset, cell, window))
     return pieces

@@ -4,24 +4,26 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from rdwald._account.account import Account
 from rdwald._core.determined import interacts_with
 from rdwald._exceptions import DiscreteRunningWarning, FewClustersWarning
 from rdwald._fitting.fit import Fit
-from rdwald._report import footer, names, paper_note
+from rdwald._report import names, paper_note
 
 DETERMINED = "a function of the running variable, or nearly so"
 _INTERACTED = "an interaction with a function of the running variable"
 
 
 def _note(fit: Fit, sentences: Iterable[str]) -> str:
-    bandwidths = footer.bandwidths_text(fit, fit.settings.h)
+    account = Account.of(fit)
+    smoothing = [step.cited for step in paper_note.smoothing_steps(account)]
     whole = [
         *sentences,
-        f"Estimation uses {paper_note.in_words(paper_note.choices(fit))}.",
-        f"The bandwidth is that of the effects ({bandwidths}).",
+        f"Estimation uses {paper_note.in_words(smoothing)}.",
+        f"The bandwidth is that of the effects ({account.bandwidth.choice}).",
         "Each covariate uses the observations within it that have a value.",
-        *paper_note.on_rows(fit),
-        paper_note.on_errors(fit),
+        *paper_note.on_rows(account),
+        *account.standard_errors.notes,
         *paper_note.warned_of(fit, [FewClustersWarning, DiscreteRunningWarning]),
         f"Computed with rdwald {fit.release}.",
     ]
@@ -75,7 +77,7 @@ def on_balance(
             *on_means_alone(fit, frame),
         ]
     sentences += on_combination(fit)
-    if fit.settings.curvature is not None and not distribution:
+    if fit.allowance.bounds and not distribution:
         sentences.append("The p-values allow for bias, under each covariate's own rule of thumb.")
     if absorbed or (frame["term"] != frame["covariate"]).any():
         sentences.append("A factor's own test is of all its categories at once.")
@@ -99,6 +101,6 @@ def on_compliers(fit: Fit) -> str:
     ]
     if fit.fitted.fvalues.min() < fit.rules.weak_f:
         sentences.append("The first stage is weak, so the compliers' errors are unreliable.")
-    if fit.settings.curvature is not None:
+    if fit.allowance.bounds:
         sentences.append("The errors leave out the bias that the effects' limits allow for.")
     return _note(fit, sentences)

@@ -1,13 +1,12 @@
 """Covariates that take the effect away from the cutoff, in whole or in part."""
 
-import re
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
+from rdwald._base.caution import Caution, Cautions
 from rdwald._core.determined import (
     determined_terms,
     is_determined,
@@ -25,13 +24,11 @@ from rdwald._exceptions import (
     CollinearityWarning,
     CovariateJumpWarning,
     FixedEffectsWarning,
-    RDError,
     StandardErrorWarning,
 )
-from rdwald._fitting.notices import Notices
+from rdwald._fitting.identification import term_names
 from rdwald._inference.draws import standard_errors, student
 from rdwald._inputs.categories import AllCategories
-from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
 
 _GROSS_T = 5.0  # a covariate's jump is gross beyond this many standard errors
@@ -40,42 +37,6 @@ _MOST_INFLATION = 2.0  # of the estimate's variance, beyond what chance imbalanc
 _EXAMINED = 5  # columns whose exact standard error is computed
 _LISTED = 8
 _LEAST_SHARE_OF_ERROR = 0.9  # that a named type must report, or be warned about
-_CATEGORY = re.compile(r"(?<=[\w)])\[[^]]*\]")
-
-
-def _terms(names: Iterable[str]) -> str:
-    """Name the terms that made some columns, without their categories."""
-    terms = dict.fromkeys(_CATEGORY.sub("", name) for name in names)
-    return ", ".join(list(terms)[:_LISTED])
-
-
-def check_identified(local: LocalContrast, description: Description) -> None:
-    if local.adjustment.absorbing:
-        what = "kink" if local.smoother.derivative else "jump"
-        names = [*description.covariates, " or ".join(own.name for own in description.absorbed)]
-        absorbing = [names[column] for column in local.adjustment.absorbing]
-        raise RDError(
-            f"The effect is not identified: within the bandwidth, the covariate "
-            f"{_terms(absorbing)} can make the {what} at the cutoff "
-            "by itself. That happens where each of its categories lies on one side, as with units "
-            "whose running value is constant, months beside a date, or bins of the running "
-            "variable. Leave it out, and cluster by such units."
-        )
-
-
-def check_levels_repeat(dataset: Dataset) -> None:
-    """Refuse fixed effects that have a level for every row, which no bandwidth can mend."""
-    description = dataset.description
-    for cell, sample in enumerate(dataset.samples):
-        for column, factor in enumerate(description.absorbed):
-            assert sample.factors is not None
-            if factor.levels >= len(sample) and np.bincount(sample.factors[:, column]).max() == 1:
-                where = " in the group, and each group is fitted apart" if description.by else ""
-                raise RDError(
-                    f"{description.in_cell(cell)}Each level of {factor.name} has one row{where}, "
-                    "so its fixed effect leaves nothing to estimate from. Leave it out, and "
-                    "cluster by those units instead."
-                )
 
 
 def _spreads(local: LocalContrast, categories: AllCategories) -> Array:
@@ -150,7 +111,7 @@ def _error_of_mean(window: Window, variance: Variance, errors: ResidualFit) -> f
     return float(standard_errors(variance.covariance([influence]))[0])
 
 
-def _understated_errors(window: Window) -> Notices:
+def _understated_errors(window: Window) -> Cautions:
     """Warn where errors that were asked to ignore the covariates' own are clearly too small."""
     variance = window.variance
     if variance.covariate_error is not False or not covariates_may_matter(window.local):
@@ -159,21 +120,21 @@ def _understated_errors(window: Window) -> Notices:
     given = _error_of_mean(window, variance, window.errors)
     right = _error_of_mean(window, full, ResidualFit.joint(window.local))
     if given < _LEAST_SHARE_OF_ERROR * right:
-        yield (
+        yield Caution(
             StandardErrorWarning,
             f"These {variance.name} errors take the covariates' coefficients as known, as rdrobust "
             f"does, and here that makes them about {1 - given / right:.0%} too small. The cause is "
-            "fixed effects with few rows, or covariates that track the side of the cutoff. Use the "
-            "default errors, or cov_kwds={'covariate_error': True}.",
+            "fixed effects with few rows, or covariates that track the side of the cutoff.",
+            "Use the default errors, or cov_kwds={'covariate_error': True}.",
         )
 
 
-def _dropped_columns(local: LocalContrast, description: Description) -> Notices:
+def _dropped_columns(local: LocalContrast, description: Description) -> Cautions:
     names = [description.covariates[column] for column in local.adjustment.dropped]
     if len(names) > _LISTED:
         names[_LISTED:] = [f"and {len(names) - _LISTED:,} more"]
     if names:
-        yield (
+        yield Caution(
             CollinearityWarning,
             "Dropped as constant or collinear with the other terms within the bandwidth: "
             f"{', '.join(names)}.",
@@ -200,7 +161,7 @@ def _without_determined(window: Window, description: Description) -> LocalContra
     )
 
 
-def _covariates_that_jump(window: Window, description: Description) -> Notices:
+def _covariates_that_jump(window: Window, description: Description) -> Cautions:
     local = window.local
     categories = description.all_categories
     terms = [categories.terms[column] for column in _jumping_columns(window, categories)]
@@ -208,24 +169,25 @@ def _covariates_that_jump(window: Window, description: Description) -> Notices:
         factors = zip(description.absorbed, local.sample.factors.T, strict=True)
         terms += [own.name for own, codes in factors if _has_jumping_level(window, codes)]
     if terms:
-        yield (
+        yield Caution(
             CovariateJumpWarning,
-            f"The covariate {_terms(terms)} itself changes sharply at the "
+            f"The covariate {term_names(terms)} itself changes sharply at the "
             "cutoff, so adjusting for it changes what is estimated. Covariates must be fixed "
-            "before treatment. For effects that vary with one, use by=.",
+            "before treatment.",
+            "For effects that vary with one, use by=.",
         )
     elif local.inflation > _MOST_INFLATION and _inflation_beyond_chance(local) > _MOST_INFLATION:
         beyond_chance = _inflation_beyond_chance(_without_determined(window, description))
         if beyond_chance > _MOST_INFLATION:
-            yield (
+            yield Caution(
                 CovariateJumpWarning,
                 "Together the covariates nearly tell which side of the cutoff a row is on, which "
-                f"makes the estimate about {np.sqrt(beyond_chance):.1f} times as noisy. See "
-                "covariate_balance() for those that change at the cutoff.",
+                f"makes the estimate about {np.sqrt(beyond_chance):.1f} times as noisy.",
+                "See covariate_balance() for those that change at the cutoff.",
             )
 
 
-def _reweighted_levels(window: Window, whole: Sample, description: Description) -> Notices:
+def _reweighted_levels(window: Window, whole: Sample, description: Description) -> Cautions:
     """Warn where fixed effects shift the weight towards their larger levels.
 
     A row with the kernel weight k, in a level whose weights sum to K, keeps the share 1 - k / K of
@@ -244,17 +206,18 @@ def _reweighted_levels(window: Window, whole: Sample, description: Description) 
         before, after = (np.bincount(sizes, own).cumsum() / own.sum() for own in (kernel, kept))
         size = int((before - after).argmax())
         if before[size] - after[size] > tuning.MAX_REWEIGHTING:
-            yield (
+            yield Caution(
                 FixedEffectsWarning,
                 f"The fixed effects {factor.name} change whose effect is estimated. Levels with at "
                 f"most {size:,} observation{'s' * (size > 1)} hold {before[size]:.0%} of the "
-                f"sample near the cutoff, but get {after[size]:.0%} of the weight. For the effect "
-                "on everyone, leave the fixed effects out, and cluster by those units.",
+                f"sample near the cutoff, but get {after[size]:.0%} of the weight.",
+                "For the effect on everyone, leave the fixed effects out, and cluster by those "
+                "units.",
             )
 
 
-def covariate_notices(window: Window, whole: Sample, description: Description) -> Notices:
-    """``whole`` is the sample of which the window holds the rows near the cutoff."""
+def on_covariates(window: Window, whole: Sample, description: Description) -> Cautions:
+    """Warn of the covariates of a window, which was cut from the sample ``whole``."""
     yield from _dropped_columns(window.local, description)
     if window.local.adjustment.count:
         yield from _covariates_that_jump(window, description)

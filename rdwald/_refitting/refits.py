@@ -12,10 +12,11 @@ from rdwald._estimands.registry import MEAN
 from rdwald._exceptions import RDError
 from rdwald._fitting.estimation import estimate
 from rdwald._fitting.fit import Fit
-from rdwald._fitting.request import Decisions, OutcomeOptions, Request
+from rdwald._fitting.request import OutcomePlan, Plan
 from rdwald._fitting.settings import Settings
 from rdwald._inputs.dataset import Dataset, check_sides
 from rdwald._inputs.design import Design
+from rdwald._warnings.gathering import with_warnings
 
 Refit: TypeAlias = Fit | RDError  # a fit, or the reason that there is none
 
@@ -31,90 +32,98 @@ def _points(fit: Fit, outcome: int) -> Array | None:
     return np.array(DEFAULT_LEVELS) if asked is None else asked
 
 
-def _outcome_options(fit: Fit, settings: Settings, outcome: int) -> OutcomeOptions:
+def _outcome_plan(fit: Fit, settings: Settings, outcome: int) -> OutcomePlan:
     findings = fit.findings_of(outcome)
     has_tail_df = any(cell.df != cell.indicator_df for cell in findings)
-    return OutcomeOptions(
+    return OutcomePlan(
         points=_points(fit, outcome),
         detrend=settings.detrend[fit.description.cells_of(outcome)[0]],
-        smeared=findings[0].smeared,
+        is_blurred=findings[0].is_blurred,
         rare_points=fit.design.target.of_indicators and has_tail_df,
     )
 
 
-def decisions(fit: Fit, settings: Settings | None = None) -> Decisions:
-    """Return all that the rows decided, for a refit of the same rows."""
+def same_plan(fit: Fit, settings: Settings | None = None) -> Plan:
+    """Plan a refit that keeps all that the data decided, without a bias-aware fallback."""
     settings = settings or fit.settings
     outcomes = range(len(fit.description.outcome_names))
-    return Decisions(
+    return Plan(
+        request=replace(settings.request, watches_gaps=False),
         bandwidths=settings.bandwidths,
-        outcomes=tuple(_outcome_options(fit, settings, outcome) for outcome in outcomes),
+        outcomes=tuple(_outcome_plan(fit, settings, outcome) for outcome in outcomes),
         curvature=settings.curvature,
         drops_correction=settings.drops_correction,
+        inherits_bandwidths=settings.inherits_bandwidths,
+        repaired_together=settings.repaired_together,
     )
 
 
-def decisions_for_other_rows(fit: Fit) -> Decisions:
-    """Keep the points and whatever was given. Other rows select their own bandwidths and bounds."""
-    decided = decisions(fit)
-    assert decided.outcomes is not None
+def selects_bandwidths(fit: Fit) -> bool:
+    """Say whether a refit may select its own. A reduced form keeps those of the fit behind it."""
+    return fit.settings.rule is not None and not fit.description.reduced
+
+
+def plan_for_other_rows(fit: Fit) -> Plan:
+    """Plan a refit on other observations, which select their own bandwidths and bounds."""
+    plan = same_plan(fit)
+    request = plan.request
     # Detrending may do harm elsewhere though it does none at the cutoff.
-    request = fit.settings.request
-    outcomes = [
+    outcomes = tuple(
         replace(own, detrend=asked.detrend) if own.detrend else own
-        for own, asked in zip(decided.outcomes, request.outcomes, strict=True)
-    ]
-    bandwidths = fit.settings.bandwidths if fit.settings.rule is None else request.bandwidths
-    return Decisions(bandwidths, tuple(outcomes))
+        for own, asked in zip(plan.outcomes, request.outcomes, strict=True)
+    )
+    plan = replace(plan, outcomes=outcomes, curvature=request.curvature, drops_correction=())
+    if selects_bandwidths(fit):
+        return replace(plan, bandwidths=request.bandwidths, inherits_bandwidths=False)
+    return plan
 
 
-def same_request(settings: Settings) -> Request:
-    """Return the request for a refit, which does not turn to a bound on curvature by itself."""
-    return replace(settings.request, watches_gaps=False)
+def _underived(fit: Fit, design: Design, dataset: Dataset, plan: Plan) -> Fit:
+    again = with_warnings(*estimate(design, check_sides(dataset), plan, fit.combination))
+    return replace(again, is_exponentiated=fit.is_exponentiated)
 
 
-def refit(fit: Fit, design: Design, dataset: Dataset, request: Request, decided: Decisions) -> Fit:
+def refit(fit: Fit, design: Design, dataset: Dataset, plan: Plan) -> Fit:
     """Estimate again, and combine and derive the effects as the fit did."""
-    again = estimate(design, check_sides(dataset), request, decided, fit.combination)
-    again = replace(again, is_exponentiated=fit.is_exponentiated)
+    again = _underived(fit, design, dataset, plan)
     return again if fit.derivation is None else fit.derivation.derive(again)
 
 
-def attempt(
-    fit: Fit, design: Design, dataset: Dataset, request: Request, decided: Decisions
-) -> Refit:
+def attempt(fit: Fit, design: Design, dataset: Dataset, plan: Plan) -> Refit:
     try:
-        return refit(fit, design, dataset, request, decided)
+        return refit(fit, design, dataset, plan)
     except RDError as error:
         return error
 
 
 def repeated(fit: Fit, settings: Settings, rules: Rules | None = None) -> Fit:
-    """Fit the same rows again, under other settings. The ``rules`` are by default today's."""
-    decided = replace(decisions(fit, settings), rules=rules)
-    return refit(fit, fit.design, fit.dataset, same_request(settings), decided)
+    """Fit the same observations under other settings. The ``rules`` are by default today's."""
+    return refit(fit, fit.design, fit.dataset, replace(same_plan(fit, settings), rules=rules))
 
 
 def conventional(fit: Fit) -> Fit:
     fit.dataset.require_rows("conventional()")
-    return repeated(fit, fit.settings.conventional())
+    return repeated(fit, replace(fit.settings.conventional(), inherits_bandwidths=True))
 
 
 def mean(fit: Fit) -> Fit:
-    """Fit the mean effect on the same rows, with the same bandwidths and options."""
+    """Fit the mean effect on the same observations, with the same bandwidths and options."""
     fit.dataset.require_rows("mean()")
-    outcomes = (OutcomeOptions(points=None, detrend=False),) * len(fit.description.outcome_names)
-    request = replace(same_request(fit.settings).with_smoother(ample_rows=0), outcomes=outcomes)
-    decided = replace(decisions(fit), outcomes=outcomes)
-    if decided.curvature is not None and fit.design.target.of_indicators:
+    plan = same_plan(fit)
+    outcomes = (OutcomePlan(points=None, detrend=False),) * len(fit.description.outcome_names)
+    request = replace(plan.request.with_smoother(ample_rows=0), outcomes=outcomes)
+    curvature = plan.curvature
+    if curvature is not None and fit.design.target.of_indicators:
         unbounded = [None] * fit.description.cell_count  # a CDF's bound says nothing of the mean
-        decided = replace(decided, curvature=decided.curvature.with_outcomes(unbounded))
+        curvature = curvature.with_outcomes(unbounded)
         request = replace(
             request, curvature=request.curvature and request.curvature.with_outcomes(unbounded)
         )
-    design = replace(fit.design, estimand=MEAN.name)
-    again = estimate(design, fit.dataset, request, decided, fit.combination)
-    again = replace(again, is_exponentiated=fit.is_exponentiated)
+    inherits = plan.inherits_bandwidths or fit.design.target is not MEAN
+    plan = replace(
+        plan, request=request, outcomes=outcomes, curvature=curvature, inherits_bandwidths=inherits
+    )
+    again = _underived(fit, replace(fit.design, estimand=MEAN.name), fit.dataset, plan)
     return again if fit.derivation is None else fit.derivation.in_same_units(again)
 
 
@@ -142,13 +151,17 @@ def _direction(fit: Fit) -> str:
     return f"the {what} above the cutoff less that below it. The first stage {sign}."
 
 
-def reduced_form(fit: Fit) -> Fit:
+def reduced_form(fit: Fit, *, knows_first_stage: bool = True) -> Fit:
+    """Fit the effect of crossing the cutoff. Under sorting, the first stage's sign is not known."""
     design, dataset = as_sharp(fit)
     description = dataset.description
     if not description.reduced:
-        notes = [*description.notes, f"Reduced form: {_direction(fit)}"]
-        falls = fit.design.fuzzy and bool(fit.fitted.first_stage.min() < 0)
+        sign = "the outcome above the cutoff less that below it."
+        notes = [
+            *description.notes,
+            f"Reduced form: {_direction(fit) if knows_first_stage else sign}",
+        ]
+        falls = knows_first_stage and fit.design.fuzzy and bool(fit.fitted.first_stage.min() < 0)
         description = replace(description, notes=notes, reduced=True, take_up_falls=falls)
         dataset = replace(dataset, description=description)
-    request = replace(same_request(fit.settings), bandwidths=fit.settings.bandwidths)
-    return refit(fit, design, dataset, request, decisions(fit))
+    return refit(fit, design, dataset, replace(same_plan(fit), inherits_bandwidths=True))

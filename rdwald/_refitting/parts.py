@@ -11,17 +11,19 @@ from rdwald._base.aliases import Array
 from rdwald._core.clusters import cluster_counts
 from rdwald._core.kernels import kernel_weights
 from rdwald._estimands.statistics import OfPart
-from rdwald._exceptions import RDError, StandardErrorWarning
-from rdwald._fitting import overlap, refits
+from rdwald._exceptions import RDError
 from rdwald._fitting.conclusions import conclude
-from rdwald._fitting.diagnostics import data_warnings, inherited_warnings
-from rdwald._fitting.findings import Warnings, spreads_of
 from rdwald._fitting.fit import Combination, Fit, summed_axes
 from rdwald._fitting.settings import Settings
 from rdwald._inference.index import GROUP, OUTCOME, Selection
-from rdwald._inputs.dataset import Dataset, count_rows, group_sizes
+from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
-from rdwald._inputs.everyone import of_part
+from rdwald._inputs.full_sample import of_part
+from rdwald._inputs.grouping import group_sizes
+from rdwald._inputs.moderator import count_once
+from rdwald._refitting import refits
+from rdwald._warnings.calls import UNREPAIRED_SUM
+from rdwald._warnings.gathering import gathered, inherited, of_full_sample
 
 
 def _count_once(fit: Fit, outcomes: Sequence[int], groups: Sequence[int]) -> int:
@@ -30,8 +32,9 @@ def _count_once(fit: Fit, outcomes: Sequence[int], groups: Sequence[int]) -> int
     if len(cells) == fit.description.cell_count:
         return fit.description.nobs
     if fit.dataset.samples:
-        return count_rows([fit.dataset.samples[cell] for cell in cells], fit.description)
-    return overlap.count(spreads_of(fit.findings.cells, cells), "nobs")
+        samples = [fit.dataset.samples[cell] for cell in cells]
+        return fit.description.grouping.count(samples, fit.description.cell_index.take(cells))
+    return count_once([fit.findings.cells[cell] for cell in cells], "nobs")
 
 
 def _part_description(
@@ -41,7 +44,7 @@ def _part_description(
     names = tuple(whole.outcome_names[outcome] for outcome in outcomes)
     in_groups = sum(whole.sizes[group] for group in groups)
     nobs = sum(sizes)
-    if whole.along is not None:
+    if whole.grouping.overlaps:
         in_groups = _count_once(fit, range(len(whole.outcome_names)), groups)
         nobs = _count_once(fit, outcomes, groups)
     dropped = dict(whole.dropped)
@@ -74,22 +77,15 @@ def _part_dataset(
     sizes: Sequence[int]
     if len(outcomes) == 1:
         sizes = [fit.findings.cells[cell].nobs for cell in cells]
-        if whole.along is None:
+        if not whole.grouping.overlaps:
             samples = [replace(sample, units=None) for sample in samples]
     elif len(outcomes) == len(whole.outcomes):
         sizes = [whole.sizes[group] for group in groups]
     else:
         fit.dataset.require_rows("Selecting several outcomes")
         sizes = group_sizes(samples, whole.cell_index.take(cells))
-    everyone = of_part(fit.dataset.everyone, outcomes, groups)
-    return Dataset(tuple(samples), _part_description(fit, outcomes, groups, sizes), everyone)
-
-
-def _data_warnings(fit: Fit, part: Dataset, settings: Settings) -> Warnings:
-    """Look at a part's own rows. Without them, it keeps what the whole fit found."""
-    if fit.rules.edition < 3 or not part.samples:
-        return inherited_warnings(fit.findings, fit.rules)
-    return data_warnings(fit.design, part, settings)
+    full_sample = of_part(fit.dataset.full_sample, outcomes, groups)
+    return Dataset(tuple(samples), _part_description(fit, outcomes, groups, sizes), full_sample)
 
 
 def _cluster_counts(part: Dataset, settings: Settings) -> tuple[int, ...]:
@@ -118,13 +114,8 @@ def _with_own_repair(part: Fit) -> Fit:
     if variance.repaired_together == together:
         return part
     if part.dataset.samples:
-        variance = replace(variance, repaired_together=together)
-        return refits.repeated(part, part.settings.with_request(variance=variance), part.rules)
-    message = (
-        "With two-way clusters, the error of a sum of effects needs the rows, which were removed. "
-        "This one may be too small. Combine the effects before removing the data."
-    )
-    warnings = (*part.findings.warnings, (StandardErrorWarning.__name__, message))
+        return refits.repeated(part, replace(part.settings, repaired_together=together), part.rules)
+    warnings = (*part.findings.warnings, UNREPAIRED_SUM)
     return replace(part, findings=replace(part.findings, warnings=warnings))
 
 
@@ -151,7 +142,6 @@ def take(
         effects=fitted,
         cells=[fit.findings.cells[cell] for cell in cells],
         clusters=fit.findings.clusters if is_whole else _cluster_counts(dataset, settings),
-        of_data=_data_warnings(fit, dataset, settings),
         summed=summed_axes(combination),
         rules=fit.rules,
     )
@@ -170,7 +160,9 @@ def take(
         release=fit.release,
         is_exponentiated=fit.is_exponentiated,
     )
-    return _with_own_repair(part)
+    # Without its own observations, a part keeps what the whole fit found about them.
+    has_own = bool(dataset.samples) and fit.rules.edition >= 3
+    return _with_own_repair(gathered(part, of_full_sample(part) if has_own else inherited(fit)))
 
 
 def _listed(labels: Any, name: str) -> list[Any]:

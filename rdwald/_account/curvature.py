@@ -1,0 +1,81 @@
+"""The step that allows for bias under a bound on curvature."""
+
+from collections.abc import Iterator
+
+from rdwald._account.step import Step
+from rdwald._base import works
+from rdwald._base.numbers import format_short
+from rdwald._core.worst_bias import Bound
+from rdwald._curvature.bounds import CurvatureBounds
+from rdwald._fitting.fit import Fit
+
+_NAME = "Bound on curvature"
+
+
+def _text(bound: Bound | None, fuzzy: bool) -> str:
+    if bound is None:
+        return "none"
+    return format_short(bound.outcome) + f" (treatment {format_short(bound.treatment)})" * fuzzy
+
+
+def _origins(fit: Fit) -> dict[str, bool]:
+    """Say, for each variable that has a bound, whether that is the rule of thumb."""
+    description = fit.description
+    variable = description.captions.variable
+    asked = fit.settings.request.curvature
+    origins = {}
+    for cell in range(description.cell_count):
+        outcome, treatment = (asked and asked.limits[cell]) or CurvatureBounds()
+        origins[variable(description.outcome_names[description.outcome_of(cell)])] = outcome is None
+        if fit.design.fuzzy:
+            name = variable(description.treatment)
+            origins[name] = origins.get(name, False) or treatment is None
+    return origins
+
+
+def _on_bounds(fit: Fit, origins: dict[str, bool]) -> Iterator[str]:
+    description = fit.description
+    if fit.allowance.is_fallback:
+        where = " for some outcome or group" * (description.cell_count > 1)
+        yield f"There is a gap at the cutoff, and the trend bends{where}."
+    rule = "the rule of thumb from global quartics"
+    which = f", which is {rule}" * all(origins.values())
+    yield (
+        "Limits and tests allow for the worst bias under the bound on the second "
+        f"derivative{which}."
+    )
+    if any(origins.values()) and not which:
+        estimated = " and ".join(name for name in origins if origins[name])
+        yield f"For {estimated} the bound is {rule}, and otherwise it was chosen."
+    if description.covariate_terms:
+        yield "The bound is on the outcome net of the covariates."
+    yield "The data cannot verify that bound."
+
+
+def bound(fit: Fit) -> Step | None:
+    """Record the bounds, or that a wide gap was crossed without any."""
+    bounds = fit.allowance.bounds
+    words = []
+    if any(cell.ignores_bias_in_gap for cell in fit.findings.cells):
+        where = "Where there is no bound, the" if bounds else "The"
+        words.append(
+            f"There is a wide gap at the cutoff. {where} observations outside it show no bend "
+            "in the trend, and the limits rest on there being none inside it."
+        )
+    if not bounds:
+        reason = "the trend shows no curvature beside the gap"
+        return Step(_NAME, "", "data", "", reason, "own", notes=tuple(words)) if words else None
+    origins = _origins(fit)
+    texts = [_text(each, fit.design.fuzzy) for each in bounds]
+    source = [works.ARMSTRONG_KOLESAR]
+    source += [works.RULE_OF_THUMB] * any(origins.values()) + [works.NOACK_ROTHE] * fit.design.fuzzy
+    is_fallback = fit.allowance.is_fallback
+    return Step(
+        _NAME,
+        "; ".join(texts[:1] if len(set(texts)) == 1 else texts),
+        "data" if is_fallback else "user",
+        notes=(*words, *_on_bounds(fit, origins)),
+        reason="there is a gap at the cutoff, and the trend has curvature" * is_fallback,
+        basis="adapted" if is_fallback or fit.effect.index.size > 1 else "published",
+        source=tuple(source),
+    )

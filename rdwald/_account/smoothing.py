@@ -1,0 +1,176 @@
+"""The steps of the point estimates: the polynomial, the bandwidths, covariates and detrending."""
+
+from dataclasses import replace
+from typing import Any
+
+from rdwald._account.step import ChosenBy, Step, user_if
+from rdwald._base import works
+from rdwald._base.aliases import Pair, Pairs
+from rdwald._base.numbers import format_short
+from rdwald._base.works import Basis, Work
+from rdwald._fitting.fit import Fit
+
+_LISTED = 8
+_DEGREES = ("constant", "linear", "quadratic", "cubic", "quartic")
+RULE = "Bandwidth rule"
+_RULES = {
+    None: Step(RULE, "Given", "user", "a given bandwidth"),
+    "mse": Step(
+        RULE,
+        "MSE",
+        "default",
+        "an MSE-optimal bandwidth",
+        basis="adapted",
+        source=(works.BIAS_CORRECTION,),
+    ),
+    "cer": Step(
+        RULE,
+        "CER",
+        "user",
+        "a bandwidth for least coverage error",
+        basis="adapted",
+        source=(works.COVERAGE_ERROR,),
+    ),
+    "mserd": Step(RULE, "mserd", "user", "the MSE-optimal bandwidth", source=(works.COVARIATES,)),
+    "chs": Step(
+        RULE,
+        "CHS",
+        "user",
+        "a plug-in bandwidth",
+        basis="adapted",
+        source=(works.CHIANG_HSU_SASAKI,),
+    ),
+}
+
+
+def estimator(fit: Fit) -> Step:
+    source: tuple[Work, ...] = (works.CARD_LEE_PEI_WEBER,) * fit.design.kink
+    if fit.design.target.distributional:
+        source = (works.CHIANG_HSU_SASAKI,)
+    basis: Basis = "adapted" if fit.design.target.distributional else "published"
+    return Step("Estimator", "Local Wald ratio", "default", basis=basis, source=source)
+
+
+def degree(fit: Fit) -> Step:
+    own = fit.settings.smoother.degree
+    return Step("Polynomial degree", str(own), user_if(own != 1), f"local {_DEGREES[own]} fits")
+
+
+def kernel(fit: Fit) -> Step:
+    own = fit.settings.smoother.kernel
+    is_default = own == "epanechnikov"
+    words = f"the {own.capitalize() if is_default else own} kernel"
+    return Step("Kernel", own.capitalize(), user_if(not is_default), words)
+
+
+def bandwidth_rule(fit: Fit) -> Step | None:
+    """Record the rule, unless it served another fit, whose bandwidths this one has."""
+    settings = fit.settings
+    if settings.inherits_bandwidths and (settings.rule or fit.description.reduced):
+        return None
+    if settings.rule is None or settings.curvature is None:
+        return _RULES[settings.rule]
+    if settings.request.curvature is None and not any(settings.drops_correction):
+        return _RULES[settings.rule]  # the bias-aware fallback only widened the band
+    words = "a bandwidth for the least worst-case MSE"
+    return replace(_RULES[settings.rule], words=words, source=(works.RULE_OF_THUMB,))
+
+
+def distinct_bandwidths(fit: Fit, pairs: Pairs) -> dict[Any, Pair]:
+    """Key bandwidths by group, outcome or both, as far as they may differ, or else by None."""
+    separate_by = fit.settings.bandwidths.separate_by
+    if not separate_by and len(set(pairs)) == 1:
+        return {None: pairs[0]}
+    index = fit.description.cell_index
+    for axis in index.axes:
+        labels = [index.levels(axis)[code] for code in index.codes(axis)]
+        by_label = dict(zip(labels, pairs, strict=True))
+        axis_is_enough = tuple(by_label[label] for label in labels) == pairs
+        if len(index.axes) == 1 or (axis_is_enough and separate_by == (axis,)):
+            return by_label
+    return dict(zip(fit.description.cells, pairs, strict=True))
+
+
+def _widths(fit: Fit, name: str, pairs: Pairs, is_given: bool) -> Step:
+    def text(pair: Pair) -> str:
+        sides = " / ".join(dict.fromkeys(map(format_short, pair)))
+        return f"{sides} {fit.design.unit}".strip()
+
+    inherits = fit.settings.inherits_bandwidths
+    reason = "the main fit selected it" if inherits else "the rule selected it"
+    return Step(
+        name,
+        "; ".join(map(text, distinct_bandwidths(fit, pairs).values())),
+        "user" if is_given else "data",
+        words="the main fit's bandwidth" * inherits,
+        reason="" if is_given else reason,
+        by_cell=tuple(map(text, pairs)),
+    )
+
+
+def bandwidth(fit: Fit) -> Step:
+    return _widths(fit, "Bandwidth", fit.settings.h, is_given=fit.settings.rule is None)
+
+
+def bias_correction(fit: Fit) -> Step:
+    settings = fit.settings
+    name = "Bias correction"
+    if settings.smoother.bias_correction:
+        chosen_by = user_if(settings.request.curvature)
+        source = (works.BIAS_CORRECTION,)
+        return Step(name, "Yes", chosen_by, "robust bias correction", source=source)
+    if any(settings.drops_correction):
+        return Step(name, "No", "data", "no bias correction", "a bound on curvature took its place")
+    return Step(name, "No", user_if(not settings.request.curvature), "no bias correction")
+
+
+def bias_bandwidth(fit: Fit) -> Step | None:
+    settings = fit.settings
+    if not settings.smoother.bias_correction:
+        return None
+    is_given = settings.rule is None or settings.request.bandwidths.b is not None
+    step = _widths(fit, "Bias bandwidth", settings.b, is_given)
+    cells = zip(step.by_cell, settings.drops_correction, strict=True)
+    return replace(step, by_cell=tuple("none" if drops else text for text, drops in cells))
+
+
+def covariates(fit: Fit) -> Step | None:
+    description = fit.description
+    if not (terms := description.covariate_terms):
+        return None
+    name = description.captions.or_as_written
+    columns = [f"{name(each.name)} ({each.levels:,} levels)" for each in description.absorbed]
+    columns += map(name, description.covariates)
+    more = f" and {len(columns) - _LISTED} more" * (len(columns) > _LISTED)
+    detail = ", ".join(columns[:_LISTED]) + more
+    return Step("Covariates", ", ".join(terms), "user", source=(works.COVARIATES,), detail=detail)
+
+
+def _why_not_detrended(fit: Fit) -> str:
+    if fit.findings.is_blurred:
+        return "detrending would blur a floor, a ceiling or the shape of an outcome"
+    if fit.findings.atom:
+        return "an outcome has a mass point"
+    return "detrending would cross zero, where the measure is not defined"
+
+
+def detrending(fit: Fit) -> Step | None:
+    """Record which outcomes were detrended. The words go after those of the polynomial."""
+    if not fit.design.target.distributional:
+        return None
+    settings = fit.settings
+    description = fit.description
+    outcomes = enumerate(description.outcome_names)
+    names = [name for number, name in outcomes if settings.detrend[description.cells_of(number)[0]]]
+    choice = "Some outcomes" if names else "No"
+    detail = ", ".join(map(description.captions.or_as_written, names)) or "no"
+    reason = _why_not_detrended(fit)
+    if is_all := all(settings.detrend):
+        choice, detail, reason = "Yes", "yes", "no outcome has a mass point that it would blur"
+    chosen_by: ChosenBy = "data"
+    if fit.design.target.why_not_detrended or settings.smoother.order == 0:
+        chosen_by, reason = "default", ""
+    elif all(own.detrend is not None for own in settings.request.outcomes):
+        chosen_by, reason = "user", ""
+    words = " of the detrended outcome" * is_all
+    return Step("Detrended", choice, chosen_by, words, reason, "own", detail=detail)

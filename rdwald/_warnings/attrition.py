@@ -1,0 +1,44 @@
+"""Warnings about observations that lack a value."""
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.caution import Caution, Cautions
+from rdwald._exceptions import AttritionWarning, RDError
+from rdwald._fitting.attrition import MissingShares, has_lacking_rows, on_unseen_rows
+from rdwald._fitting.settings import Settings
+from rdwald._inference.draws import standard_errors, studentize, upper_tail
+from rdwald._inputs.dataset import Dataset
+from rdwald._inputs.design import Design
+
+
+def on_attrition(design: Design, dataset: Dataset, settings: Settings) -> Cautions:
+    """Warn where the share that is missing clearly changes, after Bonferroni's correction."""
+    if not has_lacking_rows(dataset):
+        return
+    try:
+        with sound_arithmetic():
+            found = MissingShares(design, dataset, settings)
+    except RDError:  # the fit itself needs fewer observations than a bias correction does
+        return
+    t = studentize(found.changes, standard_errors(found.cov))
+    pvalues = 2 * upper_tail(np.abs(t), found.df) * len(t)
+    for cell in np.flatnonzero(pvalues < tuning.ATTRITION_LEVEL).tolist():
+        below, above = found.shares(cell)
+        change = f"goes from about {below:.0%} to {above:.0%}"
+        if design.kink:
+            change = "changes its slope"
+        yield Caution(
+            AttritionWarning,
+            f"The share of rows with a missing value {change} at the cutoff. The rows that are "
+            "left may then differ between the sides, which can pass for an effect.",
+            "See test_attrition() and bounds('attrition').",
+        ).about(dataset.description.in_cell(cell))
+
+
+def on_uncounted(dataset: Dataset, consequence: str) -> Cautions:
+    """Warn of incomplete observations that a test of attrition, or its bounds, cannot count."""
+    if unseen := on_unseen_rows(dataset):
+        danger = f"{unseen} If they are attriters, {consequence}."
+        yield Caution(AttritionWarning, danger, "Fill those values in.")

@@ -1,0 +1,109 @@
+"""Warnings that belong to one call on a result, and not to the fit itself."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.aliases import Array
+from rdwald._base.caution import Caution, Cautions
+from rdwald._exceptions import CodingWarning, StandardErrorWarning, TailWarning
+from rdwald._fitting.fit import Fit
+from rdwald._methods.base import BandMethod
+
+_TAIL_ROWS = 5
+_LISTED = 4
+
+UNREPAIRED_SUM = Caution(
+    StandardErrorWarning,
+    "With two-way clusters, the error of a sum of effects needs the rows, which were removed. "
+    "This one may be too small.",
+    "Combine the effects before removing the data.",
+)
+OVERSTATED_POWER = Caution(
+    StandardErrorWarning,
+    "The true power is lower than this figure implies. It takes the noise to be this sample's, but "
+    "an effect of this size would raise the outcome's variance, as it does for a rare event, a "
+    "count, a share in a tail or a percentage.",
+    "Simulate the power under the effect that you expect.",
+)
+
+
+def _few_compliers(fit: Fit) -> Cautions:
+    """An arm's quantile has no other arm's error beside its own, so its skew shows in the band."""
+    if fit.settings.variance.clustered and not fit.design.fuzzy:  # t critical values allow for it
+        return
+    cells = fit.findings.cells
+    counts = np.array([cell.indicator_df for cell in cells] or [fit.findings.indicator_df])
+    counts = counts * np.minimum(fit.fitted.first_stage**2, 1)
+    if counts.min() < fit.rules.few_compliers:
+        place = fit.description.in_cell(int(counts.argmin())) if cells else ""
+        unit = "compliers" if fit.design.fuzzy else "observations"
+        yield Caution(
+            StandardErrorWarning,
+            f"{place}The band of the potential outcomes' quantiles may be too narrow. It rests on "
+            f"an effective sample of only about {counts.min():.0f} {unit}.",
+            "Use method='inversion', which is wider.",
+        )
+
+
+def on_potential_outcomes(fit: Fit, kind: str, method: BandMethod | None) -> Cautions:
+    if fit.effect.bias is not None:
+        yield Caution(
+            StandardErrorWarning,
+            "The limits of potential outcomes leave out the bias that the effects' allow for.",
+        )
+    elif kind == "quantile" and not (method or fit.automatic.arm_quantiles).inverts_tests:
+        yield from _few_compliers(fit)
+
+
+def on_linear_test(fit: Fit, call: str) -> Cautions:
+    """Warn where the delta method behind ``t_test()`` or ``wald_test()`` does not hold."""
+    band = fit.automatic.effect
+    if fit.effect.bias is not None:
+        problem = "leaves out the bias that this fit allows for"
+    elif fit.is_exponentiated:
+        problem = "is less accurate for percentages than for the logs that they come from"
+    elif (fit.estimand.needs_density or fit.has_low_base) and not band.uses_standard_errors:
+        problem = f"does not hold here because {fit.automatic.reason}"
+    else:
+        return
+    danger = f"{call}() rests on the delta method, which {problem}."
+    yield Caution(StandardErrorWarning, danger, "Use test_nullity() or test_homogeneity().")
+
+
+def on_trimming(fit: Fit, shares: Array) -> Cautions:
+    """Warn where trimming for bounds leaves few observations in a tail."""
+    tail = min(fit.levels[0], 1 - fit.levels[-1]) if fit.estimand.of_arm_quantiles else 0.5
+    rows = np.array([min(cell.rows) for cell in fit.findings.cells])
+    if (rows * tail * (1 - shares.max(axis=1))).min() < _TAIL_ROWS:
+        yield Caution(
+            TailWarning,
+            f"After trimming, a bound rests on fewer than {_TAIL_ROWS} rows in a tail, so its "
+            "limits are unreliable.",
+            "Stay nearer the middle, or use a wider bandwidth.",
+        )
+
+
+def on_outermost(labels: Sequence[str]) -> Cautions:
+    """Warn of the measures that a few extreme observations move, if there are any."""
+    if labels:
+        listed = ", ".join([*labels[:_LISTED], *["..."] * (len(labels) > _LISTED)])
+        yield Caution(
+            TailWarning,
+            f"The effect on {listed} rests on the {tuning.OUTERMOST_ROWS} outermost rows of an "
+            "arm, in a tail that the sample barely shows, so its limits are unreliable.",
+            "Prefer a measure that leaves the tails out, such as a gap between quantiles.",
+        )
+
+
+def new_warnings(refit: Fit, fit: Fit) -> Cautions:
+    """Yield a refit's warnings of the classes that the fit did not give."""
+    known = {each.category for each in fit.findings.warnings}
+    known.discard(CodingWarning)  # a new one is about something else
+    if refit.derivation is not fit.derivation:  # it may rest on other tails
+        known.discard(TailWarning)
+    for caution in refit.findings.warnings:
+        is_repeated = caution.category is CodingWarning and caution in fit.findings.warnings
+        if caution.category not in known and not is_repeated:
+            yield caution

@@ -1,0 +1,76 @@
+"""Find all the warnings of a fit, and keep them with it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from rdwald._base.arguments import sound_arithmetic
+from rdwald._base.caution import Caution, Cautions
+from rdwald._base.progress import with_progress
+from rdwald._estimands.window import Window
+from rdwald._exceptions import AttritionWarning, CodingWarning, SortingWarning
+from rdwald._fitting.findings import CellFindings
+from rdwald._fitting.fit import Fit
+from rdwald._inputs.description import Description
+from rdwald._warnings.attrition import on_attrition
+from rdwald._warnings.covariates import on_covariates
+from rdwald._warnings.curvature import on_curvature
+from rdwald._warnings.method import on_method
+from rdwald._warnings.monotonicity import on_monotonicity
+from rdwald._warnings.serial import on_serial_correlation
+from rdwald._warnings.sorting import on_sorting
+from rdwald._warnings.windows import on_outcome, on_running_variable, on_thin_data
+
+
+def _of_window(fit: Fit, cell: int, window: Window) -> Cautions:
+    """Yield the warnings about one outcome in one group."""
+    description = fit.description
+    yield from on_outcome(fit, cell)
+    yield from on_running_variable(window, description.running, fit.design)
+    yield from on_serial_correlation(window, description.running)
+    yield from on_thin_data(fit, cell, window)
+    if fit.identifies_arms and window.local.sample.binary_treatment is not None:
+        yield from on_monotonicity(window)
+    yield from on_covariates(window, fit.dataset.samples[cell], description)
+    yield from on_curvature(fit, cell, window)
+
+
+def of_full_sample(fit: Fit) -> Cautions:
+    """Yield the warnings that concern the observations which a fit left out, too."""
+    yield from on_sorting(fit.design, fit.dataset)
+    yield from on_attrition(fit.design, fit.dataset, fit.settings)
+
+
+def inherited(fit: Fit) -> Cautions:
+    """Yield those of a fit's warnings that are about its data, and so hold for what it derives."""
+    categories: list[type] = [SortingWarning, AttritionWarning]
+    if fit.rules.edition < 3:  # it did not keep how columns were read with each outcome and group
+        categories.append(CodingWarning)
+    return (each for each in fit.findings.warnings if each.category in categories)
+
+
+def _with_places(description: Description, cells: Sequence[CellFindings]) -> Cautions:
+    """Name the outcome and group of each warning. One that all outcomes share names no outcome."""
+    for number, cell in enumerate(cells):
+        same_group = description.cells_in_group(description.group_of(number))
+        for caution in cell.warnings:
+            if caution.category is CodingWarning:  # it names its column
+                yield caution
+            else:
+                shared = all(caution in cells[other].warnings for other in same_group)
+                yield caution.about(description.in_cell(number, outcome=not shared))
+
+
+def gathered(fit: Fit, of_data: Iterable[Caution]) -> Fit:
+    """Give a fit the warnings about its method, its data, and each outcome and group."""
+    found = (*on_method(fit), *of_data, *_with_places(fit.description, fit.findings.cells))
+    return replace(fit, findings=replace(fit.findings, warnings=tuple(dict.fromkeys(found))))
+
+
+@sound_arithmetic()
+def with_warnings(fit: Fit, windows: Sequence[Window]) -> Fit:
+    """Examine a new fit, and the windows on which it was estimated."""
+    cells = tuple(
+        replace(fit.findings.cells[cell], warnings=tuple(_of_window(fit, cell, window)))
+        for cell, window in enumerate(with_progress(windows, "Diagnostics"))
+    )
+    return gathered(replace(fit, findings=replace(fit.findings, cells=cells)), of_full_sample(fit))

@@ -1,0 +1,176 @@
+"""Warnings about the observations within the bandwidth, for one outcome in one group."""
+
+import numpy as np
+
+from rdwald._base import tuning
+from rdwald._base.aliases import Array
+from rdwald._base.caution import Caution, Cautions
+from rdwald._core.sample import SIDES
+from rdwald._core.weights import count_distinct
+from rdwald._density.spike import find_spike
+from rdwald._estimands.grids import Grid
+from rdwald._estimands.small_samples import has_few_events
+from rdwald._estimands.window import Window
+from rdwald._exceptions import (
+    DiscreteOutcomeWarning,
+    DiscreteRunningWarning,
+    FewClustersWarning,
+    HeapingWarning,
+    StandardErrorWarning,
+    TailWarning,
+)
+from rdwald._fitting.fit import Fit
+from rdwald._inputs.design import Design
+
+_FEW_CLUSTERS = 15  # on a side
+_FEW_EFFECTIVE_CLUSTERS = 4
+_TAIL_ROWS = 5
+_FEW_ROWS = 80  # on a side
+_SIDE_TAIL_ROWS = 3
+_LISTED_POINTS = 4
+_HEAP_ROWS = 10
+_HEAP_SHARE = 0.02  # of a side
+
+
+def _few_running_values(window: Window, name: str, design: Design) -> Cautions:
+    fewest = min(window.running_values)
+    advice = []
+    if window.bound is None:
+        advice.append("curvature= gives a band that allows for the bias.")
+    if design.rounded is None:
+        advice.append("If the values were rounded, as age in years is, say how with rounded=.")
+    if fewest < tuning.FEW_RUNNING_VALUES and advice:
+        where = SIDES[window.running_values.index(fewest)]
+        yield Caution(
+            DiscreteRunningWarning,
+            f"{name!r} takes only {fewest} distinct values {where} the cutoff within the "
+            f"bandwidth, so the estimate extrapolates.",
+            " ".join(advice),
+        )
+
+
+def _heaps(window: Window, name: str) -> Cautions:
+    x = window.local.sample.x
+    for index, side in enumerate(window.local.sample.sides):
+        nearest = x[side].min() if index else x[side].max()
+        heap = np.count_nonzero(x[side] == nearest)
+        if heap < max(_HEAP_ROWS, _HEAP_SHARE * window.rows[index]):
+            continue
+        values, counts = np.unique(x[window.local.kernel > 0], return_counts=True)
+        usual = np.quantile(counts[values != nearest], 0.9)
+        spike = find_spike(window.local.sample) if heap > usual else None
+        if heap > 2 * usual + 3 * np.sqrt(usual) or (spike and spike.side == index):
+            yield Caution(
+                HeapingWarning,
+                f"{heap:,} rows heap on the value of {name!r} nearest the cutoff from "
+                f"{SIDES[index]}, where most values have at most {usual:,.0f}. Rounding or "
+                "manipulation can bias the estimate.",
+                "Try donut=.",
+            )
+
+
+def _few_clusters(window: Window) -> Cautions:
+    local = window.local
+    if not local.clusterings:
+        return
+    count = min(
+        count_distinct(way.index[side], local.kernel[side], _FEW_CLUSTERS)
+        for way in local.clusterings
+        for side in local.sample.sides
+    )
+    if count < _FEW_CLUSTERS:
+        problem = f"Only {count} clusters lie on one side of the cutoff within the bandwidth"
+    elif window.df + 1 < _FEW_EFFECTIVE_CLUSTERS:
+        problem = f"About {window.df + 1:.0f} clusters carry most of the estimate's variance"
+    else:
+        return
+    yield Caution(FewClustersWarning, f"{problem}, so the bands are unreliable.")
+
+
+def _thin_tails(grid: Grid, window: Window, points: Array) -> Cautions:
+    tails = grid.tails(window, points)
+    far = [f"{value:.4g}" for value in points[tails.rows < _TAIL_ROWS]]
+    if len(far) > _LISTED_POINTS:
+        far = [*far[:_LISTED_POINTS], "..."]
+    if far:
+        yield Caution(
+            TailWarning,
+            f"Fewer than {_TAIL_ROWS} of {tails.counted} beyond {grid.axis} {', '.join(far)}, so "
+            "the band is unreliable there.",
+            "Stay nearer the middle, or use a wider bandwidth.",
+        )
+
+
+def _empty_tail_of_side(window: Window, thresholds: Array) -> Cautions:
+    """A large effect can leave one side of a small sample no rows from which to tell a variance."""
+    local = window.local
+    for name, side, rows in zip(SIDES, local.sample.sides, window.rows, strict=True):
+        if rows >= _FEW_ROWS:
+            continue
+        below = (window.y[side][local.kernel[side] > 0, None] <= thresholds).sum(axis=0)
+        beyond = np.minimum(below, rows - below)
+        if beyond.min() < _SIDE_TAIL_ROWS:
+            yield Caution(
+                TailWarning,
+                f"Of the {rows} rows {name} the cutoff, {beyond.min()} lie beyond the threshold "
+                f"{thresholds[beyond.argmin()]:.4g}, so the band is often too narrow there.",
+                "Quantile effects hold their level better with so few rows.",
+            )
+            return
+
+
+def _unguarded_events(window: Window, name: str) -> Cautions:
+    if not window.local.smoother.guards_rare_events and has_few_events(window):
+        yield Caution(
+            TailWarning,
+            f"Few rows near the cutoff differ from the usual value of {name!r}, so these errors "
+            "are often too small.",
+            "The default ones, with small_sample=True, allow for that.",
+        )
+
+
+def _thin_value(window: Window) -> Cautions:
+    rows = window.local.effective_rows
+    if rows < tuning.THIN_VALUE_ROWS:
+        yield Caution(
+            StandardErrorWarning,
+            f"The effect rests on about {rows:.0f} effective rows, so its limits may be too "
+            "narrow.",
+            "Give Along another at= or a larger width=.",
+        )
+
+
+def on_outcome(fit: Fit, cell: int) -> Cautions:
+    """Warn of how columns were read, and of a mass point that was detrended on request."""
+    description = fit.description
+    name = description.outcome_names[description.outcome_of(cell)]
+    yield from (caution for _, caution in description.cautions_of([name]))
+    if mass := fit.findings.cells[cell].detrended_mass:
+        yield Caution(
+            DiscreteOutcomeWarning,
+            f"One value of {name!r} holds {mass:.1%} of a side, and detrending blurs it, "
+            "which biases the estimates near it.",
+            "Use detrend=False.",
+        )
+
+
+def on_running_variable(window: Window, name: str, design: Design) -> Cautions:
+    yield from _few_running_values(window, name, design)
+    yield from _heaps(window, name)
+
+
+def on_thin_data(fit: Fit, cell: int, window: Window) -> Cautions:
+    """Warn of few clusters, few observations in a tail, and few events."""
+    estimand = fit.design.target
+    description = fit.description
+    yield from _few_clusters(window)
+    if estimand.grid is not None:
+        points = fit.fitted.index.points(estimand.grid.axis, cell)
+        yield from _thin_tails(estimand.grid, window, points)
+        if estimand.of_indicators and estimand.has_arms and not has_few_events(window):
+            yield from _empty_tail_of_side(window, points)
+    if estimand.has_means and description.grouping.overlaps:
+        yield from _thin_value(window)
+    if estimand.has_means or estimand.of_indicators:
+        name = description.outcome_names[description.outcome_of(cell)]
+        yield from _unguarded_events(window, name)
