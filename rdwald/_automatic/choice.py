@@ -44,12 +44,12 @@ class Automatic:
 
 
 class Evidence(NamedTuple):
-    """What bears on the choice, beside the estimates."""
+    """What bears on the choice of method, beside the estimates."""
 
-    against_density: Sequence[str | None]  # each cell's reason, if it has one
+    against_density: Sequence[str | None]  # the reason of each outcome and group, if it has one
     has_atoms: bool
     summed: tuple[str, ...]  # the axes of any sum that is reported
-    low_base: float | None = None  # the least t ratio of a mean that effects are a percentage of
+    low_base: float | None = None  # for effects in percent, the untreated mean's least t statistic
     is_binary: bool = False  # whether some outcome has two values
 
 
@@ -88,7 +88,7 @@ def reason_against_pilot(
 def _is_selective(effect: Joint, most_skew: float) -> bool:
     """Say whether an effect's correlation with a first stage, over the root of F, is too large.
 
-    The delta method's t ratio is skewed by about that much.
+    The delta method's t statistic is skewed by about that much.
     """
     variance = effect.effect_cov.diagonal()[:, None]
     limit = most_skew**2 * variance * effect.first_stage**2
@@ -127,7 +127,7 @@ def _band_for_quantiles(effect: Joint, any_reason: bool, rules: Rules) -> BandMe
 
 
 def homogeneity_beside(band: BandMethod) -> BandMethod:
-    """Return a band's own test across quantiles, where that of constant width has more power."""
+    """Return the band that tests homogeneity. Constant width has more power than studentized."""
     return CONSTANT if band is STUDENTIZED else band
 
 
@@ -139,6 +139,7 @@ def choose(
     evidence: Evidence,
     rules: Rules,
 ) -> Automatic:
+    """Choose the method of each band and test. docs/method.md lists the signs that decide."""
     against_ratio = _reason_against_ratio(design, quantity, description, effect, rules)
     against_density = list(dict.fromkeys(filter(None, evidence.against_density)))[:_NAMED]
     arm_quantiles = _band_for_quantiles(effect, bool(against_ratio or against_density), rules)
@@ -160,9 +161,9 @@ def choose(
         has_ranks = quantity.has_ranks
         reasons = []
 
-    # Woodruff's band and inversion take the worst case of every term of a sum. Over many groups, or
-    # over groups or outcomes that share their rows, that would say nothing.
-    # But a binary outcome's quantile is a single step, and the pushed band misses a sum of those.
+    # Woodruff's and the Anderson-Rubin band take the worst case of every term of a sum, which is
+    # far too wide over many groups, or over groups or outcomes that share observations. But a
+    # binary outcome's quantile is one step, and the percentile band undercovers a sum of those.
     is_one_step = quantity.of_arm_quantiles and evidence.is_binary
     has_many_terms = rules.edition >= 5 and description.group_count > 2 and not is_one_step
     overlaps = description.grouping.overlaps
@@ -196,7 +197,7 @@ def choose(
             nullity = RANKS
 
     # Woodruff's band takes the worst case of every curve's steps at once, so tests that compare or
-    # combine curves by it never reject. The pushed tests keep their level.
+    # combine curves by it never reject. The simulated percentile tests keep their level.
     across_groups: Method = band
     can_push = effect.bias is None and (evidence.has_atoms or not against_ratio)
     if band is WOODRUFF and rules.edition >= 4 and can_push:
@@ -225,9 +226,9 @@ def with_own_intervals(
     evidence: Evidence,
     rules: Rules,
 ) -> Automatic:
-    """Give each group the confidence intervals that it has alone, where one calls for inversion.
+    """Give each group the confidence intervals that it has alone, if any has a weak first stage.
 
-    For quantiles, inversion is far wider than a strong first stage needs.
+    For quantiles, weak-instrument-robust intervals are far wider than a strong first stage needs.
     """
     is_inverted = quantity.of_arm_quantiles and automatic.pointwise is INVERSION
     if not is_inverted or evidence.summed or rules.edition < 5:

@@ -25,16 +25,16 @@ _LARGEST_LOG = 10.0  # of a limit, so that it cannot overflow
 
 
 class _Spacings(NamedTuple):
-    """The spacings between one window's quantiles around each level, by arm and level."""
+    """The spacings between one window's quantiles, by potential outcome and quantile level."""
 
     window: Window
     lengths: Array  # in the outcome's units, with an axis for the spacings
-    width: Array  # of each, in level
-    noise: Array  # the relative variance of each, where rows are independent
+    width: Array  # of each, in quantile levels
+    noise: Array  # the relative variance of each, for independent observations
 
 
 def _spacings(errors: LevelErrors, quantiles: Array, step: float) -> list[_Spacings]:
-    """``quantiles`` lie ``step`` standard errors apart."""
+    """Return each window's spacings between ``quantiles``, ``step`` standard errors apart."""
     density = normal_density(errors.levels)
     spacings = []
     for window, own, se in zip(errors.windows, quantiles, errors.se, strict=True):
@@ -46,7 +46,7 @@ def _spacings(errors: LevelErrors, quantiles: Array, step: float) -> list[_Spaci
 
 
 def _has_valley(window: Window, levels: Array) -> bool:
-    """Say whether some arm's density at a level is far below that to both sides of it."""
+    """Say whether a potential outcome's density at a quantile is far below that to both sides."""
     sparsities = complier_sparsities(window, levels)
     flanks = sparsities.at_flanks[:, None]
     least_below = np.where(levels[:, None] > _FLANKS, flanks, np.inf).min(axis=-1)
@@ -61,7 +61,7 @@ def _misfit(spacings: _Spacings, levels: Array) -> float:
     expected = (spacings.width * complier_sparsities(spacings.window, levels).at_levels)[..., None]
     ratios = np.ones(spacings.lengths.shape)
     np.divide(spacings.lengths, expected, out=ratios, where=expected > 0)
-    # With clusters, the noise is larger than independent rows would have it.
+    # With clusters, the noise is larger than for independent observations.
     of_level = spacings.width / (tuning.MISFIT_REACH**2 * levels * (1 - levels))
     noise = np.maximum(spacings.noise, of_level)[..., None]
     return float((np.log(np.maximum(ratios, _LEAST_RATIO)) ** 2 / noise).mean())
@@ -94,7 +94,7 @@ def _is_lumpy(all_spacings: Sequence[_Spacings], levels: Array) -> bool:
     for spacings in all_spacings:
         along_grid = (levels[-1] - levels[0]) / spacings.width.mean(axis=1) + pairs
         distinct_pairs += np.minimum(along_grid, len(levels) * pairs).sum()
-    # This is the error of one group, so that many groups do not add up to a finding.
+    # This is the standard error of one group, so that many groups do not add up to a finding.
     error = np.sqrt(2 * len(all_spacings) / distinct_pairs)
     roughness = sum(map(_roughness, all_spacings)) / len(all_spacings)
     return bool(roughness > tuning.USUAL_ROUGHNESS + tuning.ROUGHNESS_ERRORS * error)

@@ -1,7 +1,7 @@
-"""What ``detrend="auto"`` stands for: the trend is removed, unless that would smear the outcome.
+"""What ``detrend="auto"`` stands for: the trend is removed, unless that would blur the outcome.
 
 Detrending supposes that the running variable shifts the whole distribution. Removing a true shift
-tightens a side's distribution. Removing a false one blurs it, most of all at an atom or a floor.
+tightens a side's distribution. Removing a false one blurs it, most of all at a mass point.
 """
 
 from typing import NamedTuple
@@ -21,12 +21,12 @@ _LEVELS = np.array(tuning.SPACING_LEVELS)
 
 
 def atom_mass(estimand: Estimand, window: Window, points: Array | None) -> float:
-    """Return the mass of the outcome's largest atom that matters to the estimand, or zero."""
+    """Return the share of the largest mass point that matters to the estimand, or zero."""
     return _atom_mass(window, estimand.span(window, points)) if estimand.distributional else 0.0
 
 
 def has_mass_point(window: Window) -> bool:
-    """Say whether the outcome has an atom, a floor or a ceiling, which detrending would smear."""
+    """Say whether the outcome has a mass point, floor or ceiling, which detrending would blur."""
     return bool(_atom_mass(window, (0.0, 1.0)) or floor_mass(window, None, None))
 
 
@@ -70,7 +70,7 @@ class _Change(NamedTuple):
     """What detrending does to one side."""
 
     widening: Array  # the log ratio of each spacing after it to that before
-    past_edge: float  # the share of the rows that it pushes past a skewed outcome's dense edge
+    past_edge: float  # the share of observations that it moves past a skewed outcome's dense edge
 
 
 def _spacings(y: Array, kernel: Array) -> Array:
@@ -92,7 +92,7 @@ def _change(raw: Window, detrended: Window, side: slice) -> _Change:
     dense_end = 0 if before[0] < before[-1] else -1
     sparse_end = -1 - dense_end
     is_skewed = tuning.EDGE_SKEW * before[dense_end] <= before[sparse_end]
-    # A true shift moves rows past an edge too, but leaves the spacing beside it no wider.
+    # A true shift moves observations past an edge too, but leaves the spacing beside it no wider.
     if not is_skewed or widening[dense_end] < tuning.EDGE_WIDENING:
         return _Change(widening, 0.0)
     is_past = moved < y.min() if dense_end == 0 else moved > y.max()
@@ -100,7 +100,7 @@ def _change(raw: Window, detrended: Window, side: slice) -> _Change:
 
 
 def blurs(raw: Window, detrended: Window, floor: float) -> bool:
-    """Say whether detrending does more harm than good."""
+    """Say whether detrending blurs a floor or widens the distribution, without clear tightening."""
     changes = [_change(raw, detrended, side) for side in raw.local.sample.sides]
     mean_widenings = [change.widening.mean() for change in changes]
     if min(mean_widenings) < -tuning.CLEAR_TIGHTENING:

@@ -6,5 +6,5 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Pair: TypeAlias = tuple[float, float]  # (left, right), or (low, high)
-Pairs: TypeAlias = tuple[Pair, ...]  # a (left, right) pair for each cell
+Pairs: TypeAlias = tuple[Pair, ...]  # a (left, right) pair for each outcome and group
 Sparse: TypeAlias = Any  # a SciPy sparse array, which has no type information

@@ -113,7 +113,7 @@ def check_flag(name: str, value: object) -> bool:
 
 
 def check_flag_or_auto(name: str, value: object) -> bool | None:
-    """Return None for "auto"."""
+    """Return the flag, or None for "auto"."""
     if isinstance(value, str):
         check_choice(name, value, ("auto",))
         return None
@@ -166,7 +166,7 @@ def check_numbers(name: str, values: Any, limit: int) -> Array:
 
 
 def check_entries(count: int, what: str) -> None:
-    """Refuse sizes that are each within their limit, but together would take gigabytes."""
+    """Raise an error for sizes that are each within their limit, but together take gigabytes."""
     if count > MAX_ENTRIES:
         raise RDError(
             f"The {what} make {count:,} numbers to hold at once; the limit is {MAX_ENTRIES:,}. Ask "

@@ -16,6 +16,6 @@ def cause_of(error: RDError) -> str:
 
 
 def placed(place: str, error: RDError, advice: str = "", kind: type[RDError] = RDError) -> RDError:
-    """Return an error that starts by saying where another arose, with any further advice."""
+    """Return ``error`` with its place, such as its group, in front, and with any further advice."""
     both = f"{vars(error).get('_advice', '')} {advice}".strip()
     return advised(place + cause_of(error), both, kind)

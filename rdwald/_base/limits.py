@@ -1,4 +1,4 @@
-"""The largest requests that are met. They hold for saved files too."""
+"""The limits on the size of a request. They hold for saved files too."""
 
 MAX_GRID = 1000
 MAX_GROUPS = 500

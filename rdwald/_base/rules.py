@@ -1,7 +1,7 @@
 """The constants by which bands and tests follow from estimates.
 
 A result keeps those that it was made with, in its file too. So a change in ``tuning`` cannot move
-a saved band or p-value. Code that works without the rows reads its constants here, and never there.
+a saved band or p-value. Code that works without the data reads its constants here, and never there.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ EDITION = 5
 
 @dataclass(frozen=True)
 class Rules:
-    """Each field but the first is the constant of that name in ``tuning``."""
+    """A result's constants. Each field but ``edition`` is the one of that name in ``tuning``."""
 
     edition: int
     weak_f: float

@@ -1,1 +1,1 @@
-"""The local-Wald core: weights, influence and bandwidths. It knows NumPy and SciPy only."""
+"""Local polynomial weights, covariate adjustment, variances and bandwidths, for every estimand."""

@@ -1,4 +1,4 @@
-"""Covariate adjustment with fixed effects, which gives the numbers of their dummies."""
+"""Covariate adjustment with absorbed fixed effects, which equals that with their dummies."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +14,7 @@ from rdwald._core.sample import Sample
 
 
 def _edges_of(factors: Array) -> Edges:
-    """Number the levels that are present. With one factor, all rows share their second node."""
+    """Return each observation's two categories as nodes. With one factor, all share the second."""
     first = Clusters(factors[:, 0])
     if factors.shape[1] == 1:
         shared = np.full(len(factors), first.count, factors.dtype)
@@ -24,9 +24,10 @@ def _edges_of(factors: Array) -> Edges:
 
 
 class AbsorbedAdjustment(Regression):
-    """The design is both sides' polynomials and then the columns, each net of the fixed effects.
+    """The adjustment for fixed effects and any other covariates.
 
-    With ``main``, it fits what that leaves open: one shift for each of its connected parts.
+    The regressors are both sides' polynomials and then the covariates, net of the fixed effects.
+    With ``main``, it fits what that leaves unidentified: one shift for each connected set.
     """
 
     def __init__(
@@ -78,7 +79,7 @@ class AbsorbedAdjustment(Regression):
         return columns.reshape(len(columns), -1)
 
     def _solve(self, level_sums: Array, column_sums: Array) -> tuple[Array, Array]:
-        """Return the levels' effects and the columns' slopes."""
+        """Return the estimated fixed effects and the covariates' coefficients."""
         slopes = np.zeros((len(self._kept), *column_sums.shape[1:]))
         slopes[self._kept] = self._inverse @ column_sums
         effects = self._levels.solve(level_sums)
@@ -135,7 +136,7 @@ class AbsorbedAdjustment(Regression):
 
     @cached_property
     def _products_with_main_levels(self) -> tuple[Sparse, Array]:
-        """The products of this fit's levels, and of its design, with the main fit's levels."""
+        """The cross products of this fit's dummies, and of its design, with the main dummies."""
         assert self._main is not None
         members = self._main._members[self._rows]
         with_design = members.T @ (self._design * self._root_kernel[:, None])

@@ -23,11 +23,11 @@ _NO_CONTRAST = 1e-3  # in standard deviations: a dependent column's jump below t
 
 @dataclass(frozen=True)
 class Explained:
-    """What covariates explain of some functions: ``z @ slopes + members @ effects``."""
+    """The covariates' fitted part of some outcomes: ``z @ slopes + members @ effects``."""
 
     z: Array
     slopes: Array
-    members: Sparse = None  # rows by the levels of fixed effects
+    members: Sparse = None  # the dummies of the fixed effects
     effects: Sparse = None
 
     def plus(self, other: "Explained") -> "Explained":
@@ -39,16 +39,16 @@ class Explained:
 
 
 class Adjustment:
-    """What covariates do to a window's outcomes and weights. This one, for none, does nothing."""
+    """The covariate adjustment of outcomes and weights. This base class is for no covariates."""
 
     count = 0  # the coefficients in use
-    dropped: tuple[int, ...] = ()  # the columns that the others determine
-    # Those of them that leave the contrast unidentified; one past the last for fixed effects.
+    dropped: tuple[int, ...] = ()  # the covariates that are collinear with the others
+    # Dropped covariates that leave the effect unidentified; one past the last for fixed effects.
     absorbing: tuple[int, ...] = ()
     spreads = np.empty(0)  # each column's standard deviation about the polynomials, if in use
 
     def slopes(self, g: Array) -> Array:
-        """Return an outcome's coefficients on the columns, with zero for those that are dropped."""
+        """Return an outcome's coefficients on the covariates, with zero for dropped ones."""
         return np.empty(0)
 
     def net(self, g: Array) -> Array:
@@ -56,11 +56,11 @@ class Adjustment:
         return g
 
     def adjust(self, contrast: Array) -> Array:
-        """Return weights that take the contrast of an outcome less its fit on the covariates."""
+        """Return the adjusted weights a, for which a'g = w'(g - Z gamma) for every outcome g."""
         return contrast
 
     def mean_leverage(self, contrast: Array) -> float:
-        """Return the covariates' leverage, averaged with the rows' shares of the variance."""
+        """Return sum(w^2 h) / w'w, where h is an observation's leverage from the covariates."""
         return 0.0
 
     def cluster_leverage(self, contrast: Array, clusters: Clusters) -> float:
@@ -68,12 +68,12 @@ class Adjustment:
         return 0.0
 
     def explain(self, intervals: Array, table: Array) -> Explained:
-        """Fit the step functions ``table[intervals]``."""
+        """Regress the step functions ``table[intervals]`` on the covariates."""
         return Explained(np.empty((len(intervals), 0)), np.empty((0, table.shape[1])))
 
 
 def _independent_columns(gram: Array, variance: Array) -> Array:
-    """Mark the columns that earlier ones do not determine, by a Cholesky that skips the rest."""
+    """Mark the columns that are not collinear with earlier ones, by a Cholesky that skips those."""
     factor = np.zeros_like(gram)
     for j in range(len(gram)):
         column = gram[j:, j] - factor[j:, :j] @ factor[j, :j]
@@ -83,7 +83,7 @@ def _independent_columns(gram: Array, variance: Array) -> Array:
 
 
 class Regression(Adjustment):
-    """The Frisch-Waugh step of a local fit, on the rows where ``kernel`` is positive."""
+    """The Frisch-Waugh step of a local fit, on the observations where ``kernel`` is positive."""
 
     def __init__(self, sample: Sample, kernel: Array, degree: int) -> None:
         self._sample = sample
@@ -99,7 +99,7 @@ class Regression(Adjustment):
             self._side_fits.append((side, LocalPolynomial(x[side], self._kernel[side], degree)))
 
     def _net_of_polynomials(self) -> tuple[Array, Array]:
-        """Return the columns less each side's polynomial, and their sums of squares before that."""
+        """Return the covariates less each side's polynomial, and their sums of squares before."""
         z = self._z[self._rows]
         z -= z[0].copy()  # a constant column becomes exactly zero
         squares = np.einsum("i,ij,ij->j", self._kernel, z, z)
@@ -108,7 +108,7 @@ class Regression(Adjustment):
         return z, squares
 
     def _factorize(self, design: Array, variance: Array, other_terms: int) -> Array:
-        """Keep and invert the independent columns, and return every column's sum of squares."""
+        """Drop collinear columns, invert X'KX, and return every column's sum of squares."""
         design *= self._root_kernel[:, None]
         gram = design.T @ design
         squares = np.diag(gram)
@@ -131,14 +131,14 @@ class Regression(Adjustment):
         return squares
 
     def _dependencies(self) -> Array:
-        """Return, for each column that is not kept, the combination that is zero on these rows."""
+        """Return, for each dropped column, the linear combination that is zero in this fit."""
         combination = np.zeros((len(self._kept), self._overlap.shape[1]))
         combination[self._kept] = -self._inverse @ self._overlap
         combination[~self._kept] = np.eye(self._overlap.shape[1])
         return combination
 
     def _columns_with_contrast(self, leftovers: Array, derivative: int) -> Array:
-        """Return the columns, of those not kept, whose leftover has a jump or a kink of its own."""
+        """Return the dropped columns whose collinear combination has a jump or a kink."""
         inside = leftovers[self._rows]
         inside -= inside[0].copy()
         change = np.zeros(inside.shape[1])
@@ -155,7 +155,7 @@ class Regression(Adjustment):
         return np.asarray(kernel @ (dropped - dropped[kernel.argmax()]) ** 2)
 
     def _column_leverage(self, contrast: Array) -> float:
-        """Return sum(w^2 h), where h is a row's leverage from the columns."""
+        """Return sum(w^2 h), where h is an observation's leverage from the design's columns."""
         scaled = self._design * contrast[self._rows, None]
         return float(np.sum(self._inverse * (scaled.T @ scaled)))
 
@@ -178,11 +178,11 @@ class Regression(Adjustment):
 
     @abstractmethod
     def explain(self, intervals: Array, table: Array, less: Explained | None = None) -> Explained:
-        """Fit what is left of the step functions after ``less``."""
+        """Regress the step functions, net of the earlier fit ``less``, on the covariates."""
 
     @abstractmethod
     def rest(self, wider: Array) -> "Regression | None":
-        """Fit what this one leaves open, with the next degree and under another kernel."""
+        """Fit the coefficients that are unidentified here, with the next degree and ``wider``."""
 
 
 class DenseAdjustment(Regression):
@@ -196,7 +196,7 @@ class DenseAdjustment(Regression):
         derivative: int,
         variance: Array | None = None,
     ) -> None:
-        """A column's unexplained part is judged against ``variance``; by default, its own."""
+        """Fit the covariates. Collinearity is judged against ``variance``, or else their own."""
         super().__init__(sample, kernel, degree)
         z, own_variance = self._net_of_polynomials()
         if variance is None:

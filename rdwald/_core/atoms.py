@@ -1,4 +1,4 @@
-"""The atoms of an outcome: values that many rows share."""
+"""The mass points of an outcome: values that many observations share."""
 
 from typing import NamedTuple
 
@@ -10,13 +10,13 @@ from rdwald._base.aliases import Array, Pair
 
 class Atom(NamedTuple):
     mass: float
-    size: float  # the mass times the root of the effective rows
+    size: float  # the mass times the root of the effective sample size
 
 
 def largest_atom(x: Array, y: Array, kernel: Array, span: Pair) -> Atom:
-    """Find the largest atom among the quantiles whose levels lie in ``span``.
+    """Find the largest mass point among the quantiles in ``span``.
 
-    Rows that are repeated whole, as by frequency weights, share ``x`` too and make no atom.
+    It needs three observations and two running values, so that duplicates alone make none.
     """
     rows = np.flatnonzero(kernel > 0)
     y = y.take(rows)

@@ -18,7 +18,7 @@ from rdwald._core.sample import SIDES, SIGNS, Sample
 from rdwald._core.weights import Smoother
 from rdwald._exceptions import RDError
 
-_JUST_BEYOND = 1 + 1e-6  # gives the furthest row some weight
+_JUST_BEYOND = 1 + 1e-6  # gives the furthest observation some weight
 _ROUNDING = 1e-12  # relative sizes below this are zero
 _LEAST_CURVATURE = 1e-100  # keeps the optimum finite until it is bounded
 
@@ -26,11 +26,11 @@ Target: TypeAlias = Callable[[Pilots], list[BinnedOutcomes]]
 
 
 class Selected(NamedTuple):
-    """The bandwidths that suit one group."""
+    """The bandwidths that were selected for one group."""
 
     main: float
     bias: float
-    least: float  # the narrowest that its rows can bear
+    least: float  # the narrowest that holds enough observations
 
 
 class _ErrorTerms(NamedTuple):
@@ -55,7 +55,7 @@ def _check_support(sides: Sequence[Bins], degree: int) -> None:
 
 
 def _narrowest(sides: Sequence[Bins], degree: int) -> float:
-    """Return the least bandwidth with rows, and a distinct value, to spare on each side."""
+    """Return the least bandwidth with observations, and a running value, to spare on each side."""
     rows = tuning.ROWS_PER_COEFFICIENT * (degree + 1)
     needed = 0.0
     for bins in sides:
@@ -65,7 +65,7 @@ def _narrowest(sides: Sequence[Bins], degree: int) -> float:
 
 
 def ample_distance(sides: Sequence[Bins], smoother: Smoother) -> float:
-    """Return the distance within which each side has ample rows, where those are wanted."""
+    """Return the distance that holds more than ``ample_rows`` on each side, or zero if unset."""
     rows = smoother.ample_rows
     return max(bins.distance_holding(rows + 1) for bins in sides) if rows else 0.0
 
@@ -148,7 +148,7 @@ class Selector:
         return np.asarray(variance[:, None] * (bins.square_weight / bins.weight**2))
 
     def _first_stage_tolerance(self) -> float:
-        """Return the squared error that the first stage can bear, as a multiple of its variance."""
+        """Return the first stage's tolerable mean squared error, as a multiple of its variance."""
         change = 0.0
         variance = 0.0
         for side, fit in enumerate(self._fit(self.smoother.degree, self.pilot)):
@@ -161,7 +161,7 @@ class Selector:
         return 1 + slack / variance
 
     def _error_terms(self, power: int, degree: int, bias_window: float) -> _ErrorTerms:
-        """Estimate the error of the coefficient on ``x ** power`` in a fit of ``degree``.
+        """Estimate the bias and variance of the coefficient on ``x ** power``, at ``degree``.
 
         With weights w, its bias is sum(w x^(degree + 1)) times the next coefficient, which a fit of
         the next degree estimates within ``bias_window``.
@@ -181,7 +181,7 @@ class Selector:
         return _ErrorTerms(variance, bias, bias_variance)
 
     def _bias_to_variance(self, terms: _ErrorTerms, penalty: float) -> float:
-        """Return the squared bias, plus ``penalty`` times its own variance, over the variance."""
+        """Return (B^2 + penalty var(B)) / V, for bias B and variance V, averaged over outcomes."""
         squared_bias = terms.bias**2 + penalty * terms.bias_variance
         noisy = np.flatnonzero(terms.variance[: self.outcome_count] > _ROUNDING**2 * self._size)
         ratio = 0.0
@@ -211,7 +211,7 @@ class Selector:
         return self.bounded(self.pilot * float(best), degree)
 
     def three_steps(self) -> Pair:
-        """Apply the regularised rule of Calonico, Cattaneo and Titiunik (2014)."""
+        """Return (h, b) after Calonico, Cattaneo and Titiunik (2014), with our own penalties."""
         p = self.smoother.degree
         penalty = tuning.LIGHT_REGULARISATION
         if self.outcome_count == 1 or self.smoother.derivative:
@@ -222,10 +222,10 @@ class Selector:
         return h, b
 
     def widened(self, h: float, b: float, needed: float) -> Pair:
-        """Widen both bandwidths to hold ample rows, unless evident curvature speaks against it.
+        """Widen h and b in proportion to hold ``ample_rows``, unless curvature is evident.
 
-        In a small sample it is mostly the regularisation that makes them narrow. Some part of the
-        rows may have ``needed`` a greater distance than they do together.
+        In a small sample it is mostly the regularisation that makes them narrow. ``needed`` is the
+        distance that a subgroup needs, which can exceed that of the whole.
         """
         needed = max(needed, ample_distance(self.bins, self.smoother))
         reach = min(needed, self.widest)
@@ -239,7 +239,7 @@ class Selector:
         return h * factor, b * factor
 
     def two_steps(self) -> float:
-        """Apply the rule of Chiang, Hsu and Sasaki (2019): a global pilot, then a local one."""
+        """Return h after Chiang, Hsu and Sasaki (2019): a global pilot, then a local one."""
         p = self.smoother.degree
         first = self.optimum(self.smoother.derivative, p, self.widest, penalty=0.0)
         return self.optimum(self.smoother.derivative, p, first, penalty=0.0)
@@ -275,10 +275,10 @@ def select_bandwidths(
     target: Target,
     needed: float,
 ) -> Selected:
-    """Select one group's bandwidths. Its parts may have ``needed`` a distance for ample rows.
+    """Select one group's bandwidths. ``needed`` is the distance that its subgroups need, if any.
 
-    The plug-in steps take the rows to start at the cutoff. Across a gap they would end just beyond
-    it, so they run with the gap closed, and it is added back.
+    The plug-in steps take the observations to start at the cutoff. Across a gap they would end just
+    beyond it, so they run with the gap closed, and it is added back.
     """
     plain = _plug_in(sample, bins, smoother, rule, target, needed)
     closed_sample, gap = close_gap(sample, plain.main)
@@ -293,7 +293,7 @@ def select_bandwidths(
 
 
 def least_bandwidth(sides: Sequence[Bins], degree: int) -> float:
-    """Return the narrowest bandwidth that a group's rows can bear, or refuse too few of them."""
+    """Return a group's narrowest usable bandwidth, or raise an error for too few observations."""
     _check_support(sides, degree)
     return _narrowest(sides, degree + 1)
 

@@ -33,7 +33,7 @@ def scores(errors: ResidualFit, clusters: Clusters) -> Array:
 
 
 def degrees_of_freedom(errors: ResidualFit, clusters: Clusters) -> float:
-    """Return Satterthwaite's tr(S)^2 / tr(S^2), for independent errors of one variance.
+    """Return Satterthwaite's tr(S)^2 / tr(S^2), for independent, homoskedastic errors.
 
     S is the covariance of the clusters' summed scores. It has the form diag(own) - A B' - B A',
     where A and B have few columns, so it is never formed.

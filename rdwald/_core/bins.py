@@ -15,7 +15,7 @@ _EXPONENT_BIAS = 1023
 
 @dataclass(frozen=True)
 class BinnedOutcomes:
-    """Some outcomes within bins. Both arrays are outcomes by bins."""
+    """Outcomes summarized within bins. Both arrays are outcomes by bins."""
 
     means: Array
     within: Array  # the sums of squares about those means
@@ -26,7 +26,7 @@ class BinnedOutcomes:
 
 
 def _logarithmic_codes(x: Array) -> Array:
-    """Read a bin from the leading bits of each distance, which is a logarithm at no cost."""
+    """Return each observation's bin on a log scale, from the leading bits of its distance."""
     position = np.abs(x)
     position -= position.min()
     # An irrational scale keeps the points of a lattice off the edges of the bins.
@@ -39,9 +39,9 @@ def _logarithmic_codes(x: Array) -> Array:
 
 
 class Bins:
-    """One side's rows in bins whose width grows with the distance from the cutoff.
+    """One side's observations in bins whose width grows with the distance from the cutoff.
 
-    Each bin stands at the mean of its rows, and the nearest to the cutoff comes first.
+    Each bin stands at its mean running value, and the nearest to the cutoff comes first.
     """
 
     def __init__(self, x: Array, weights: Array | None) -> None:
@@ -62,7 +62,7 @@ class Bins:
         self.distance = np.abs(self.x)
 
     def distance_holding(self, rows: float) -> float:
-        """Return the distance from the cutoff within which so many rows lie."""
+        """Return the distance from the cutoff within which so many observations lie."""
         return float(np.interp(rows, self.rows_through, self.distance))
 
     def means(self, values: Array) -> Array:
@@ -89,7 +89,7 @@ class Bins:
         return BinnedOutcomes(shares, np.maximum(shares * (1 - shares), 0.0) * self.weight)
 
     def split_trend(self, values: Array) -> tuple[Array, Array]:
-        """Fit a linear spline, and return its height at each bin and each row's residual."""
+        """Fit a linear spline, and return its height at each bin and the residuals."""
         pieces = min(round(len(values) ** (1 / 3)), tuning.SPLINE_PIECES)
         marks = np.linspace(0, len(values), pieces + 1)
         knots = self.distance[np.unique(self.rows_through.searchsorted(marks))]

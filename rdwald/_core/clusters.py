@@ -21,7 +21,7 @@ class Clusters:
     codes
         The codes that occur, in rising order.
     index
-        Each row's position among those.
+        Each observation's position among those.
     """
 
     def __init__(self, codes: Array) -> None:
@@ -38,7 +38,7 @@ class Clusters:
 
 
 def _solve_each(matrix: list[list[Array]], rhs: list[Array], least_pivots: Array) -> list[Array]:
-    """Solve many small symmetric systems by elimination. Each entry is an array over them."""
+    """Solve many small symmetric systems by elimination. Each entry has a value per system."""
     size = len(rhs)
     for j in range(size):
         matrix[j][j] = np.maximum(matrix[j][j], least_pivots[j])
@@ -84,8 +84,8 @@ def jackknife_weights(w: Array, fit: LocalPolynomial, clusters: Clusters, side: 
 def satterthwaite_df(w: Array, clusters: Clusters, sides: tuple[slice, slice]) -> float:
     """Return the effective number of clusters, sum(v)^2 / sum(v^2), less one.
 
-    A cluster's share v of the variance is taken under independent rows, and under shocks that are
-    common to a cluster's rows on a side. The smaller count stands.
+    A cluster's share v of the variance is taken under independent errors, and under shocks that are
+    common to a cluster on each side. The smaller count stands.
     """
     below, above = sides
     independent = clusters.sums(w * w)
@@ -100,9 +100,9 @@ def satterthwaite_df(w: Array, clusters: Clusters, sides: tuple[slice, slice]) -
 def _semidefinite_difference(both: Array, crossed: Array, guarded: bool) -> Array:
     """Return V_a + V_b - V_ab (Cameron, Gelbach and Miller 2011), made positive semidefinite.
 
-    ``both`` is V_a + V_b, and ``crossed`` is V_ab. Where rows are independent, their difference is
-    about half of ``both``. It is raised to that half in each direction in which it is negative or,
-    if ``guarded``, in which it falls short at all.
+    ``both`` is V_a + V_b, and ``crossed`` is V_ab. Under independence, their difference is about
+    half of ``both``. Our own repair raises it to that half in each direction in which it is
+    negative or, if ``guarded``, in which it falls short at all.
     """
     errors = np.sqrt(np.diag(both))
     inverse = np.divide(1.0, errors, out=np.zeros(len(errors)), where=errors > 0)
@@ -130,10 +130,10 @@ def with_own_blocks(
     wanted: Sequence[Array],
     errors: Array | None = None,
 ) -> Array:
-    """Transform each block of estimates to the covariance that is wanted of it.
+    """Transform ``cov`` in place, so that each diagonal block is the ``wanted`` covariance.
 
     The whole stays positive semidefinite, and keeps the dependence between the blocks. ``errors``
-    give the estimates' units, and are by default those of ``cov``.
+    are the standard errors that set the units, by default those of ``cov``.
     """
     errors = np.sqrt(cov.diagonal()) if errors is None else errors
     errors = np.where(errors > 0, errors, 1.0)
@@ -149,7 +149,7 @@ def with_own_blocks(
 def two_way_covariance(
     both: Array, crossed: Array, guarded: bool, partitions: Sequence[Sequence[Array]]
 ) -> Array:
-    """Return the two-way covariance, in which each block of the partitions is what it is alone.
+    """Return the two-way covariance, with each block of the partitions as it would be alone.
 
     The repair of a negative direction raises every variance that has a part in it, and the more so
     the more estimates there are. So the whole is repaired, and then each block gets its own repair.
@@ -164,7 +164,7 @@ def two_way_covariance(
 
 
 def cluster_counts(samples: Sequence[Sample], kernels: Sequence[Array]) -> tuple[int, ...]:
-    """Count the clusters that have kernel weight in any of the samples, in each way."""
+    """Count the clusters with kernel weight in any of the samples, in each way of clustering."""
     pairs = zip(samples, kernels, strict=True)
     inside = [[codes[kernel > 0] for codes in sample.ways[:2]] for sample, kernel in pairs]
     ways = map(np.concatenate, zip(*inside, strict=True))

@@ -1,4 +1,4 @@
-"""Which covariate adjustment a window gets."""
+"""The choice of a covariate adjustment: none, dense covariates, or absorbed fixed effects."""
 
 import numpy as np
 
@@ -12,9 +12,9 @@ _TOO_MANY = "The covariates have too many coefficients for the rows."
 
 
 class _Extended(Adjustment):
-    """Coefficients that the main fit leaves open are fitted on the rows of a wider one.
+    """An adjustment that fits, at a wider bandwidth, what the main one leaves unidentified.
 
-    Otherwise a category that appears only there would be taken for whichever was named first.
+    Otherwise a category that appears only there would be taken for the reference category.
     """
 
     def __init__(self, main: Regression, rest: Regression) -> None:
@@ -56,9 +56,9 @@ def adjustment_for(
     wider: Array | None,
     most: float = np.inf,
 ) -> Adjustment:
-    """Fit the covariates under ``kernel``, and refuse more than ``most`` coefficients.
+    """Fit the covariates under ``kernel``, or raise an error for over ``most`` coefficients.
 
-    ``wider`` is the kernel of a fit of the next degree, if that has rows beyond ``kernel``.
+    ``wider`` is the kernel of a fit of the next degree, if that reaches beyond ``kernel``.
     """
     main: Regression
     if sample.factors is not None:

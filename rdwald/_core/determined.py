@@ -59,7 +59,7 @@ def _sides(local: LocalContrast, variance: Variance) -> Iterator[_Side]:
 
 
 def _sums_of_squares(side: _Side, columns: Array) -> Array:
-    """Return each column's sum of squares between neighbours, and that about the trend."""
+    """Return the numerator and the denominator of von Neumann's ratio, for each column."""
     values = columns[side.rows] - columns[side.rows].min(axis=0)
     is_dummy = ((values == 0) | (values == values.max(axis=0))).all(axis=0)
     values = values - np.average(values, axis=0, weights=side.weights)
@@ -76,7 +76,7 @@ def _sums_of_squares(side: _Side, columns: Array) -> Array:
 
 
 def _squared_steps(sides: Sequence[_Side], columns: Array) -> Array:
-    """Return each column's step across the cutoff, and its largest over as long a stretch."""
+    """Return each column's squared step at the cutoff, and its largest over as long a stretch."""
     below, above = means = [side.means(columns[side.rows]) for side in sides]
     gap = sides[1].x[0] - sides[0].x[-1]
     steps = []
@@ -89,14 +89,14 @@ def _squared_steps(sides: Sequence[_Side], columns: Array) -> Array:
 
 
 def variations(local: LocalContrast, variance: Variance, columns: Array) -> Array:
-    """Return what ``is_determined`` needs of each column. It adds up over columns and groups."""
+    """Return each column's four inputs to ``is_determined``. They add over columns and groups."""
     sides = list(_sides(local, variance))
     sums = np.sum([_sums_of_squares(side, columns) for side in sides], axis=0)
     return np.vstack([sums, _squared_steps(sides, columns)])
 
 
 def variations_of_levels(local: LocalContrast, variance: Variance, codes: Array) -> Array:
-    """Return the same, added up over the dummies of a factor."""
+    """Return the four inputs to ``is_determined``, summed over a factor's dummies."""
     from scipy.sparse import csr_array
 
     sums = np.zeros(4)
@@ -111,7 +111,7 @@ def variations_of_levels(local: LocalContrast, variance: Variance, codes: Array)
 
 
 def is_determined(sums: Array) -> Array:
-    """A covariate whose step at the cutoff is far larger than any other does jump there."""
+    """Mark the covariates with a small von Neumann ratio and no outsized step at the cutoff."""
     between, about_trend, step_at_cutoff, step_elsewhere = sums
     is_smooth = between < tuning.LEAST_NEIGHBOUR_RATIO * about_trend
     jumps = step_at_cutoff > tuning.MAX_STEP_AT_CUTOFF**2 * step_elsewhere

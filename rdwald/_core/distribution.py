@@ -18,7 +18,7 @@ _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
 def _order_statistics(values: Array, ranks: Array) -> Array:
-    """NumPy's sort, and its selection of one rank, are far faster than its selection of several."""
+    """Return the sorted values at ``ranks``. NumPy is slow to select several ranks at once."""
     if ranks.size > 2 or len(values) < _MANY_VALUES:
         return np.asarray(np.sort(values).take(ranks, mode="clip"))
     values = values.copy()
@@ -41,7 +41,7 @@ def weighted_quantiles(values: Array, levels: Array, weights: Array | None = Non
 
 
 def winsorize(values: Array, weights: Array | None = None) -> Array:
-    """Pull far outliers in to a fence, so that their distance stops mattering."""
+    """Clip outliers to [low - R, high + R], for two outer quantiles that lie R apart."""
     low, high = weighted_quantiles(values, _FENCE_LEVELS, weights)
     return np.asarray(values.clip(2 * low - high, 2 * high - low))
 
@@ -53,12 +53,12 @@ def normal_density(levels: Array) -> Array:
 
 
 def brownian_bridge(levels: Array) -> Array:
-    """Return the covariance of one row's indicators of lying below the quantiles at some levels."""
+    """Return min(s, t) - s t, the covariance of 1{Y <= Q(s)} and 1{Y <= Q(t)}."""
     return np.asarray(np.minimum.outer(levels, levels) - np.outer(levels, levels))
 
 
 def quantile_ranks(cdf: Array, levels: Array) -> Array:
-    """Return the positions at which a distribution function that does not fall reaches levels."""
+    """Return the first position at which a monotone CDF reaches each quantile level."""
     return np.asarray(np.minimum(cdf.searchsorted(levels - _REACHED), len(cdf) - 1))
 
 
@@ -68,16 +68,16 @@ def rearranged(cdf: Array) -> Array:
 
 
 class PilotDistribution(NamedTuple):
-    """An arm's distribution under less noisy weights than those of the estimate."""
+    """A potential outcome's CDF, under less noisy weights than those of the estimate."""
 
     cdf: Array
     effective_rows: float
 
 
 class Arm:
-    """The rows of one treatment arm, sorted by outcome.
+    """The treated or the untreated observations, or those of one side, sorted by outcome.
 
-    A *rank* is a position among the arm's distinct outcomes, ``values``; -1 lies below them all.
+    A *rank* is a position among their distinct outcomes, ``values``; -1 lies below them all.
     """
 
     def __init__(self, y: Array, rows: Array) -> None:
@@ -85,7 +85,7 @@ class Arm:
         order = outcomes.argsort()
         self.rows = rows.take(order)
         self.values = outcomes.take(order)
-        self._last_rows = None  # of each distinct outcome; None where no two rows tie
+        self._last_rows = None  # of each distinct outcome; None where all are distinct
         differs_from_next = self.values[1:] != self.values[:-1]
         if not differs_from_next.all():
             self._last_rows = np.flatnonzero(np.append(differs_from_next, True))
@@ -102,13 +102,13 @@ class Arm:
         return total[self._last_rows]
 
     def rows_through(self, ranks: Array) -> Array:
-        """Count the rows that lie at or below each rank."""
+        """Count the observations at or below each rank."""
         if self._last_rows is None:
             return ranks + 1
         return np.where(ranks < 0, 0, self._last_rows[ranks] + 1)
 
     def is_tied_at_end(self, sign: int) -> bool:
-        """Say whether several rows share the greatest outcome or, for a sign of -1, the least."""
+        """Say whether the greatest outcome, or for a sign of -1 the least, is a mass point."""
         rank = len(self.values) - 1 if sign > 0 else 0
         before, through = self.rows_through(np.array([rank - 1, rank]))
         return bool(through - before > 1)
@@ -117,7 +117,7 @@ class Arm:
         return np.asarray(self.values.searchsorted(thresholds, side="right") - 1)
 
     def spread_ranks(self, count: int) -> Array:
-        """Return about ``count`` ranks that are evenly spaced in rows, on both edges of atoms."""
+        """Return about ``count`` evenly spaced ranks, with both edges of any mass point."""
         if len(self.values) <= count:
             return np.arange(-1, len(self.values))
         ranks = np.linspace(0, len(self.rows) - 1, count).astype(int)
@@ -154,14 +154,14 @@ class Arm:
         # Beside a gap in the distribution, errors towards the gap are the large ones.
         one_sided = (spacings / normal_spacings).max(axis=0)
         scale = np.maximum(scale, tuning.ONE_SIDED_SPARSITY * one_sided)
-        if not scale.all():  # inside an atom: fall back on the spread of the whole arm
+        if not scale.all():  # inside a mass point: fall back on the standard deviation
             counts = np.diff(self.rows_through(np.arange(-1, len(self.values))))
             scale[scale == 0] = np.std(np.repeat(self.values, counts))
         return np.asarray(scale / density)
 
 
 def arm_steps(arms: Sequence[Arm], ranks: Sequence[Array], offset: Array | float = 0.0) -> Steps:
-    """Return ``1{row in arm} (1{y <= the value at rank} - offset)`` for each arm's ranks."""
+    """Return ``1{in the arm} (1{y <= the value at rank} - offset)`` for each arm's ranks."""
     all_cuts = [np.unique(own) for own in ranks]
     intervals = np.empty(sum(len(arm.rows) for arm in arms), dtype=np.intp)
     table = np.zeros((sum(map(len, all_cuts)) + len(arms), sum(map(len, ranks))))

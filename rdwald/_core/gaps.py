@@ -1,4 +1,4 @@
-"""Rows that are missing next to the cutoff, as in a donut."""
+"""Gaps in the running variable next to the cutoff, as in a donut."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from rdwald._core.sample import Sample
 
 
 def _gap(x: Array, least: float) -> float:
-    """Return the distance to a side's first row, unless the next rows' spacing explains it."""
+    """Return the distance to a side's nearest observation, or zero if that spacing is usual."""
     nearest = float(min(abs(x.min()), abs(x.max())))
     if nearest <= least:
         return 0.0

@@ -1,7 +1,7 @@
 """Influence functions in factored form, and their covariance.
 
-The influence of row i on a set of contrasts is its score times its residuals. For step functions of
-the outcome, those residuals are
+The influence of observation i on a set of contrasts is its score times its residuals. For step
+functions of the outcome, those residuals are
 
     table[intervals[i]] + regressors[i] @ loadings + basis[i] @ polynomials - members[i] @ effects
 
@@ -35,7 +35,7 @@ _FEW_JUMPS = 10  # of each function
 class Steps:
     """Functions that are constant on intervals of the outcome.
 
-    Function t has the value ``table[intervals[i], t]`` at row i of one window.
+    Function t has the value ``table[intervals[i], t]`` at observation i of one window.
     """
 
     intervals: Array
@@ -56,7 +56,7 @@ class Steps:
 
 
 class SideTerms(NamedTuple):
-    """The factors of the influence, for a range of one side's rows."""
+    """The factors of the influence, for a range of one side's observations."""
 
     intervals: Array
     scores: Array
@@ -77,11 +77,11 @@ class Influence:
     def __init__(
         self, errors: ResidualFit, scores: Array, steps: Steps | None, residuals: Sequence[Array]
     ) -> None:
-        """The plain columns are given by their ``residuals``."""
+        """Build it from the ``steps`` and from the ``residuals`` of the plain columns."""
         self.errors = errors
         self.scores = scores
         self.steps = steps
-        self.members: Sparse = None  # rows by the levels of fixed effects, where steps have any
+        self.members: Sparse = None  # the dummies of fixed effects, where steps have any
         step_count = 0 if steps is None else steps.table.shape[1]
         self.size = step_count + len(residuals)
         self.loadings = np.eye(len(residuals), self.size, step_count)
@@ -124,7 +124,7 @@ class Influence:
             coefficients += fit.inverse @ sums.T @ effects
 
     def _rows(self, side: int, span: slice) -> slice:
-        """Turn a range of one side's rows into a range of the window's."""
+        """Turn a range of one side's observations into a range of the window's."""
         whole = self.errors.sample.sides[side]
         return slice(whole.start + span.start, min(whole.start + span.stop, whole.stop))
 
@@ -140,7 +140,7 @@ class Influence:
         return np.vstack([self.loadings, self.polynomials[side]])
 
     def by_row(self, side: int, span: slice) -> Array:
-        """Return the influence of a range of one side's rows, as rows by contrasts."""
+        """Return the influence in a range of one side, as observations by contrasts."""
         rows = self._rows(side, span)
         if self.steps is None:
             return np.asarray((self.regressors[rows] * self.scores[rows, None]) @ self.loadings)
@@ -177,7 +177,7 @@ class Influence:
         return np.asarray(self._jumps @ matrix[::-1].cumsum(axis=0)[::-1])
 
     def independent_covariance(self) -> Array:
-        """Return the sum of the rows' outer products, by expanding the square term by term."""
+        """Return the sum of the observations' outer products, expanded term by term."""
         if self.members is not None:
             return self._covariance_by_rows()
         scored = self.regressors * self.scores[:, None]

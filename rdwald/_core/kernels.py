@@ -17,7 +17,7 @@ RULE_OF_THUMB = {
 _POWERS = {"epanechnikov": 1, "biweight": 2, "triweight": 3}
 
 # A distance within this relative error of a limit is at the limit. Without it a change of
-# unit would move rows of a lattice-valued running variable in or out of the window.
+# unit would move observations of a discrete running variable in or out of the window.
 EDGE = 1e-9
 
 

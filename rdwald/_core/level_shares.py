@@ -1,4 +1,4 @@
-"""The change at the cutoff in the share of each level of a factor."""
+"""The change at the cutoff in the share of each category of a factor."""
 
 from collections.abc import Sequence
 
@@ -9,10 +9,10 @@ from rdwald._base.aliases import Array
 
 
 def level_tvalues(weights: Array, codes: Array, ways: Sequence[Array]) -> Array | None:
-    """Return the t ratio of the jump in each level's share, or None if no level has two clusters.
+    """Return the t statistic of each category's jump in share, or None if each is in one cluster.
 
-    A level's jump is the sum of its observations' weights. Its variance is the sum of their
-    squares, after they are added up within clusters. No dummy is formed.
+    A category's jump is the sum of its observations' weights. Its variance is the sum of their
+    squares, after they are added up within clusters. Of two ways, the larger variance stands.
     """
     jumps = np.bincount(codes, weights)
     variances = np.bincount(codes, weights**2)

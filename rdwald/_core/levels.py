@@ -1,12 +1,12 @@
 """Weighted least squares on the dummies of one or two factors, without forming them.
 
-The levels are the nodes of a graph, and a row is an edge from its first level to its second. Its
-fitted value is the first's effect less the second's, so the normal equations are the graph's
-Laplacian. Nodes that are only ever first are eliminated exactly, which is demeaning, and that
-leaves a system in the others. With one factor, every row has the same second node.
+The categories are the nodes of a graph, and an observation is an edge from its first category to
+its second. Its fitted value is the first's effect less the second's, so the normal equations are
+the graph's Laplacian. Nodes that are only ever first are eliminated exactly, which is demeaning,
+and that leaves a system in the others. With one factor, all observations share their second node.
 
-Libraries such as pyhdfe return residuals alone. A local fit also needs the effects, for the rows
-beyond its main bandwidth, and the leverage.
+Libraries such as pyhdfe return residuals alone. A local fit also needs the effects, for the
+observations beyond its main bandwidth, and the leverage.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ _MOST_ITERATIONS = 400
 
 @dataclass(frozen=True)
 class Edges:
-    """Each row's two nodes."""
+    """Each observation's two categories, as nodes of the graph."""
 
     first: Array
     second: Array
@@ -38,13 +38,13 @@ class Edges:
         return Edges(self.first[rows], self.second[rows], self.nodes)
 
     def between(self, parts: Array) -> "Edges":
-        """Return the same rows as edges between the parts to which their nodes belong."""
+        """Return the same observations as edges between the connected sets of their nodes."""
         return Edges(parts[self.first], parts[self.second], parts.max() + 1)
 
     def incidence(self) -> Sparse:
-        """Return rows by nodes: 1 at a row's first node and -1 at its second, if they differ.
+        """Return the dummies: 1 at an edge's first node and -1 at its second, if they differ.
 
-        A second node that every row shares has no effect of its own, and needs no entries.
+        A second node that all edges share has no effect of its own, and needs no entries.
         """
         differ = self.first != self.second
         starts = np.append(0, np.cumsum(differ))
@@ -63,13 +63,13 @@ def _diagonal(values: Array) -> Sparse:
 
 
 def _laplacian(links: Sparse) -> Sparse:
-    """Make the diagonal a sum of links, so that nothing cancels where some are very weak."""
+    """Return the Laplacian. Its diagonal is a sum of links, so that weak ones do not cancel."""
     links = links - _diagonal(links.diagonal())
     return _diagonal(links.sum(axis=1)) - links
 
 
 class Levels:
-    """The normal equations. One node of each connected part has no effect of its own."""
+    """The normal equations of the fixed effects. One effect in each connected set is zero."""
 
     def __init__(self, edges: Edges, weights: Array) -> None:
         self._linking_rows = np.flatnonzero(edges.first != edges.second)
@@ -95,7 +95,7 @@ class Levels:
         self._factors: Any = None
 
     def _links(self, weights: Array) -> Sparse:
-        """Return the total weight of the rows between each two nodes."""
+        """Return the total weight of the observations between each two nodes."""
         edges = self._edges
         entries = weights[self._linking_rows], (edges.first, edges.second)
         links = sparse.coo_array(entries, shape=(edges.nodes, edges.nodes)).tocsr()
@@ -112,7 +112,7 @@ class Levels:
         return np.asarray(np.linalg.inv(self._system.toarray() / scale) / scale)
 
     def _solve_large(self, sums: Array) -> Array:
-        """Iterate, which suits a well-linked graph. A chain of levels defeats it, but factors."""
+        """Solve by conjugate gradients, or by sparse LU where the graph is too weakly linked."""
         if self._factors is None:
             jacobi = _diagonal(1 / self._system.diagonal())
             solution, failed = cg(
@@ -136,7 +136,7 @@ class Levels:
         return np.asarray(effects)
 
     def leverage(self, weights: Array) -> float:
-        """Return the sum over rows of ``weights`` times the row's leverage over its own weight.
+        """Return sum(weights h / k), for each observation's leverage h and weight k in the fit.
 
         That is tr(L^-1 M), for the Laplacians L of the fit's weights and M of these.
         """
@@ -157,7 +157,7 @@ class Levels:
         return total + self._probed_trace(reduced, left, right)
 
     def _probed_trace(self, reduced: Sparse, left: Sparse, right: Sparse) -> float:
-        """The system's diagonal gives most of the trace. Hutchinson's probes estimate the rest."""
+        """Estimate tr(S^-1 reduced) from the system S's diagonal, plus Hutchinson's probes."""
         diagonal = self._system.diagonal()
         total = float(reduced.diagonal() @ (1 / diagonal))
         stream = np.random.RandomState(np.random.PCG64(0))

@@ -23,7 +23,7 @@ from rdwald._core.weights import Smoother
 from rdwald._exceptions import RDError
 
 _REGULARISATION = 3.0
-_REPEATED_SHARE = 0.2  # of a side's rows; with so many repeats, the pilots hold a least count
+_REPEATED_SHARE = 0.2  # of a side; with so many repeats, the pilots hold _LEAST_VALUES values
 _LEAST_VALUES = 10
 _COLLINEAR = 1e-13  # of the covariates' scaled cross products
 _JUST_BEYOND = 1 + 1e-8
@@ -76,7 +76,7 @@ def _net_of_covariates(side: Sample, window: _Window, columns: Array) -> Array:
 
 
 def _outcome(side: Sample, window: _Window, power: int) -> Array:
-    """Return the outcome, or in a fuzzy design the linear term of the ratio of two coefficients."""
+    """Return the outcome net of covariates, or in a fuzzy design the linearised Wald ratio."""
     if side.d is None:
         return _net_of_covariates(side, window, side.y[:, None])[:, 0]
     net = _net_of_covariates(side, window, np.column_stack([side.y, side.d]))
@@ -122,7 +122,7 @@ def _sides(sample: Sample, kernel: str, pilot: float) -> list[Sample]:
 
 
 def _pilot_and_limits(sample: Sample, kernel: str) -> tuple[float, float, float]:
-    """Return Silverman's bandwidth for the distinct values, and the least and most of any."""
+    """Return Silverman's pilot for the distinct values, and the bandwidths' floor and cap."""
     distances = [np.unique(np.abs(sample.x[side])) for side in sample.sides]
     low, high = np.quantile(sample.x, [0.25, 0.75], method="averaged_inverted_cdf")
     spread = min(sample.x.std(ddof=1), (high - low) / NORMAL_IQR)

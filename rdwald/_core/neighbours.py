@@ -9,12 +9,12 @@ _SAME_DISTANCE = 1 + np.sqrt(np.finfo(float).eps)  # a ratio within this is a ti
 
 
 def neighbour_residuals(x: Array, g: Array) -> Array:
-    """Return each row less the mean of its J nearest others, times the root of J / (J + 1).
+    """Return sqrt(J / (J + 1)) times g less its mean over the J nearest other observations.
 
-    J is three, and more where rows tie with the third in distance.
+    J is three, and more where others tie with the third in distance.
     """
     values, codes, counts = np.unique(x, return_inverse=True, return_counts=True)
-    # A value at infinity, which has no rows, stands at each end.
+    # A value at infinity, which has no observations, stands at each end.
     padded_values = np.concatenate([[-np.inf], values, [np.inf]])
     padded_counts = np.pad(counts, 1)
     padded_sums = np.pad(np.bincount(codes, g), 1)

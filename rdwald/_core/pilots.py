@@ -22,7 +22,7 @@ _LEVELS_AND_NEIGHBOURS = _LEVELS + tuning.PILOT_STEP * np.array([[-1.0], [0.0], 
 
 
 class Pilots:
-    """Builds one group's binned outcomes, for each side, from the rows within a pilot bandwidth."""
+    """Builds one group's binned outcomes for each side, from fits within a pilot bandwidth."""
 
     def __init__(
         self, sample: Sample, bins: Sequence[Bins], smoother: Smoother, bandwidth: float
@@ -100,7 +100,7 @@ class Pilots:
                 wider=self.sample.weights_or_ones(),
                 most=len(self.near) / tuning.ROWS_PER_COVARIATE,
             )
-        except RDError:  # too many for the pilot's rows; the main fit may have more
+        except RDError:  # too many for the pilot's observations; the main fit may have more
             return y, d
         if adjustment.absorbing:
             return y, d

@@ -89,7 +89,7 @@ class LocalPolynomial:
         return np.array(terms)
 
     def weights(self, power: int) -> Array:
-        """Return row weights whose product with an outcome is its coefficient on ``x ** power``."""
+        """Return the weights w for which w'g is the coefficient of g on ``x ** power``."""
         weights: Array = (self.inverse @ self.taylor(power)) @ self.basis
         weights *= self.kernel
         return weights
@@ -110,7 +110,7 @@ class LocalPolynomial:
         return out
 
     def leverage(self) -> Array:
-        """Return each row's leverage, k_i r_i' (R'KR)^-1 r_i."""
+        """Return each observation's leverage, k_i r_i' (R'KR)^-1 r_i."""
         leverage = np.empty(len(self.kernel))
         for rows in blocks(len(leverage)):
             components = self.root.T @ self.basis[:, rows]

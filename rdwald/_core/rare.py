@@ -14,7 +14,7 @@ from rdwald._base.aliases import Array
 from rdwald._core.sample import Sample
 from rdwald._core.weights import effective_rows
 
-_PROBED = 41  # rows of a side, whose median is its usual value if it has one
+_PROBED = 41  # observations of a side, whose median is its usual value if it has one
 
 
 def _usual_value(y: Array) -> float | None:
@@ -24,17 +24,17 @@ def _usual_value(y: Array) -> float | None:
 
 
 def _units(sample: Sample) -> Array:
-    """Number the sets of rows that share a cluster and a running value, as a household's do."""
+    """Number the units: observations that share a cluster and a running value, as a household."""
     _, values = np.unique(sample.x, return_inverse=True)
     pairs = sample.ways[0].astype(np.int64) * len(sample) + values
     return np.unique(pairs, return_inverse=True)[1]
 
 
 class RareEvents(NamedTuple):
-    """An event is a unit's departure from the usual value on its side of the cutoff."""
+    """An outcome's events, which are units' departures from the usual value on their side."""
 
-    sizes: Array  # for each row, that of its unit's event, or zero
-    stands_for_unit: Array  # marks one row of each unit
+    sizes: Array  # for each observation, the size of its unit's event, or zero
+    stands_for_unit: Array  # marks one observation of each unit
 
     @classmethod
     def of(cls, sample: Sample) -> "RareEvents | None":
@@ -55,9 +55,9 @@ class RareEvents(NamedTuple):
         return cls(np.bincount(units, sizes)[units], stands_for_unit)
 
     def are_few(self, weights: Array, rows: Array | bool = True) -> bool:
-        """Say whether some rows have too few events for their variance to be estimated.
+        """Say whether the observations in ``rows`` have too few events to estimate a variance.
 
-        Events of unequal size count for less, as rows of unequal weight do.
+        Events of unequal size count for less, as observations of unequal weight do.
         """
         counted = self.stands_for_unit & rows
         sizes = self.sizes[counted]
@@ -75,6 +75,6 @@ class RareEvents(NamedTuple):
 
 
 def variance_of_one_event(weights: Array) -> float:
-    """Return the variance that one more event of size one adds among rows with these weights."""
+    """Return sum(w^4) / sum(w^2), the variance that one more event of size one adds."""
     squares = weights * weights
     return float(squares @ squares / squares.sum())

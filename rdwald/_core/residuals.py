@@ -2,8 +2,8 @@
 
 Beside covariates there are two. The *two-step* one is that of Calonico, Cattaneo, Farrell and
 Titiunik (2019): it takes the covariates' coefficients as known. The *joint* one allows for their
-error, as least squares does. That matters where a fixed effect has few rows, or where covariates
-tell much of which side a row is on.
+error, as least squares does. That matters where a fixed effect has few observations, or where
+covariates predict the side of the cutoff well.
 """
 
 from collections.abc import Callable
@@ -66,7 +66,7 @@ class ResidualFit:
 
     @cached_property
     def row_leverage(self) -> float:
-        """The covariates' leverage, averaged with the rows' shares of the variance."""
+        """The covariates' leverage h, averaged as sum(w^2 h) / w'w."""
         return self.adjustment.mean_leverage(self.weights)
 
     @cached_property
@@ -116,7 +116,7 @@ class ResidualFit:
 
 
 def covariates_may_matter(local: LocalContrast) -> bool:
-    """Say, at little cost, whether the error of the covariates' coefficients deserves a look."""
+    """Say, at little cost, whether the error in the covariates' coefficients may matter."""
     if not local.adjustment.count:
         return False
     units = min([local.effective_rows, *(way.count for way in local.clusterings)])
@@ -127,7 +127,7 @@ def understatement(local: LocalContrast, two_step: ResidualFit, scores: Array) -
     """Return the true standard error over the one from ``scores``, if errors are independent.
 
     Both follow from the design alone, and are averaged over fixed draws of errors that are 1 or -1.
-    The draws go to the rows by their distance from the cutoff, so the data's order does not matter.
+    The draws are assigned by distance from the cutoff, so the data's order does not matter.
     """
     rows = len(scores)
     order = np.abs(local.sample.x).argsort(kind="stable")

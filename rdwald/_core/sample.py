@@ -22,7 +22,7 @@ def pick(values: Array | None, rows: Array | slice) -> Array | None:
 
 @dataclass(frozen=True)
 class Sample:
-    """One outcome's rows in one group. Those below the cutoff, where ``x`` is zero, come first.
+    """The observations of one outcome and group. Those below the cutoff, x = 0, come first.
 
     Pickled models hold its fields by name.
     """
@@ -31,20 +31,20 @@ class Sample:
     y: Array
     n_left: int
     d: Array | None = None  # bool when the treatment is binary
-    z: Array | None = None  # rows by covariates
+    z: Array | None = None  # observations by covariates
     weights: Array | None = None
     # Non-negative codes, shared by the groups. In two ways: a column for each, then their crossing.
     clusters: Array | None = None
     rows: Array | None = None  # positions in the user's data
-    factors: Array | None = None  # rows by the one or two fixed effects that are absorbed
-    units: Array | None = None  # where outcomes share rows, their numbers: rising on each side
+    factors: Array | None = None  # observations by the one or two fixed effects that are absorbed
+    units: Array | None = None  # numbers of observations that outcomes share; rising on each side
     along: Array | None = None  # the covariate of groups that overlap, and so have ``units`` too
-    sites: Array | None = None  # where rows have their own cutoffs, a code for each of those
-    statuses: Array | None = None  # in the full sample, what became of a row for each outcome
+    sites: Array | None = None  # where cutoffs are pooled, the code of each observation's
+    statuses: Array | None = None  # in the full sample, whether each outcome was used, or why not
 
     @classmethod
     def joined(cls, samples: Sequence["Sample"], runs: Sequence[Sequence[slice]]) -> "Sample":
-        """Join each sample's two runs of rows: one below the cutoff, and one above it."""
+        """Stack two slices of each sample: all those below the cutoff, then all those above."""
         below, above = (list(zip(samples, side, strict=True)) for side in zip(*runs, strict=True))
         columns = {}
         for name, column in vars(samples[0]).items():
@@ -80,7 +80,7 @@ class Sample:
 
     @property
     def has_two_arms(self) -> bool:
-        """Whether each row is either treated or untreated, as opposed to having a dose."""
+        """Whether the treatment is binary, as opposed to a dose."""
         return self.d is None or self.binary_treatment is not None
 
     def weights_or_ones(self) -> Array:
@@ -89,7 +89,7 @@ class Sample:
         return self.weights
 
     def take(self, rows: Array, *, keep_rows: bool = True) -> "Sample":
-        """Return the rows at some positions, which must keep those below the cutoff first."""
+        """Return the observations at ``rows``, which must list those below the cutoff first."""
         return Sample(
             x=self.x.take(rows),
             y=self.y.take(rows, axis=0),
@@ -107,7 +107,7 @@ class Sample:
         )
 
     def within(self, distance: Pair) -> "Sample":
-        """Return the rows that lie no further than ``distance`` from the cutoff."""
+        """Return the observations that lie no further than ``distance`` from the cutoff."""
         left, right = distance
         inside = (self.x >= -left) & (self.x <= right)
         if inside.all():

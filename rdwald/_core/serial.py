@@ -12,8 +12,8 @@ _ANDREWS = 1.1447  # the constant of the best bandwidth for Bartlett's kernel
 
 
 class Times(NamedTuple):
-    values: Array  # distinct and rising
-    rows: Clusters  # each row's position among them
+    values: Array  # the distinct running values, rising
+    rows: Clusters  # each observation's position among them
 
     @classmethod
     def of(cls, x: Array) -> "Times":
@@ -22,14 +22,14 @@ class Times(NamedTuple):
 
 
 class Correlation(NamedTuple):
-    """That between the summed residuals of neighbouring times, or blocks of times."""
+    """The first autocorrelation of residuals that were summed at each time, or block of times."""
 
     size: float
-    t: float  # its t ratio, which allows for unequal variances
+    t: float  # its t statistic, robust to heteroskedasticity
 
     @classmethod
     def of(cls, sums: Array, known: Array | float = 0.0) -> "Correlation":
-        """``known`` is the part of each neighbours' product that the errors already allow for."""
+        """Estimate it net of ``known``, the part of each product that clustering allows for."""
         products = sums[1:] * sums[:-1] - known
         if not products.any():
             return cls(0.0, 0.0)
@@ -45,11 +45,11 @@ def _andrews_lags(autocorrelation: float, times: int) -> int:
 
 
 def select_lags(sums: Array) -> int:
-    """Return the lags for residuals that were summed at each time.
+    """Return the number of HAC lags, from residuals that were summed at each time.
 
     Where noise lies over a lasting shock, the first autocorrelation is small, and Andrews' lags far
-    too few. In sums over blocks of times the noise averages out. So his rule is applied to longer
-    and longer blocks too, and counts where their correlation is evident and needs far more lags.
+    too few. In sums over blocks of times the noise averages out. So we also apply his rule to ever
+    longer blocks, and take that where their correlation is evident and needs far more lags.
     """
     by_first_lag = _andrews_lags(Correlation.of(sums).size, len(sums))
     by_blocks = 0

@@ -1,4 +1,4 @@
-"""Covariances between windows that share units: clusters, or the rows of several outcomes.
+"""Covariances between windows that share units: clusters, or observations of several outcomes.
 
 Each window has increasing codes for its units. They are taken a block at a time.
 """
@@ -152,7 +152,7 @@ def _covariance_of_shared_rows(influences: Sequence[Influence]) -> Array:
 
 
 def sets_sharing_rows(influences: Sequence[Influence]) -> list[list[int]]:
-    """Part the windows into sets that share no row. Each group's rows have a range of units."""
+    """Split the windows into sets that share no observation. Each group has a range of units."""
     if influences[0].errors.sample.units is None:
         return [[number] for number in range(len(influences))]
     starts = sorted((_units(each).min(), number) for number, each in enumerate(influences))
@@ -167,7 +167,7 @@ def sets_sharing_rows(influences: Sequence[Influence]) -> list[list[int]]:
 
 
 def row_covariance(influences: Sequence[Influence]) -> Array:
-    """Return the joint covariance of several windows' contrasts, where rows are independent."""
+    """Return the joint covariance of several windows' contrasts, for independent observations."""
     if len(influences) == 1:
         return influences[0].independent_covariance()
     columns = consecutive_slices([each.size for each in influences])
@@ -183,7 +183,7 @@ def row_covariance(influences: Sequence[Influence]) -> Array:
 
 
 def sets_sharing_codes(codes: Sequence[Sequence[Array]]) -> list[Array]:
-    """Part the windows into sets that share no code. Each has one array of codes for each kind."""
+    """Split the windows into sets that share no code. Each has an array of codes of each kind."""
     from scipy.sparse import coo_array  # it is slow to import
     from scipy.sparse.csgraph import connected_components
 

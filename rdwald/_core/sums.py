@@ -1,4 +1,4 @@
-"""Sums over the rows that share a code, such as a cluster or an interval of the outcome."""
+"""Sums over the observations that share a code, such as a cluster or an interval of the outcome."""
 
 import numpy as np
 

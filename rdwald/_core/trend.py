@@ -14,8 +14,8 @@ from rdwald._core.weights import LocalContrast
 
 _COLLINEAR = 1e-8  # the share of the dummy that the polynomial must leave unexplained
 _EXACT_FIT = 1e-11  # of the outcome's size
-_EXACT_VALUES = 4  # that an outcome without noise has left: one for each arm on each side
-_PROBED = 64  # rows
+_EXACT_VALUES = 4  # left in an outcome without noise: the treated and the untreated on each side
+_PROBED = 64  # observations
 
 
 class Detrended(NamedTuple):
@@ -40,7 +40,7 @@ def _least_squares(products: Array, size: int) -> Array:
 
 
 def _huber(fit: LocalPolynomial, kernel: Array, y: Array, dummy: Array | None) -> Array:
-    """Return the polynomial's coefficients after reweighting rows by min(1, c / |residual|)."""
+    """Return the polynomial's coefficients under Huber's weights, min(1, c / |residual|)."""
     size = fit.degree + 1
     others = [y] if dummy is None else [dummy, y]
     # Each block has the regressors and then the outcome, one to a row.
@@ -67,7 +67,7 @@ def _huber(fit: LocalPolynomial, kernel: Array, y: Array, dummy: Array | None) -
 
 
 def _evaluate(coefficients: Array, fit: LocalPolynomial) -> Array:
-    """Use Horner's rule, and not a matrix product, so that equal rows stay exactly tied."""
+    """Return the fitted polynomial by Horner's rule, so that mass points stay exactly equal."""
     values = np.full(len(fit.kernel), coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         values *= fit.basis[1]
@@ -119,5 +119,5 @@ def spread(local: LocalContrast, values: Array) -> float:
 
 
 def is_steep(local: LocalContrast, before: float, after: float) -> bool:
-    """Say whether detrending cuts a spread so much that the distribution's drift causes bias."""
+    """Say whether detrending cuts the spread so much that leaving the trend in causes bias."""
     return bool(before > after * np.exp(tuning.STEEP_TREND / np.sqrt(local.effective_rows)))

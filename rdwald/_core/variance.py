@@ -1,7 +1,7 @@
-"""Variance estimators: how rows are scored, and how their influences add up to a covariance.
+"""Variance estimators: how residuals are weighted, and how influences add up to a covariance.
 
-A row's influence on a contrast is its *score* times its residual e. Below, w is the row's weight
-in the contrast, and h is its leverage.
+An observation's influence on a contrast is its *score* times its residual e. Below, w is its weight
+in the contrast, h is its leverage, and L is the covariates' average leverage.
 """
 
 from abc import ABC, abstractmethod
@@ -30,34 +30,34 @@ from rdwald._core.sharing import consecutive_slices, outer_products, row_covaria
 from rdwald._core.sums import sums_by_code
 from rdwald._core.weights import LocalContrast, effective_rows
 
-_LEAST_SPARE = 1e-6  # of one less the leverage, for a row that alone determines a coefficient
+_LEAST_SPARE = 1e-6  # of one less the leverage, where one observation determines a coefficient
 
 
 def _without_rounding(cov: Array, influences: Sequence[Influence]) -> Array:
-    """Make it symmetric, and zero for the contrasts that vary only by rounding errors."""
+    """Return the covariance made symmetric, and zero where a contrast varies only by rounding."""
     varies = cov.diagonal() > np.concatenate([each.rounding() for each in influences])
     return np.asarray((cov + cov.T) * (varies[:, None] * (varies / 2)))
 
 
 @dataclass(frozen=True)
 class Variance(ABC):
-    """An estimator. Its fields are its parameters, and a subclass may add more."""
+    """A variance estimator. Its fields are its parameters, and a subclass may add more."""
 
     name: ClassVar[str]  # the value of cov_type=
     source: ClassVar[tuple[Work, ...]] = ()
     clustered: ClassVar[bool] = False  # whether it needs cluster=
     for_distributions: ClassVar[bool] = True  # whether it serves step functions of the outcome
     uses_leverage: ClassVar[bool] = False  # whether summaries say if the covariates' counts too
-    uses_bias_window: ClassVar[bool] = False  # whether it needs those rows without bias correction
+    uses_bias_window: ClassVar[bool] = False  # whether it needs b even without bias correction
     follows_rdrobust: ClassVar[bool] = True  # whether, when named, it ignores the covariates' error
     corrects_bias: ClassVar[bool] = False  # whether it means to be unbiased or cautious
 
     covariate_leverage: bool = False  # whether the scores allow for it
     # Whether they allow for the error of the covariates' coefficients; None for where it matters.
     covariate_error: bool | None = False
-    # How many consecutive cells of a two-way covariance are made semidefinite as one; None for all.
+    # How many consecutive windows share one repair of a two-way covariance; None for all.
     repaired_together: int | None = None
-    common_df: bool = False  # whether all the cells have the least of their degrees of freedom
+    common_df: bool = False  # whether all outcomes and groups take the least degrees of freedom
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -98,10 +98,10 @@ class Variance(ABC):
     def _with_covariate_leverage(
         self, errors: ResidualFit, clusters: Clusters | None, scores: Array
     ) -> Array:
-        """Undo the shrinking of the residuals, which have 1 - L of the errors' variance.
+        """Divide the scores by sqrt(1 - L), since covariates of leverage L shrink the residuals.
 
-        Two-step scores are divided by the root of 1 - L once more, since chance imbalance in the
-        covariates raises the estimate's variance by as much.
+        Two-step scores are divided by it once more, since chance imbalance in the covariates raises
+        the estimate's variance by as much.
         """
         if not (self.covariate_leverage and errors.adjustment.count):
             return scores
@@ -114,7 +114,7 @@ class Variance(ABC):
         return errors.residuals(g, errors.polynomial_residuals)
 
     def degrees_of_freedom(self, errors: ResidualFit) -> float:
-        """Count the rows that are left to tell the effect from the covariates, where few may be."""
+        """Return infinity, or (1 - L) sum(w^2)^2 / sum(w^4) where a joint fit corrects for L."""
         if not (errors.is_joint and self.covariate_leverage):
             return np.inf
         return max(effective_rows(errors.weights) * (1 - errors.row_leverage), 1.0)
@@ -141,7 +141,7 @@ class Variance(ABC):
 
 
 class HC0(Variance):
-    """White's estimator, sum(w^2 e^2). Rows that several outcomes share tie their windows."""
+    """White's estimator, sum(w^2 e^2). Outcomes covary through the observations that they share."""
 
     name = "HC0"
 
@@ -153,7 +153,7 @@ class HC0(Variance):
 
 
 class HC1(HC0):
-    """HC0 times n / (n - k), with each side's own rows n and coefficients k."""
+    """HC0 times n / (n - k), with each side's own n observations and k coefficients."""
 
     name = "HC1"
     source = (works.MACKINNON_WHITE,)
@@ -197,7 +197,7 @@ class HC3(HC0):
 
 
 class NearestNeighbours(HC0):
-    """HC0 with residuals from each row's neighbours, within the wider of the two bandwidths."""
+    """HC0 with nearest-neighbour residuals, within the wider of the two bandwidths."""
 
     name = "NN"
     source = (works.BIAS_CORRECTION,)
@@ -216,7 +216,7 @@ class NearestNeighbours(HC0):
 class CR0(Variance):
     """Liang and Zeger's estimator, the sum over clusters of sum(w e)^2, in one way or two.
 
-    Clusters that span windows tie them together.
+    Outcomes and groups covary through the clusters that they share.
     """
 
     name = "CR0"
@@ -258,7 +258,7 @@ class CR0(Variance):
     def _partitions(self, sizes: Sequence[int], pointwise: bool) -> list[list[Array]]:
         """Return the sets of contrasts whose two-way covariance is what it would be alone.
 
-        Those are the cells that are repaired together, and then each point of their curves.
+        Those are the windows that are repaired together, and then each point of their curves.
         """
         if self.repaired_together is None:
             return []
@@ -276,7 +276,7 @@ def _coefficient_count(errors: ResidualFit) -> int:
 
 
 class CR1(CR0):
-    """CR0 times G / (G - 1) (n - 1) / (n - k), for G clusters, n rows and k coefficients."""
+    """CR0 times G / (G - 1) (n - 1) / (n - k), for G clusters, n observations, k coefficients."""
 
     name = "CR1"
 
@@ -328,8 +328,8 @@ class CR3(CR0):
 class HAC(Variance):
     """Newey and West's (1987) estimator, over the sums at each distinct running value.
 
-    With ``maxlags`` it is statsmodels'. Without, the lags follow Andrews (1991), the residuals are
-    corrected for their leverage, and critical values are t.
+    With ``maxlags`` it is statsmodels'. Without, we select the lags after Andrews (1991), correct
+    the residuals for their leverage, and take t critical values.
     """
 
     name = "HAC"
@@ -368,7 +368,7 @@ class HAC(Variance):
         return float(total / (errors.weights @ errors.weights))
 
     def _scores(self, errors: ResidualFit) -> Array:
-        self.lags(errors)  # which refuses too many
+        self.lags(errors)  # which raises an error for too many
         factor = 1.0
         if self.maxlags is None:
             factor = 1 / max(1 - self._leverage(errors), _LEAST_SPARE)
@@ -378,7 +378,7 @@ class HAC(Variance):
         return np.asarray(errors.weights * np.sqrt(factor))
 
     def degrees_of_freedom(self, errors: ResidualFit) -> float:
-        """Divide the effective number of times by the sum of the kernel's squares."""
+        """Return the effective number of times over the sum of the squared Bartlett weights."""
         if self.maxlags is not None:
             return np.inf
         span = self.lags(errors) + 1
@@ -398,7 +398,7 @@ class HAC(Variance):
         return max(round(reach) - 1, selected)
 
     def _total(self, influences: Sequence[Influence], pointwise: bool) -> Array:
-        """Windows covary through their running values, whether they share or alternate them."""
+        """Return the HAC covariance, in which windows covary through nearby running values."""
         all_times = np.unique(np.concatenate([each.errors.times.values for each in influences]))
         places = [all_times.searchsorted(each.errors.times.values) for each in influences]
         all_lags = [self.lags(each.errors) for each in influences]

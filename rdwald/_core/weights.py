@@ -18,14 +18,14 @@ _MIN_CLUSTERS = 3
 
 @dataclass(frozen=True)
 class Smoother:
-    """How the limits at the cutoff are estimated, bandwidths apart."""
+    """The options of the local polynomial fit, apart from its bandwidths."""
 
     derivative: int  # 0 for a jump, 1 for a kink
     degree: int
     bias_correction: bool
     kernel: str
-    ample_rows: int = 0  # on each side, below which small samples are guarded against
-    guards_rare_events: bool = False  # whether a mean's variance allows for having few
+    ample_rows: int = 0  # with fewer observations on a side, the guards for small samples apply
+    guards_rare_events: bool = False  # whether a mean's variance allows for few events
 
     @property
     def order(self) -> int:
@@ -45,7 +45,7 @@ def count_distinct(values: Array, kernel: Array, enough: int) -> int:
 
 
 def effective_rows(weights: Array) -> float:
-    """Return Satterthwaite's count of the rows that carry the variance: sum(w^2)^2 / sum(w^4)."""
+    """Return Satterthwaite's effective sample size, sum(w^2)^2 / sum(w^4)."""
     squares = weights * weights
     return float(squares.sum() ** 2 / (squares @ squares))
 
@@ -65,7 +65,7 @@ def _checked_fit(
 
 
 class LocalContrast:
-    """One group's rows near the cutoff, with the weights of the robust contrast.
+    """One group's observations near the cutoff, with the weights of its jump or kink.
 
     Attributes
     ----------

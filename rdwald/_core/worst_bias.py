@@ -12,7 +12,7 @@ from rdwald._core.sample import Sample
 
 
 class Bound(NamedTuple):
-    """The largest second derivatives that one cell's regressions are taken to have."""
+    """The bounds on the absolute second derivatives, for one outcome and group."""
 
     outcome: float
     treatment: float
@@ -37,7 +37,7 @@ def bias_of_side(distance: Array, weights: Array) -> Array:
 def bias_per_curvature(sample: Sample, weights: Array, step: float) -> float:
     """Return the worst bias of weights that reproduce a line on each side, if |f''| <= 1.
 
-    A rounded row's mean differs from that at its midpoint by at most step^2 / 24.
+    Where x is rounded, a step's mean differs from f at its midpoint by at most step^2 / 24.
     """
     bias = step**2 / 24 * float(np.abs(weights).sum()) if step else 0.0
     for side in sample.sides:

@@ -19,22 +19,22 @@ class Allowance:
 
     design: Design
     asked: Curvature | None
-    used: Curvature | None  # with every bound settled
+    used: Curvature | None  # with a number for every bound
 
     @property
     def bounds(self) -> list[Bound | None]:
-        """Each cell's bounds, or nothing where no cell has any."""
+        """The bounds of each outcome and group, or an empty list where none has any."""
         if self.used is None:
             return []
         return [self.used.bound(cell, self.design) for cell in range(len(self.used.limits))]
 
     @property
     def is_fallback(self) -> bool:
-        """Whether the fit turned to the rule of thumb by itself, beside a gap and a bend."""
+        """Whether the fit took the automatic bias-aware fallback, for a gap and curvature."""
         return self.used is not None and self.asked is None
 
     def by_label(self, labels: Sequence[Label]) -> Shown | dict[Label, Shown]:
-        """Return the one bound, or each cell's where they differ. A fuzzy design's are pairs."""
+        """Return the common bound, or each label's if they differ. A fuzzy design's are pairs."""
         shown: list[Shown] = []
         for bound in self.bounds:
             shown.append(bound and (bound[:2] if self.design.fuzzy else bound.outcome))

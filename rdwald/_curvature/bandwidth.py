@@ -1,4 +1,4 @@
-"""The bandwidth for the least worst mean squared error (Armstrong and Kolesár 2018)."""
+"""The bandwidth that minimises the worst-case mean squared error (Armstrong and Kolesár 2018)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ from rdwald._core.worst_bias import bias_of_side
 from rdwald._curvature.quartics import trend_outcome
 from rdwald._estimands.base import Estimand
 
-_ROUNDING = 1e-10  # errors that differ by this share are equal
+_ROUNDING = 1e-10  # mean squared errors that differ by this share are equal
 
 
 def _noisiest_indicator(sample: Sample) -> Array:
@@ -45,7 +45,7 @@ def _weights_by_bandwidth(bins: Bins, smoother: Smoother, bandwidths: Array) -> 
 def _least_worst_error(
     sample: Sample, bins: Sequence[Bins], smoother: Smoother, bound: float, *, for_band: bool
 ) -> Selected:
-    """Select the bandwidth that minimises the squared worst bias plus the variance."""
+    """Minimise worst bias^2 + variance, with our own larger weight on the variance for a band."""
     selector = Selector(replace(sample, d=None), bins, smoother, Pilots.mean)
     rows = tuning.ROWS_PER_COEFFICIENT * (smoother.order + 1)
     needed = max(max(each.distance[smoother.order], each.distance_holding(rows)) for each in bins)
@@ -79,7 +79,7 @@ def select_under_bound(
     *,
     is_given: bool,
 ) -> Selected:
-    """Weigh a bound against the noise of what it bounds: an indicator, or else the outcome."""
+    """Select the bandwidth for what ``bound`` applies to: an indicator, or else the outcome."""
     if estimand.of_indicators and is_given:
         y = _noisiest_indicator(sample)
     else:

@@ -19,7 +19,7 @@ from rdwald._inputs.labels import label_position
 
 
 class CurvatureBounds(NamedTuple):
-    """One cell's bounds. None stands for the rule of thumb."""
+    """The bounds of one outcome and group. None stands for the rule of thumb."""
 
     outcome: float | None = None
     treatment: float | None = None
@@ -27,7 +27,7 @@ class CurvatureBounds(NamedTuple):
 
 @dataclass(frozen=True)
 class Curvature:
-    limits: tuple[CurvatureBounds | None, ...]  # for each cell; None where no bias is allowed for
+    limits: tuple[CurvatureBounds | None, ...]  # by outcome and group; None for no bound
 
     def bound(self, cell: int, design: Design) -> Bound | None:
         if (limits := self.limits[cell]) is None:
@@ -38,11 +38,11 @@ class Curvature:
         )
 
     def gives_outcome(self, cell: int) -> bool:
-        """Say whether a cell's outcome has a number, and so is not left to the rule of thumb."""
+        """Say whether an outcome's bound is a number, and so is not left to the rule of thumb."""
         return (self.limits[cell] or CurvatureBounds()).outcome is not None
 
     def with_outcomes(self, bounds: Iterable[float | None]) -> "Curvature":
-        """Return other bounds on each cell's outcome, beside the same ones on the treatment."""
+        """Return a copy with other bounds on the outcomes, and the same ones on the treatment."""
         pairs = zip(bounds, self.limits, strict=True)
         return Curvature(tuple(own and own._replace(outcome=bound) for bound, own in pairs))
 
@@ -114,7 +114,7 @@ def check_curvature(value: Any, design: Design, description: Description) -> Cur
 
 
 def check_fit_under_bound(smoother: Smoother, rule: str | None) -> None:
-    """Refuse the options that a bound does not go with."""
+    """Raise an error for the options that do not go with a bound on curvature."""
     if not smoother.order:
         raise RDError("curvature bounds the second derivative, so the fit needs degree=1 or more.")
     if rule not in (None, "mse"):

@@ -1,4 +1,4 @@
-"""Whether a gap at the cutoff and a bend in the trend call for a bound that nobody asked for."""
+"""The automatic bias-aware fallback, for a gap at the cutoff together with a curved trend."""
 
 from collections.abc import Sequence
 
@@ -30,16 +30,16 @@ def _bends(estimand: Estimand, sample: Sample, level: float) -> bool:
         return False
     try:
         return Quartics(sample).bend_pvalue(trend_outcome(estimand, sample)) < level
-    except RDError:  # the rows cannot bear a quartic, and so show no bend
+    except RDError:  # a quartic cannot be fitted, so no curvature shows
         return False
 
 
 def fallback_bounds(
     design: Design, dataset: Dataset, windows: Sequence[Window], together: Partition
 ) -> Curvature | None:
-    """Ask for the rule of thumb in the cells that reach across a gap where the trend bends.
+    """Ask for the rule of thumb in each outcome and group that has a gap and a curved trend.
 
-    Cells that are ``together`` share a selected bandwidth, and so turn to a bound together.
+    Those that are ``together`` share a selected bandwidth, and so take a bound together.
     """
     if not (design.target.allows_for_bias and windows[0].local.smoother.order):
         return None

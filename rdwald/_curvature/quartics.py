@@ -19,7 +19,7 @@ _ROUNDING = 1e-10  # residuals this small beside the outcome's range are roundin
 
 
 def trend_outcome(estimand: Estimand, sample: Sample) -> Array:
-    """Return the outcome whose mean stands for the trend. Outliers move no distribution's."""
+    """Return the outcome whose mean stands for the trend, winsorized for a distribution."""
     if not estimand.distributional:
         return sample.y
     return np.concatenate([winsorize(sample.y[side]) for side in sample.sides])
@@ -32,6 +32,7 @@ def has_values_for_quartic(sample: Sample) -> bool:
 
 
 def _largest_second_derivative(fit: LocalPolynomial, g: Array) -> float:
+    """Return a fitted quartic's largest |f''|, which is at an end or at the vertex of f''."""
     second = Polynomial(fit.coefficients(g)).deriv(2)
     points = [fit.basis[1].min(), fit.basis[1].max()]
     if second.coef[-1]:
@@ -40,7 +41,7 @@ def _largest_second_derivative(fit: LocalPolynomial, g: Array) -> float:
 
 
 class Quartics:
-    """A polynomial of degree 4 through all of each side's rows."""
+    """A polynomial of degree 4 through all of each side's observations."""
 
     def __init__(self, sample: Sample) -> None:
         if not has_values_for_quartic(sample):
@@ -60,11 +61,11 @@ class Quartics:
         return max(_largest_second_derivative(fit, g[side]) for side, fit in sides)
 
     def rule_of_thumb(self, g: Array) -> float:
-        """Return the largest bend net of the covariates, with their coefficients over all rows."""
+        """Return the largest |f''| net of the covariates, fitted on all the observations."""
         return self.largest_bend(self._adjustment.net(g - g.mean()))
 
     def bend_pvalue(self, g: Array) -> float:
-        """Test that the cubic and the quartic terms are zero, with HC3 or clustered errors."""
+        """Return the Wald p-value of the cubic and quartic terms, by HC3 summed within clusters."""
         g = self._adjustment.net(g - g.mean())
         statistic = 0.0
         for side, fit in zip(self._sample.sides, self._fits, strict=True):

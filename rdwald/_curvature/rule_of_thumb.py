@@ -47,10 +47,10 @@ def _near_cutoff(
 def _filled(
     limits: CurvatureBounds, estimand: Estimand, sample: Sample, smoother: Smoother, h: Pair | None
 ) -> CurvatureBounds:
-    """Apply the rule to what the estimate takes a contrast of, which is net of the covariates.
+    """Fill in missing bounds by the rule of thumb, applied net of the covariates.
 
-    Their coefficients are fitted over all the rows, which is steadier. But the estimate uses those
-    near the cutoff, and where they leave a clearly larger bend, that is the bound.
+    Their coefficients are fitted on all the observations, which is steadier. But the estimate uses
+    those near the cutoff, and where they leave clearly more curvature, that is the bound.
     """
     outcome, treatment = limits
     if sample.d is None:
@@ -60,7 +60,7 @@ def _filled(
     quartics = Quartics(sample)
     local = None
     if sample.has_covariates:
-        with suppress(RDError):  # the covariates are too many for the pilot's rows
+        with suppress(RDError):  # the covariates are too many for the pilot's observations
             local = _near_cutoff(estimand, sample, smoother, h)
 
     def rule(g: Array) -> float:
@@ -94,10 +94,10 @@ def with_rule_of_thumb(
 def _bound_for_indicators(
     trend_bound: float, sample: Sample, window: Window, thresholds: Array
 ) -> float:
-    """Return the rule of thumb for a distribution function.
+    """Return the rule of thumb for a CDF.
 
-    Once the trend is out, a bend in what is left moves it by at most the greatest density times
-    that bend. Otherwise each indicator has a rule of thumb of its own, and the largest stands.
+    For a detrended outcome, it is the trend's bound times the greatest density. Otherwise each
+    indicator has a rule of thumb of its own, and the largest stands.
     """
     if window.y is window.local.sample.y:
         return rule_of_thumb_for_indicators(sample, thresholds)
@@ -113,7 +113,7 @@ def settled_bounds(
     windows: Sequence[Window],
     points: Sequence[Array],
 ) -> Curvature:
-    """Put a distribution function's rule of thumb in place of the trend's, where one is wanted."""
+    """Return the final bounds. For a CDF, its own rule of thumb replaces that of the trend."""
     outcomes = []
     for cell, window in enumerate(windows):
         trend = trend_bounds.bound(cell, design)

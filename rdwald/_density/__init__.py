@@ -1,5 +1,5 @@
-"""Whether the running variable's density jumps at the cutoff, for the fit's warning and the check.
+"""Manipulation tests: whether the running variable's density jumps at the cutoff.
 
 A smooth running variable gets the local polynomial test of Cattaneo, Jansson and Ma (2020). One
-that is coarse, heaped or given as cells gets a Poisson regression of its counts.
+that is coarse, heaped or aggregated to cells gets our own Poisson regression of its counts.
 """

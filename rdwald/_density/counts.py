@@ -1,8 +1,8 @@
 """A test of a jump in the density, by Poisson regression of the counts beside the cutoff.
 
 The log of the expected count has a slope on each side, and higher powers that the sides share.
-Where rows heap at every k-th value, each place in that cycle has its own level. The test is Rao's
-score test of a jump, which is symmetric in the two sides and bears empty bins. Counts that vary
+Where every k-th value is a heap, each place in that cycle has its own intercept. The test is Rao's
+score test of a jump, which is symmetric in the two sides and allows empty bins. Counts that vary
 more than Poisson's raise its variance, as in Wedderburn's (1974) quasi-likelihood.
 """
 
@@ -27,7 +27,7 @@ _OVERLAP = 2.31  # so many overlapping third differences give one degree of free
 
 
 def _projection(design: Array, weights: Array) -> Array:
-    """Return the matrix that gives an outcome's weighted least-squares coefficients."""
+    """Return (X'WX)^+ X'W, which maps an outcome to its weighted least-squares coefficients."""
     root = np.sqrt(weights)
     return np.asarray(np.linalg.pinv(design * root[:, None], 1e-10) * root)
 
@@ -55,7 +55,7 @@ def _places(tally: Tally, period: int) -> Array:
 def heaping_period(tally: Tally) -> int:
     """Return the length of the cycle in which the counts rise and fall, or 1 if there is none.
 
-    Each count is compared with its two neighbours, so that a smooth bend cannot pass for a cycle.
+    Each count is compared with its two neighbours, so that curvature cannot pass for a cycle.
     The best cycle is the one in which the other counts at the same place predict that peak best.
     """
     counts = tally.counts
@@ -80,7 +80,7 @@ class Dispersion(NamedTuple):
 
 
 def _without_cycle(logs: Array, counts: Array, places: Array, period: int) -> Array:
-    """Take each place's own level out of one side's log counts, beside a cubic trend."""
+    """Return one side's log counts less the cycle's intercepts, fitted beside a cubic trend."""
     trend = np.vander(np.linspace(-1, 1, len(logs)), 4)[:, :-1]
     cycle = np.eye(period)[places]
     levels = (_projection(np.hstack([cycle, trend]), counts) @ logs)[:period]
@@ -108,7 +108,7 @@ def _squared_differences(tally: Tally, side: Array, period: int) -> Array:
 
 
 def dispersion(tally: Tally, period: int) -> Dispersion:
-    """Judge the counts' noise by third differences, which a smooth density hardly moves."""
+    """Estimate overdispersion from third differences, which a smooth density hardly moves."""
     sides = ~tally.is_above, tally.is_above
     squares = np.concatenate([_squared_differences(tally, side, period) for side in sides])
     df = (len(squares) - 2 * (period - 1)) / _OVERLAP
@@ -126,7 +126,7 @@ def dispersion(tally: Tally, period: int) -> Dispersion:
 
 
 class CountFit:
-    """The regression within one window."""
+    """The Poisson regression of the counts within one bandwidth."""
 
     def __init__(self, tally: Tally, kernel: Array, degree: int, period: int) -> None:
         self.inside = kernel > 0
@@ -160,14 +160,14 @@ class CountFit:
         return self._score(self._smooth, without, self._above.astype(float))
 
     def log_ratio(self) -> tuple[Array, float, float]:
-        """Return the counts' weights in the coefficient of the jump, that, and its variance."""
+        """Return the counts' weights in the log ratio of the densities, it, and its variance."""
         expected = np.maximum(np.exp(self._with_jump @ self._coefficients), _NO_VARIANCE)
         weights = _projection(self._with_jump, self.kernel * expected)[-1] / expected
         variance = weights**2 @ (expected * self._noise)
         return weights, float(self._coefficients[-1]), float(variance)
 
     def misfit(self) -> float:
-        """Return the largest t ratio of the highest power in the fit, and of the next two."""
+        """Return the largest |t| statistic of the fit's highest power and of the next two."""
         highest = self._degree + 1
         lower = np.delete(self._with_jump, highest, axis=1)
         scores = [self._score(lower, _poisson(lower, self._counts, self.kernel), self._u**highest)]
@@ -190,7 +190,7 @@ def _kernel(tally: Tally, name: str, bandwidth: Pair) -> Array:
 
 
 def _windows(tally: Tally, period: int) -> list[float]:
-    """Return growing bandwidths, as long as both sides fill them and they leave out some rows."""
+    """Return growing bandwidths, while both sides fill them and they hold at most a set share."""
     distances = np.abs(tally.positions - tally.centre)
     shorter_side = min(tally.n_left, len(distances) - tally.n_left)
     depth = max(tuning.FEWEST_COUNTED + 1, 2 * period)

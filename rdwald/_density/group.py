@@ -20,7 +20,7 @@ from rdwald._inputs.design import Design
 BY_POLYNOMIALS = "local polynomial density"
 BY_COUNTS = "Poisson regression of counts"
 _HEAPS_REACHED = 8  # on a side, so that bins from one heap to the next are enough for a fit
-_SAME = 1e-9  # a score this small beside its error is zero
+_SAME = 1e-9  # a score this small beside its standard error is zero
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class DensityOptions:
 
 @dataclass(frozen=True)
 class GroupDensities:
-    """Pairs are (below, above). The test divides ``jump`` by its error."""
+    """One group's densities at the cutoff, and their jump. Pairs are (below, above)."""
 
     method: str  # in words
     densities: Pair
@@ -43,8 +43,8 @@ class GroupDensities:
     jump: float
     df: float
     variance: float  # of the jump, where units are independent; clusters can only raise it
-    rows: Sample  # those that bear on the jump, with the clusters that were sampled
-    influence: Array  # of each of them
+    rows: Sample  # the observations that bear on the jump, with the clusters that were sampled
+    influence: Array  # of each of those observations
     curve: Callable[[Array, int], Array]  # one side's fitted density at distances from the cutoff
 
     def mirrored(self) -> "GroupDensities":
@@ -99,7 +99,7 @@ def _spacing_of_heaps(sample: Sample) -> float:
 
 
 def _tally(sample: Sample, near: Values, bandwidth: Pair) -> tally.Tally:
-    """Count at each value where few lie within the bandwidth, and otherwise in bins."""
+    """Count the observations at each value if the bandwidth holds few, and otherwise in bins."""
     is_coarse = max(near.n_left, len(near.x) - near.n_left) <= tuning.COUNTED_BINS
     if not (is_coarse and (near.are_tied or near.are_cells)):
         least = _HEAPS_REACHED * _spacing_of_heaps(sample) if len(near.heaps) else 0.0
@@ -176,8 +176,8 @@ def _mirror_image(sample: Sample) -> Sample:
 def group_densities(sample: Sample, options: DensityOptions, design: Design) -> GroupDensities:
     """Estimate one group's densities.
 
-    Ties make the local polynomial test differ slightly between a running variable and its mirror
-    image. So it runs in the direction in which rows at the cutoff lie above it.
+    Mass points make the local polynomial test differ slightly between a running variable and its
+    mirror image. So it runs in the direction in which observations at the cutoff lie above it.
     """
     bandwidth = options.bandwidth
     if bandwidth is None:

@@ -16,7 +16,7 @@ from rdwald._inputs.design import Design
 
 
 class DensityJumps:
-    """Each group's densities, with their joint test. ``samples`` has each group's rows."""
+    """Each group's densities, with their joint test. ``samples`` has one sample for each group."""
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class DensityJumps:
 
 
 def all_rows(dataset: Dataset) -> Sequence[Sample]:
-    """Return each group's rows that have a running value, as far as the data set knows them."""
+    """Return each group's full sample, or failing that the sample of its best-observed outcome."""
     dataset.require_rows("The density")
     if dataset.full_sample:
         return dataset.full_sample

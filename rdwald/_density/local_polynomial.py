@@ -1,8 +1,8 @@
 """The running variable's density on one side of the cutoff (Cattaneo, Jansson and Ma 2020).
 
 It is the slope of a local polynomial through the empirical distribution function F. With the
-slope's weights w, that is sum_j w_j F(x_j). So row i adds the weights at or above its own x, and
-that sum is its influence.
+slope's weights w, that is sum_j w_j F(x_j). So the influence of observation i is the sum of the
+weights at or above its own x.
 """
 
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _LEAST_CURVATURE = 1e-100
 
 class Density(NamedTuple):
     value: float
-    rows: Array  # the positions of those within the bandwidth
+    rows: Array  # the positions of the observations within the bandwidth
     influence: Array  # of each of them
     curve: Polynomial  # the density, as a function of the distance from the cutoff
 
@@ -46,7 +46,7 @@ def side_density(sample: Sample, index: int, bandwidth: float, degree: int, kern
     slope = fit.weights(1)
     total = all_weights.sum() - all_weights.mean()
     at_or_above = slope[::-1].cumsum()[::-1]
-    own = (slope / mass)[codes] * weights  # the jackknife leaves a row's own term out
+    own = (slope / mass)[codes] * weights  # the jackknife leaves an observation's own term out
     return Density(
         value=float(slope @ mass.cumsum() / total),
         rows=rows,
@@ -96,7 +96,7 @@ class _Pilot:
 def _optimum(
     pilots: Sequence[_Pilot], start: float, power: int, degree: int, window: float, penalty: float
 ) -> float:
-    """Minimise both sides' errors B^2 h^(2(p + 1 - v)) + V / h^(2v - 1), measured at ``start``."""
+    """Minimise both sides' B^2 h^(2(p + 1 - v)) + V / h^(2v - 1), estimated at ``start``."""
     variance = 0.0
     squared_bias = 0.0
     for pilot in pilots:
@@ -109,7 +109,7 @@ def _optimum(
 
 
 def density_bandwidth(sample: Sample, bins: Sequence[Bins], degree: int, kernel: str) -> float:
-    """Select the bandwidth that suits a density of ``degree``, in two plug-in steps."""
+    """Select one bandwidth for both sides' densities, by our own rule of two plug-in steps."""
     for name, own in zip(SIDES, bins, strict=True):
         if own.size < degree + 2:
             raise RDError(

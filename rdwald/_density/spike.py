@@ -33,7 +33,7 @@ class Spike(NamedTuple):
         return np.asarray(side.start + np.flatnonzero(sample.x[side] == self.x))
 
     def levelled(self, sample: Sample) -> Sample:
-        """Weight the spike's rows down to the size of their neighbours."""
+        """Return the sample with the spike weighted down to the size of its neighbours."""
         weights = sample.weights_or_ones().copy()
         weights[self.rows_of(sample)] *= 1 - self.excess_share
         return replace(sample, weights=weights)

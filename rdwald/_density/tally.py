@@ -1,4 +1,4 @@
-"""The rows near the cutoff, counted at each running value or in bins of equal width."""
+"""The observations near the cutoff, counted at each running value or in bins of equal width."""
 
 from dataclasses import dataclass
 
@@ -10,23 +10,23 @@ from rdwald._core.sample import Sample
 from rdwald._density.values import Values
 from rdwald._exceptions import RDError
 
-_EDGE = 1e-6  # of a bin: a row this near its lower edge is inside it
+_EDGE = 1e-6  # of a bin: an observation this near its lower edge is inside it
 _LOOKED_AT = 8  # values on each side, among which the lattice's own gaps would show
 
 
 @dataclass(frozen=True)
 class Tally:
-    """Bins in rising order. Counts are in rows, or in people where the rows are cells."""
+    """Counts in rising bins: of observations, or of people where the rows are aggregated cells."""
 
     positions: Array  # of the bins' middles
     n_left: int
     width: float
     counts: Array
-    noise: Array  # a count's variance over its mean, if rows or clusters are independent
+    noise: Array  # a count's variance over its mean, if observations or clusters are independent
     unit: float  # the weight that counts as one
-    total: float  # the count of all the group's rows
-    rows: Sample  # those that were counted
-    bins: Array  # of each of those rows
+    total: float  # the count of all the group's observations
+    rows: Sample  # the observations that were counted
+    bins: Array  # the bin of each
     is_poisson: bool  # whether that noise is known, and does not depend on an unknown unit
 
     @property
@@ -46,7 +46,7 @@ class Tally:
 
 
 def _emptied_beside_cutoff(values: Values, step: float) -> Array:
-    """Return the values that are empty between the cutoff and the rows of just one side.
+    """Return the empty running values beside the cutoff, if they all lie on one side of it.
 
     Everyone there may have crossed it. A gap on both sides is a donut, and one of several gaps is
     the lattice's own, as weekends are.
@@ -83,7 +83,7 @@ def _tally(values: Values, rows: Sample, positions: Array, bins: Array, width: f
     if not values.are_cells:
         for side, own in zip(rows.sides, (slice(0, n_left), slice(n_left, None)), strict=True):
             sizes: Array = weights[side]
-            if values.free_ways:  # a cluster's rows in one bin come and go together
+            if values.free_ways:  # a cluster's observations in one bin are sampled together
                 clusters = rows.ways[values.free_ways[0]][side].astype(np.int64)
                 _, together = np.unique(clusters * len(positions) + bins[side], return_inverse=True)
                 sizes = np.bincount(together, sizes)
@@ -107,7 +107,7 @@ def at_each_value(values: Values) -> Tally:
     bins = positions.searchsorted(values.x)[values.codes]
     width = values.step or float(np.median(np.diff(values.x)))
     tally = _tally(values, values.sample, positions, bins, width)
-    # An emptied value counts one row, since a trend could fall to nothing without any jump.
+    # An emptied value counts one observation, since a trend could fall to nothing without any jump.
     last_below, first_above = positions.searchsorted(
         values.x[values.n_left - 1 : values.n_left + 1]
     )
@@ -116,7 +116,7 @@ def at_each_value(values: Values) -> Tally:
 
 
 def _bin_width(values: Values) -> float:
-    """Give each bin as many steps of a lattice, and as many heaps where those are evenly spaced."""
+    """Return a width of whole steps of any lattice, or whole spacings of any regular heaps."""
     shortest = min(-values.x[0], values.x[-1])
     wanted = max(-values.x[0], values.x[-1]) / tuning.COUNTED_BINS
     grain = values.step

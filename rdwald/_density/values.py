@@ -1,4 +1,4 @@
-"""The distinct running values near the cutoff, and what they say of how the rows came about."""
+"""The distinct running values near the cutoff: their lattice, heaps and aggregation."""
 
 from fractions import Fraction
 from functools import cached_property
@@ -54,7 +54,7 @@ class Values:
 
     @cached_property
     def are_cells(self) -> bool:
-        """Whether the rows are a fixed grid, with the same number at nearly every value."""
+        """Whether the rows are aggregated cells, with the same number at nearly every value."""
         if self.step is None:
             return False
         if np.mean(self.rows == np.median(self.rows)) > tuning.EVEN_CELLS:
@@ -99,7 +99,7 @@ class Values:
 
     @cached_property
     def units(self) -> Array:
-        """How many independent units each value has: its rows, or its clusters."""
+        """How many independent units each value has: its observations, or its clusters."""
         if not self.free_ways:
             return self.rows
         clusters = self.sample.ways[self.free_ways[0]]
@@ -122,7 +122,7 @@ class Values:
     def heaps(self) -> Array:
         """The values that hold far more units than their neighbours, and enough to move a test."""
         is_large = self.units > np.sqrt(self.units.sum()) / 2
-        is_large |= self.rows > np.sqrt(self.rows.sum()) / 2  # a few clusters can hold many rows
+        is_large |= self.rows > np.sqrt(self.rows.sum()) / 2  # a few clusters can be very large
         if not is_large.any():
             return self.x[:0]
         return np.asarray(self.x[is_large & (self.excess > tuning.HEAP_ERRORS)])

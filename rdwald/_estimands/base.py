@@ -1,4 +1,4 @@
-"""What an estimand declares. Whatever it leaves at the default is refused, with a reason."""
+"""What an estimand declares. A feature that it does not declare raises an error, with a reason."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -22,21 +22,21 @@ class Quantity:
     distributional = False
     in_outcome_units = False  # whether its effects are comparable with the mean's
     is_relative = False  # whether they are divided by something of the untreated outcome
-    needs_density = False  # whether the delta method does, so that atoms defeat it
+    needs_density = False  # whether the delta method does, so that mass points defeat it
     of_arm_quantiles = False  # whether its effects are differences of the compliers' quantiles
     has_means = False  # whether it comes with a conventional estimate and the compliers' means
     of_indicators = False  # their variance is poorly estimated, so critical values are t
-    has_draws = False  # whether its effects come with pushed draws, which give their band
-    has_ranks = False  # whether, with draws, rank tests between its levels say something of it
+    has_draws = False  # whether its effects have a simulated percentile band
+    has_ranks = False  # whether, with draws, the rank tests apply to it
     moves_in_steps = False  # whether its curve does, where the outcome has few values
-    smoothing = 0.0  # the width of the kernel over the levels, for a smoothed curve
+    smoothing = 0.0  # the width of the kernel over the quantiles, for a smoothed curve
     upward_sign = 0  # of every effect, where treatment shifts the distribution upward
     why_not_homogeneous: str | None = "whose effect need not be constant"
     points_in_words = "the points of this estimand"
 
     @property
     def points(self) -> Points | None:
-        """What tells a cell's effects apart, or None where it has one."""
+        """What tells the effects of one outcome and group apart, or None for a single effect."""
         return None
 
     @property
@@ -46,7 +46,7 @@ class Quantity:
 
     @property
     def edges(self) -> Sequence[float]:
-        """The ends of the stretches over which its effects hold, if they are not at points."""
+        """The ends of the ranges over which its effects hold, if they are not at points."""
         return ()
 
     @property
@@ -76,7 +76,7 @@ class Estimand(Quantity, ABC):
 
     @abstractmethod
     def estimate(self, window: Window, points: Array) -> Estimate:
-        """Estimate one cell's effects at the points of the grid."""
+        """Estimate the effects of one outcome and group at the points of the grid."""
 
     def worst_bias(self, window: Window, points: Array) -> Array:
         """Return the worst bias of each estimated value. A ratio's value is its numerator."""
@@ -87,11 +87,11 @@ class Estimand(Quantity, ABC):
         return pilots.mean()
 
     def span(self, window: Window, points: Array | None) -> Pair:
-        """Return the levels between which a side's distribution bears on the estimates."""
+        """Return the range of a side's quantile levels that bears on the estimates."""
         return 0.0, 1.0
 
     def check_atom(self, mass: float, outcome: str) -> None:
-        """Refuse an outcome with an atom, if the estimand cannot bear one."""
+        """Raise an error for an outcome with a mass point, if the estimand allows none."""
 
 
 class Distributional(Estimand):

@@ -29,10 +29,10 @@ from rdwald._inference.joint import Joint
 
 
 def theoretical_covariances(window: Window, levels: Array) -> list[Array]:
-    """Return the covariance of each arm's quantiles, if an indicator at t has variance t (1 - t).
+    """Return the covariance that theory gives for each potential outcome's quantiles.
 
-    With few rows, often none near the cutoff lies beyond an outer quantile. Its estimated variance
-    is then near zero.
+    It is (min(t, u) - t u) s(t) s(u) times ``scored_arm_noise``, for the sparsity s. It is a floor
+    in small samples, where often no observation near the cutoff lies beyond an outer quantile.
     """
     bridge = brownian_bridge(levels)
     arms = zip(complier_sparsities(window, levels).at_levels, scored_arm_noise(window), strict=True)
@@ -57,10 +57,10 @@ def _arm_quantiles(cells: Cells) -> Joint:
 
 def _window_cdfs(window: Window, thresholds: Array) -> Estimate:
     steps = arm_steps(window.arms, [arm.ranks_of(thresholds) for arm in window.arms])
-    signs = np.repeat([-1.0, 1.0], len(thresholds))  # the untreated arm's share falls
+    signs = np.repeat([-1.0, 1.0], len(thresholds))  # the share of the untreated falls
     steps = steps.with_table(steps.table * signs)
     estimate = with_influence(window, steps.contrasts(window.local), steps, ratio=True)
-    # In an arm's tail, the rows beyond a threshold are rare events.
+    # In a tail, the observations beyond a threshold are rare events.
     shares = (estimate.values / window.first_stage).reshape(2, -1)
     are_few = np.minimum(shares, 1 - shares) < tuning.RARE_EVENTS * arm_noise(window)[:, None]
     added = are_few * arm_pseudo_variances(window)[:, None]
@@ -68,7 +68,7 @@ def _window_cdfs(window: Window, thresholds: Array) -> Estimate:
 
 
 def _thresholds(cells: Cells) -> Sequence[Array]:
-    """Return the fit's own thresholds for each cell, or some that an outcome's groups share."""
+    """Return each window's thresholds: the fit's own, or quantiles common to the groups."""
     if THRESHOLDS.axis in cells.effects.axes:
         return [cells.effects.points(THRESHOLDS.axis, cell) for cell in range(len(cells.windows))]
     thresholds = []

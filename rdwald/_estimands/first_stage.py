@@ -11,7 +11,7 @@ _SOME_CHANGE = 1e-3  # of the treatment's range
 
 
 def _advice_on_first_stage(local: LocalContrast, d: Array) -> str:
-    """Say so where the treatment kinks in the design of a jump, or the reverse."""
+    """Return advice for a zero first stage, such as that the treatment kinks and does not jump."""
     advice = "Check the cutoff, the treatment and its covariates."
     other_derivative = 1 - local.smoother.derivative
     spread = np.ptp(d.astype(float))
@@ -26,7 +26,7 @@ def _advice_on_first_stage(local: LocalContrast, d: Array) -> str:
 
 
 def checked_first_stage(local: LocalContrast) -> float:
-    """Return w'D, and refuse one of zero."""
+    """Return the first stage w'D, or raise an error if it is zero."""
     d = local.sample.d
     assert d is not None
     change = local.contrast(d)

@@ -38,12 +38,12 @@ def outcome_quantiles(windows: Sequence[Window], levels: Array) -> Array:
 
 
 class Tails(NamedTuple):
-    rows: Array  # how many lie beyond each point, towards the nearer end
+    rows: Array  # how many observations lie beyond each point, towards the nearer end
     counted: str  # words for what was counted
 
 
 def level_text(level: float) -> str:
-    """Write a level with two decimals, or with as many more as it has."""
+    """Write a quantile level with two decimals, or with as many more as it has."""
     return f"{level:.10f}".rstrip("0").ljust(4, "0")
 
 
@@ -56,7 +56,7 @@ def rounded_levels(given: object, values: Array) -> Array:
 
 
 class Points(ABC):
-    """What tells the effects of one cell apart."""
+    """What tells the effects of one outcome and group apart, such as quantiles."""
 
     option: str  # their name as an argument
     axis: str  # their name in an index, and in frames
@@ -97,10 +97,10 @@ class Grid(Points):
 
     @abstractmethod
     def tails(self, window: Window, points: Array) -> Tails:
-        """Count the rows that lie beyond each point."""
+        """Count the observations that lie beyond each point."""
 
     def effective_rows_beyond(self, windows: Sequence[Window], points: Array) -> Array:
-        """Count the effective rows beyond each point, in the window that has fewest."""
+        """Count the effective observations beyond each point, in the window that has fewest."""
         counts = []
         for window in windows:
             share = self.tails(window, points).rows / sum(window.rows)

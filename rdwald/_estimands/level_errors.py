@@ -1,7 +1,7 @@
-"""The sampling errors of the compliers' distribution functions at their fitted quantiles.
+"""The sampling errors of the compliers' CDFs at their fitted quantiles.
 
-They need no density. Moving a level by its error, and reading the quantile function there, gives
-the error of a quantile, as in Woodruff (1952).
+They need no density. Moving a quantile level by its error, and reading the quantile function there,
+gives the error of a quantile, as in Woodruff (1952).
 """
 
 from collections.abc import Sequence
@@ -30,27 +30,27 @@ from rdwald._estimands.small_samples import (
 from rdwald._estimands.window import Window
 from rdwald._inference.draws import standard_errors
 
-LEAST_STEP = 1e-12  # of a distribution function across an atom
+LEAST_STEP = 1e-12  # of a distribution function across a mass point
 
 
 class Crossing:
-    """Where one arm's rearranged distribution function crosses each level."""
+    """Where one potential outcome's rearranged CDF crosses each quantile level."""
 
     def __init__(self, arm: Arm, cdf: Array, ranks: Array, levels: Array) -> None:
         self.arm = arm
         self.ranks = ranks
         self.tied = arm.rows_through(self.ranks) - arm.rows_through(self.ranks - 1) > 1
         self.previous_ranks = self.ranks - self.tied
-        self.share = np.ones(len(levels))  # of the atom that lies below the level
+        self.share = np.ones(len(levels))  # of the mass point that lies below the level
         if self.tied.any():
             before = np.where(self.ranks > 0, cdf[self.ranks - 1], 0.0)
             share = (levels - before) / np.maximum(cdf[self.ranks] - before, LEAST_STEP)
             self.share = np.where(self.tied, share.clip(0, 1), 1.0)
 
     def order_covariance(self, scores: Array) -> Array:
-        """Return what putting an atom's rows in random order adds to the indicators' covariance.
+        """Return what ordering a mass point at random adds to the indicators' covariance.
 
-        For shares s and t of one atom, that is (min(s, t) - s t) times its squared scores.
+        For shares s and t of one mass point, that is (min(s, t) - s t) times its squared scores.
         """
         squares = np.zeros(len(self.ranks))
         for rank in np.unique(self.ranks[self.tied]):
@@ -62,7 +62,7 @@ class Crossing:
 
 
 def _influence(window: Window, crossings: Sequence[Crossing], levels: Array) -> Influence:
-    """Return the influence on each arm's moments, with indicators part of the way through atoms."""
+    """Return the influence on 1{D = d} (1{Y <= Q_d(t)} - t), with mass points split at t."""
     if not any(each.tied.any() for each in crossings):
         return step_influence(window, complier_quantiles(window, levels).moments)
     ranks = [np.concatenate([each.previous_ranks, each.ranks]) for each in crossings]
@@ -74,7 +74,7 @@ def _influence(window: Window, crossings: Sequence[Crossing], levels: Array) -> 
 
 
 def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
-    """Return the covariance of the distribution functions, by window, arm and level."""
+    """Return the covariance of the CDFs, by window, potential outcome and quantile."""
     influences = []
     crossings = []
     for window in windows:
@@ -99,10 +99,10 @@ def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
 def _noncomplier_allowance(windows: Sequence[Window], levels: Array, variance: Array) -> Array:
     """Return a factor for each standard error, which noncompliers can make too small.
 
-    If noncompliers had the compliers' outcomes, the variance v at level t would be v0 = t (1 - t)
-    times the arm's squared scores. An estimate that strays into a tail has a far smaller v, and
-    would seem precise. So v becomes v + s max(v0 - v, 0), where s is the share of noncompliers.
-    With few rows v is as unreliable in any design, and is at least v0 less what covariates explain.
+    If noncompliers had the compliers' outcomes, the variance v at quantile t would be v0, which is
+    t (1 - t) times ``scored_arm_noise``. An estimate that strays into a tail has a far smaller v.
+    So v becomes v + s max(v0 - v, 0), where s is the share of noncompliers. In any small sample v
+    is as unreliable, and is at least v0 less what covariates explain.
     """
     factors = []
     for window, own in zip(windows, variance.reshape(len(windows), -1), strict=True):
@@ -116,7 +116,7 @@ def _noncomplier_allowance(windows: Sequence[Window], levels: Array, variance: A
 
 
 def shifted_levels(levels: Array, shifts: Array) -> Array:
-    """Move levels on the probit scale, but by at least a share of the linear shift."""
+    """Move each level t to Phi(Phi^-1(t) + shift), but at least by a share of the linear shift."""
     probit = ndtr(ndtri(levels) + shifts)
     linear = levels + tuning.WOODRUFF_LINEAR_SHARE * normal_density(levels) * shifts
     further = np.where(shifts < 0, np.minimum(probit, linear), np.maximum(probit, linear))
@@ -124,14 +124,14 @@ def shifted_levels(levels: Array, shifts: Array) -> Array:
 
 
 class LevelErrors:
-    """The errors of the levels on the probit scale.
+    """The sampling errors of the compliers' CDFs at their quantiles, on the probit scale.
 
     Attributes
     ----------
     cov
-        Their covariance, in the order of the windows, the arms and the levels.
+        Their covariance, in the order of the windows, the potential outcomes and the quantiles.
     se
-        Their standard errors, as windows by arms by levels.
+        Their standard errors, as windows by potential outcomes by quantiles.
     """
 
     def __init__(self, windows: Sequence[Window], levels: Array) -> None:
@@ -146,7 +146,7 @@ class LevelErrors:
     def quantiles_at(self, shifts: Array) -> Array:
         """Return the quantiles at levels that are moved by so many standard errors.
 
-        They are windows by arms by levels by shifts.
+        They are windows by potential outcomes by quantiles by shifts.
         """
         quantiles = np.empty((*self.se.shape, len(shifts)))
         for number, window in enumerate(self.windows):

@@ -1,4 +1,4 @@
-"""What a paper reports beside a mean effect."""
+"""The mean effect, its conventional estimate, and the compliers' mean potential outcomes."""
 
 from dataclasses import dataclass, replace
 
@@ -24,8 +24,8 @@ from rdwald._inference.joint import Joint
 @dataclass(frozen=True)
 class Means:
     conventional: Joint  # the effects without bias correction
-    df: Array  # each cell's degrees of freedom, for those
-    slopes: Array  # cells by covariates; NaN where one was dropped
+    df: Array  # their degrees of freedom, for each outcome and group
+    slopes: Array  # the covariates' coefficients, a row for each outcome and group; NaN if dropped
     arms: Joint | None  # the compliers' two means, where they are identified
 
     def take(self, selection: Selection) -> "Means":
@@ -71,7 +71,7 @@ def _arm_means(window: Window) -> Estimate:
 
 
 def _slopes(window: Window, effect: float) -> Array:
-    """Regress the outcome less the effect on the covariates, as in two-stage least squares."""
+    """Return the covariates' coefficients for Y - effect D, as in two-stage least squares."""
     adjustment = window.local.adjustment
     outcome = window.y
     if window.local.sample.d is not None:
@@ -101,7 +101,7 @@ MEANS = Statistic("The conventional estimate", _means)
 
 
 def _mean_effects(cells: Cells) -> Joint:
-    """Estimate the mean effects in windows that were made for a distribution, and so detrended."""
+    """Estimate the effects on the raw outcome's mean, in windows made for a distribution."""
     estimates = [mean_effect(window) for window in cells.windows]
     biases = (np.array(worst_biases(window)[:1]) for window in cells.windows)
     return with_bias(combine(cells.index, cells.windows, estimates), cells.windows, biases)
@@ -114,5 +114,5 @@ def _made_with_the_estimates(_: Cells) -> Joint:
     raise RDError("These results lack the terms of their percentages. Call scaled() again.")
 
 
-# Effects in percent, in which the untreated mean stands in a first stage's place where it is low.
+# Effects in percent, as ratios to an untreated mean that is too near zero for the delta method.
 PERCENT_RATIOS = Statistic("Fieller's confidence set", _made_with_the_estimates)

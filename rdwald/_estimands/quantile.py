@@ -53,8 +53,8 @@ class QuantileJump(Quantile):
     def worst_bias(self, window: Window, points: Array) -> Array:
         """Return the bias to first order, if every conditional quantile has bounded curvature.
 
-        A bend in take-up moves an arm's level t by up to max(t, 1 - t) times that bend's own bias,
-        and its quantile by the sparsity times that.
+        It is (B_Y + max(t, 1 - t) (s_0 + s_1) B_D) / |w'D| at quantile t, for the worst biases B of
+        the outcome and the treatment, and the sparsities s. This approximation is our own.
         """
         of_outcome, of_treatment = worst_biases(window)
         sparsities = complier_sparsities(window, points).at_levels.sum(axis=0)
@@ -62,7 +62,7 @@ class QuantileJump(Quantile):
         return np.asarray((of_outcome + by_take_up) / abs(window.first_stage))
 
     def span(self, window: Window, points: Array | None) -> Pair:
-        """The compliers' quantiles can lie further out in the distribution of all the rows."""
+        """Widen the range, since the compliers' quantiles can lie further out among all units."""
         low, high = super().span(window, points)
         compliers = min(abs(window.first_stage), 1.0)
         return low * compliers, 1 - (1 - high) * compliers

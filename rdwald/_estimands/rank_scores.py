@@ -5,8 +5,8 @@ sides of the cutoff. So no function of it has a jump in its mean, whatever the f
 functions here are Legendre polynomials of its rank u among the compliers, as in Neyman's (1937)
 smooth test. Ranks beyond the fit's outer quantiles count as tied, so their order does not matter.
 
-Each arm's outcomes are cut into a few dozen intervals, and a row has its interval's average score.
-So tied rows share the average over their ranks, and a new c costs nothing that grows with the rows.
+Each potential outcome is cut into a few dozen intervals, and an observation has its interval's mean
+score. So a mass point has one score, and the cost of a new c does not grow with the sample.
 """
 
 from functools import cached_property
@@ -26,7 +26,7 @@ _LEAST_WIDTH = 1e-6  # of a range of ranks
 
 
 def _legendre_integrals(ranks: Array, degrees: int) -> Array:
-    """Integrate the polynomials from 0 to each rank, along a new last axis."""
+    """Integrate the Legendre polynomials from 0 to each rank, along a new last axis."""
     t = 2 * ranks - 1
     bowl = (t * t - 1) / 4
     integrals = [bowl, t * bowl, (5 * t * t - 1) / 4 * bowl]
@@ -34,14 +34,14 @@ def _legendre_integrals(ranks: Array, degrees: int) -> Array:
 
 
 def _score_integrals(ranks: Array, span: Pair, degrees: int) -> Array:
-    """Integrate the scores likewise. Beyond each end of the span, the ranks count as tied."""
+    """Integrate the scores from 0 to each rank. Beyond each end of the span, they are constant."""
     low, high = np.clip(span, _LEAST_WIDTH, 1 - _LEAST_WIDTH)
     shrinkage = np.minimum(ranks / low, 1) * np.minimum((1 - ranks) / (1 - high), 1)
     return np.asarray(shrinkage[..., None] * _legendre_integrals(ranks.clip(low, high), degrees))
 
 
 class _Intervals(NamedTuple):
-    """One arm's intervals of the outcome. An atom is an interval of its own."""
+    """The intervals of one potential outcome. A mass point is an interval of its own."""
 
     ends: Array  # each one's least and greatest outcome, as 2 by intervals
     cdf: Array  # the compliers' pilot distribution function before each and after it, likewise
@@ -58,7 +58,7 @@ def _intervals_of(arm: Arm, ranks: Array, pilot_cdf: Array) -> _Intervals:
 
 
 class RankScores:
-    """One window's scores, as tables over the untreated arm's intervals and then the treated's."""
+    """One window's scores, as tables over the intervals of the untreated, then of the treated."""
 
     def __init__(self, window: Window, levels: Array) -> None:
         self.window = window
@@ -75,7 +75,7 @@ class RankScores:
         self.degrees = min(len(COMPONENTS), len(levels), max(self._distinct_values() - 1, 1))
 
     def _distinct_values(self) -> int:
-        """Count the values that the scores tell apart, in the arm that has more."""
+        """Count the values that the scores tell apart, in the potential outcome that has more."""
         low, high = self.span
         least = tuning.COUNTED_MASS * (high - low)
         counts = []
@@ -114,14 +114,14 @@ class RankScores:
 
     @cached_property
     def changes(self) -> Array:
-        """The jump in the share of the rows that each interval holds."""
+        """The jump in each interval's share of the observations."""
         weights = self.window.local.weights
         return np.bincount(self.steps.intervals, weights, len(self.steps.table))
 
     def aligning_effects(self, count: int) -> Array:
         """Return the quantiles of the difference between a treated and an untreated outcome.
 
-        Among them is every effect that would put large atoms of the two arms on each other.
+        Among them is every effect that would align large mass points of the two potential outcomes.
         """
         untreated, treated = self._arms
         differences = (treated.ends.mean(axis=0)[:, None] - untreated.ends.mean(axis=0)).ravel()

@@ -70,12 +70,12 @@ def arm_noise(window: Window) -> Array:
 
 
 def scored_arm_noise(window: Window) -> Array:
-    """Return the same with the leverage correction of the standard errors."""
+    """Return ``arm_noise`` with the leverage correction of the standard errors."""
     return _arm_squares(window, raw_scores(window))
 
 
 def shortfall(cov: Array, least: Array) -> Array:
-    """Return what raises each variance to that in ``least``, with the same correlations."""
+    """Return the matrix, a rescaled ``least``, that raises each variance to that in ``least``."""
     wanted = least.diagonal()
     lacking = np.maximum(wanted - cov.diagonal(), 0)
     scale = np.sqrt(np.divide(lacking, wanted, out=np.zeros(len(wanted)), where=wanted > 0))
@@ -110,7 +110,7 @@ def pseudo_variance(window: Window) -> float:
 
 
 def arm_pseudo_variances(window: Window) -> Array:
-    """Return what they add to the variance of each potential outcome's mean or share."""
+    """Return what pseudo-events add to the variance of each potential outcome's mean or CDF."""
     added = np.zeros(2)
     for arm, rows in enumerate((~window.treated, window.treated)):
         weights = window.local.weights[rows]

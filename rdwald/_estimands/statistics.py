@@ -1,6 +1,6 @@
-"""Statistics of the rows beyond the effects, each computed when it is first asked for.
+"""Statistics beyond the effects that need the observations, each computed when first asked for.
 
-A statistic is small, so it is kept, and saved with a result that has no rows.
+A statistic is small, so it is kept, and saved with a result whose data were removed.
 """
 
 from abc import ABC, abstractmethod
@@ -18,14 +18,14 @@ from rdwald._estimands.window import Window
 from rdwald._exceptions import RDError
 from rdwald._inference.index import Index, Selection
 
-# Windows take about 100 bytes a row. Larger ones are built again when needed, and not kept.
+# Windows take about 100 bytes an observation. Larger ones are rebuilt when needed, and not kept.
 _MOST_KEPT_ROWS = 100_000
-_COVARIATES_PER_ROW = 6  # so many take as much memory as the rest of a row
+_COVARIATES_PER_ROW = 6  # so many take as much memory as the rest of an observation
 
 
 @dataclass(frozen=True)
 class Cells:
-    """A fit's windows, with the index of the effects that were estimated on them."""
+    """A fit's windows, one for each outcome and group, with the index of its effects."""
 
     effects: Index
     windows: Sequence[Window]
@@ -54,7 +54,7 @@ class Cells:
 
 class Divisible(Protocol):
     def take(self, selection: Selection) -> Self:
-        """Return the part that belongs to some of the cells."""
+        """Return the part that belongs to some of the outcomes and groups."""
 
 
 T = TypeVar("T", bound=Divisible)
@@ -97,7 +97,7 @@ class Statistics(ABC):
 
 
 class OfRows(Statistics):
-    """Statistics that are computed from the rows. Small windows are kept for the next one."""
+    """Statistics that are computed from the observations. Small windows are kept for the next."""
 
     def __init__(
         self,
@@ -122,7 +122,7 @@ class OfRows(Statistics):
 
 
 class OfPart(Statistics):
-    """The statistics of some cells of another fit."""
+    """The statistics of some outcomes and groups of another fit."""
 
     def __init__(self, whole: Statistics, selection: Selection, effects: Index) -> None:
         super().__init__({})
@@ -144,7 +144,7 @@ class OfPart(Statistics):
 
 
 class WithoutRows(Statistics):
-    """The statistics that ``release`` computed before the rows were removed."""
+    """The statistics that ``release`` computed before the data were removed."""
 
     def __init__(self, known: Mapping[Statistic[Any], Any], release: str) -> None:
         super().__init__(known)

@@ -1,4 +1,4 @@
-"""The quantile effects that go behind a smoothed curve."""
+"""The unsmoothed quantile effects that are drawn behind a smoothed curve."""
 
 from rdwald._estimands.grids import QUANTILES
 from rdwald._estimands.local_wald import estimate_all

@@ -94,7 +94,7 @@ def once_per_window(function: F) -> F:
 
 
 def dependent_sets(windows: Sequence[Window]) -> list[Array]:
-    """Part the windows into independent sets, which share no observation and no cluster."""
+    """Split the windows into independent sets, which share no observation and no cluster."""
     variance = windows[0].variance
     if len(windows) == 1 or (variance.ties_groups and not variance.clustered):
         return [np.arange(len(windows))]
