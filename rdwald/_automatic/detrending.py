@@ -37,12 +37,8 @@ def _atom_mass(window: Window, span: Pair) -> float:
         limit *= tuning.ATOM_SLACK_AT_KINK
     elif local.clusterings:
         limit *= tuning.ATOM_SLACK_WITH_CLUSTERS
-    mass = 0.0
-    for side in local.sample.sides:
-        atom = largest_atom(local.sample.x[side], local.sample.y[side], local.kernel[side], span)
-        if atom.size > limit:
-            mass = max(mass, atom.mass)
-    return mass
+    x, y = local.sample.x, local.sample.y
+    return max(largest_atom(x[s], y[s], local.kernel[s], span, limit) for s in local.sample.sides)
 
 
 def floor_mass(window: Window, grid: Grid | None, points: Array | None) -> float:
@@ -73,19 +69,14 @@ class _Change(NamedTuple):
     past_edge: float  # the share of observations that it moves past a skewed outcome's dense edge
 
 
-def _spacings(y: Array, kernel: Array) -> Array:
-    quantiles = weighted_quantiles(y, _LEVELS, kernel)
-    return np.asarray(quantiles[1:] - quantiles[:-1])
-
-
 def _change(raw: Window, detrended: Window, side: slice) -> _Change:
     rows = side.start + np.flatnonzero(raw.local.kernel[side] > 0)
     rows = rows[:: len(rows) // tuning.ROWS_JUDGED_FOR_SMEARING + 1]
     kernel = raw.local.kernel[rows]
     y = raw.y[rows]
     moved = detrended.y[rows]
-    before = _spacings(y, kernel)
-    after = _spacings(moved, kernel)
+    before = np.diff(weighted_quantiles(y, _LEVELS, kernel))
+    after = np.diff(weighted_quantiles(moved, _LEVELS, kernel))
     known = (before > 0) & (after > 0)
     widening = np.log(np.divide(after, before, out=np.ones(len(known)), where=known))
 

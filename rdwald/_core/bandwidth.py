@@ -56,12 +56,7 @@ def _check_support(sides: Sequence[Bins], degree: int) -> None:
 
 def _narrowest(sides: Sequence[Bins], degree: int) -> float:
     """Return the least bandwidth with observations, and a running value, to spare on each side."""
-    rows = tuning.ROWS_PER_COEFFICIENT * (degree + 1)
-    needed = 0.0
-    for bins in sides:
-        spare_value = bins.distance[min(degree + 1, bins.size - 1)]
-        needed = max(needed, spare_value, bins.distance_holding(rows))
-    return tuning.BANDWIDTH_CLEARANCE * needed
+    return max(bins.narrowest(degree + 2, degree + 1) for bins in sides)
 
 
 def ample_distance(sides: Sequence[Bins], smoother: Smoother) -> float:
@@ -93,9 +88,7 @@ class Selector:
                 treatment = bins[index].binned(sample.d[side])
                 self.outcomes[index] = self.outcomes[index].joined(treatment)
         self.noise = [self._noise(0), self._noise(1)]
-        self.tolerance = np.inf
-        if sample.d is not None:
-            self.tolerance = self._first_stage_tolerance()
+        self.tolerance = np.inf if sample.d is None else self._first_stage_tolerance()
 
     def _widest(self) -> float:
         median = max(bins.distance_holding(bins.rows_through[-1] / 2) for bins in self.bins)

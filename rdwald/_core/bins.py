@@ -65,6 +65,12 @@ class Bins:
         """Return the distance from the cutoff within which so many observations lie."""
         return float(np.interp(rows, self.rows_through, self.distance))
 
+    def narrowest(self, values: int, coefficients: int) -> float:
+        """Return the least bandwidth with so many bins, and observations for each coefficient."""
+        holding = self.distance_holding(tuning.ROWS_PER_COEFFICIENT * coefficients)
+        needed = max(self.distance[min(values, self.size) - 1], holding)
+        return float(tuning.BANDWIDTH_CLEARANCE * needed)
+
     def means(self, values: Array) -> Array:
         if self._weights is not None:
             values = values * self._weights

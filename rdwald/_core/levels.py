@@ -165,8 +165,6 @@ class Levels:
             signs = stream.choice([-1.0, 1.0], left.shape[0])
             first = self._extension.T @ (left.T @ signs)
             second = self._extension.T @ (right.T @ signs)
-            total += (
-                float(first @ (self._solve_large(second) - second / diagonal))
-                / tuning.LEVERAGE_PROBES
-            )
+            remainder = self._solve_large(second) - second / diagonal
+            total += float(first @ remainder) / tuning.LEVERAGE_PROBES
         return total

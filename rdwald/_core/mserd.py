@@ -46,7 +46,6 @@ class _Window:
         self.x = side.x[self.rows]
         self.fit = LocalPolynomial(self.x, weights[self.rows], degree)
         self._clusters = side.ways[0][self.rows] if side.ways else None
-        self._degree = degree
 
     def variance(self, weights: Array, outcome: Array) -> float:
         if self._clusters is None:
@@ -54,7 +53,7 @@ class _Window:
         _, codes = np.unique(self._clusters, return_inverse=True)
         sums = np.bincount(codes, weights * self.fit.residuals(outcome[self.rows]))
         rows = len(codes)
-        factor = (rows - 1) / max(rows - self._degree - 1, 1) * len(sums) / max(len(sums) - 1, 1)
+        factor = (rows - 1) / max(rows - self.fit.degree - 1, 1) * len(sums) / max(len(sums) - 1, 1)
         return float(factor * (sums @ sums))
 
 

@@ -59,11 +59,8 @@ class Pilots:
 
     def _has_atoms(self) -> bool:
         span = _LEVELS[0], _LEVELS[-1]
-        for side in self.near.sides:
-            atom = largest_atom(self.near.x[side], self.near.y[side], self.kernel[side], span)
-            if atom.size > tuning.ATOM_LIMIT:
-                return True
-        return False
+        x, y, kernel, limit = self.near.x, self.near.y, self.kernel, tuning.ATOM_LIMIT
+        return any(largest_atom(x[s], y[s], kernel[s], span, limit) for s in self.near.sides)
 
     def _indicators(self) -> list[BinnedOutcomes]:
         binned = []

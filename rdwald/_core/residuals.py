@@ -136,9 +136,8 @@ def understatement(local: LocalContrast, two_step: ResidualFit, scores: Array) -
     estimated = np.zeros(len(ways))
     stream = np.random.RandomState(np.random.PCG64(0))
     errors = np.empty(rows)
-    for _ in range(
-        int(np.clip(tuning.PROBED_ROWS // rows, tuning.FEWEST_PROBES, tuning.MOST_PROBES))
-    ):
+    probes = int(np.clip(tuning.PROBED_ROWS // rows, tuning.FEWEST_PROBES, tuning.MOST_PROBES))
+    for _ in range(probes):
         errors[order] = 2.0 * stream.randint(0, 2, rows) - 1
         residuals = two_step.polynomial_residuals(two_step.adjustment.net(errors))
         for number, way in enumerate(ways):

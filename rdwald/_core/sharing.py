@@ -5,7 +5,7 @@ Each window has increasing codes for its units. They are taken a block at a time
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import combinations_with_replacement
+from itertools import accumulate, combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -41,12 +41,7 @@ def _blocks(codes: Sequence[Array], step: int) -> Iterator[tuple[int, list[_Shar
 
 
 def consecutive_slices(sizes: Sequence[int]) -> list[slice]:
-    slices = []
-    start = 0
-    for size in sizes:
-        slices.append(slice(start, start + size))
-        start += size
-    return slices
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
 
 
 def outer_products(

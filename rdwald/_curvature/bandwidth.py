@@ -47,9 +47,7 @@ def _least_worst_error(
 ) -> Selected:
     """Minimise worst bias^2 + variance, with our own larger weight on the variance for a band."""
     selector = Selector(replace(sample, d=None), bins, smoother, Pilots.mean)
-    rows = tuning.ROWS_PER_COEFFICIENT * (smoother.order + 1)
-    needed = max(max(each.distance[smoother.order], each.distance_holding(rows)) for each in bins)
-    least = tuning.BANDWIDTH_CLEARANCE * needed
+    least = max(each.narrowest(smoother.order + 1, smoother.order + 1) for each in bins)
     ample = max(each.distance_holding(smoother.ample_rows) for each in bins)
     ample *= tuning.BANDWIDTH_CLEARANCE
     low = least

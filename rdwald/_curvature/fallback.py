@@ -26,8 +26,6 @@ def has_gap(design: Design, dataset: Dataset, window: Window, share: float) -> b
 
 
 def _bends(estimand: Estimand, sample: Sample, level: float) -> bool:
-    if not has_values_for_quartic(sample):
-        return False
     try:
         return Quartics(sample).bend_pvalue(trend_outcome(estimand, sample)) < level
     except RDError:  # a quartic cannot be fitted, so no curvature shows

@@ -242,7 +242,6 @@ def jump_covariance(groups: Sequence[GroupDensities]) -> Array:
     cov = by_way[0]
     if len(by_way) > 1:
         first, second, crossed = by_way
-        cov = two_way_covariance(
-            first + second, crossed, True, [list(np.arange(len(groups))[:, None])]
-        )
+        each_group = list(np.arange(len(groups))[:, None])
+        cov = two_way_covariance(first + second, crossed, True, [each_group])
     return np.asarray(cov + np.diag(np.maximum(least - cov.diagonal(), 0)))

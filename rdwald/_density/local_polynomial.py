@@ -66,10 +66,7 @@ class _Pilot:
         self._cdf = bins.weight.cumsum() - bins.weight / 2
 
     def narrowest(self, degree: int) -> float:
-        bins = self._bins
-        rows = tuning.ROWS_PER_COEFFICIENT * (degree + 2)
-        needed = max(bins.distance[min(degree + 1, bins.size - 1)], bins.distance_holding(rows))
-        return float(tuning.BANDWIDTH_CLEARANCE * needed)
+        return self._bins.narrowest(degree + 2, degree + 2)
 
     def weights(self, power: int, degree: int, bandwidth: float) -> Array:
         distance = self._bins.distance

@@ -78,12 +78,8 @@ def _cdf_covariance(windows: Sequence[Window], levels: Array) -> Array:
     influences = []
     crossings = []
     for window in windows:
-        arms = zip(
-            window.arms,
-            complier_cdfs(window),
-            complier_quantiles(window, levels).ranks,
-            strict=True,
-        )
+        all_ranks = complier_quantiles(window, levels).ranks
+        arms = zip(window.arms, complier_cdfs(window), all_ranks, strict=True)
         own = [Crossing(arm, cdf, ranks, levels) for arm, cdf, ranks in arms]
         influences.append(_influence(window, own, levels))
         crossings += [(window, crossing) for crossing in own]

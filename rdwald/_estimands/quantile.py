@@ -8,11 +8,7 @@ from rdwald._base.aliases import Array, Pair
 from rdwald._estimands.base import Distributional
 from rdwald._estimands.compliers import theoretical_covariances
 from rdwald._estimands.grids import DEFAULT_LEVELS, QUANTILES
-from rdwald._estimands.local_wald import (
-    Estimate,
-    complier_sparsities,
-    quantile_effects,
-)
+from rdwald._estimands.local_wald import Estimate, complier_sparsities, quantile_effects
 from rdwald._estimands.small_samples import has_few_rows
 from rdwald._estimands.window import Window
 from rdwald._estimands.worst_biases import worst_biases
