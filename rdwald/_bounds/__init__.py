@@ -1,1 +1,1 @@
-"""Bounds on the effect where units sort, or where outcomes go missing."""
+"""Bounds on the effect under sorting around the cutoff, and Lee bounds under attrition."""

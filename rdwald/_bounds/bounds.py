@@ -155,8 +155,8 @@ class Bounds:
             raise RDError("A breakdown share is for sorting. Attrition's share is in the data.")
         return estimate_limits(self._fit, self._cause.at_share(share))
 
-    def _last_finding(self, alpha: float) -> tuple[float, int]:
-        """Return the share of the breakdown, and the effect whose band is the last to hold zero."""
+    def _find_breakdown(self, alpha: float) -> tuple[float, int]:
+        """Return the breakdown share, and the effect whose band is the last to reach zero."""
         margins = _margins(self._at_share(0.0), alpha)
         low, high = 0.0, _MOST_SHARE * (margins.max() > 0)
         for _ in with_progress(range(_BISECTIONS if high else 0), "Shares"):
@@ -185,7 +185,7 @@ class Bounds:
         float
             To within 0.001. It is 0 where there is no finding to begin with, and at most 0.99.
         """
-        return self._last_finding(check_alpha(alpha))[0]
+        return self._find_breakdown(check_alpha(alpha))[0]
 
     @known_keywords
     def plot_breakdown(self, ax: Axs = None, alpha: float = 0.05) -> "Figure":
@@ -204,7 +204,7 @@ class Bounds:
             Of several effects, it shows the one whose band is the last to hold zero.
         """
         alpha = check_alpha(alpha)
-        breakdown, position = self._last_finding(alpha)
+        breakdown, position = self._find_breakdown(alpha)
         own = self._limits.shares[self._fit.effect.index.cells[position]].max()
         marks = {"Estimated share" if self._asked.share is None else "Given share": own}
         if breakdown < _MOST_SHARE:
@@ -220,7 +220,7 @@ class Bounds:
         return report.plot_shares(self._fit, rows, position, marks, side, ax)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Keep the draws, so that a later release gives the same limits."""
+        """Return the state with the draws, so that a later release gives the same bands."""
         arrays = {name: getattr(self._limits, name).tolist() for name in _ARRAYS}
         draws = self._limits.draws
         own = {"results": self._results, "asked": asdict(self._asked), "df": draws.df}

@@ -1,4 +1,4 @@
-"""Why a share must be trimmed, and how large it is: attrition, or sorting."""
+"""The shares that bounds trim, under attrition and under sorting."""
 
 from abc import ABC, abstractmethod
 from copy import copy
@@ -25,12 +25,12 @@ from rdwald._inference.draws import standard_errors
 from rdwald._inputs.full_sample import UNKNOWN, USED, statuses_of
 
 _LARGEST_SPIKE = 0.99  # as a share of its side's weight
-_DECIMALS = 12  # of a share, so that rounding trims no row
+_DECIMALS = 12  # of a share, so that rounding trims no observation
 _CLEAR_T = 1.96  # of the densities' log ratio, from which it tells the sorters' side
 
 
 def _without_steep_trend(fit: Fit, window: Window) -> Window:
-    """A trimmed mean depends on the whole distribution, which a steep trend makes drift."""
+    """Take out a steep trend, since a trimmed mean depends on the whole distribution."""
     local = window.local
     if fit.estimand.distributional or not local.smoother.order:  # quantiles have their own rule
         return window
@@ -46,27 +46,27 @@ def _own_df(fit: Fit) -> Array:
 
 
 class Cause(ABC):
-    """Each cell's distributions, and its shares as a function of some estimates' errors."""
+    """A reason to trim: the distributions of each outcome and group, and the shares to trim."""
 
     distributions: list[Distributions]
-    df: Array  # each cell's degrees of freedom
-    apart_cov: Array  # of each cell's estimate that is independent of the outcomes, if it has one
+    df: Array  # the degrees of freedom of each outcome and group
+    density_cov: Array  # of the estimated log density ratios, or empty where none is used
 
     def influence(self, cell: int) -> Influence | None:
         """Return the influence of the shares observed on each side, and of the first stage."""
         return None
 
     @abstractmethod
-    def shares(self, cell: int, of_masses: Array, of_stage: Array, apart: Array) -> Array:
-        """Return the share to trim from each arm, as arms by draws of these errors."""
+    def shares(self, cell: int, of_masses: Array, of_stage: Array, of_densities: Array) -> Array:
+        """Return the shares to trim, as potential outcomes by draws of the estimates' errors."""
 
     def estimated_shares(self, cell: int) -> Array:
-        apart = np.zeros((len(self.apart_cov), 1))
-        return self.shares(cell, np.zeros((2, 1)), np.zeros(1), apart)[:, 0].round(_DECIMALS)
+        of_densities = np.zeros((len(self.density_cov), 1))
+        return self.shares(cell, np.zeros((2, 1)), np.zeros(1), of_densities)[:, 0].round(_DECIMALS)
 
 
 def _numbered_as_in_full_sample(fit: Fit) -> list[Window]:
-    """Build the fit's windows again, with their rows numbered as they are in the full sample."""
+    """Build the fit's windows again, with the observations numbered as in the full sample."""
     dataset = fit.dataset
     samples = []
     for cell, sample in enumerate(dataset.samples):
@@ -81,7 +81,7 @@ def _numbered_as_in_full_sample(fit: Fit) -> list[Window]:
 
 
 class Attrition(Cause):
-    """Each arm is trimmed to the compliers who are observed either way (Lee 2009; Dong 2019)."""
+    """Lee bounds, which trim to the compliers who are observed either way (Lee 2009; Dong 2019)."""
 
     def __init__(self, fit: Fit, monotone: bool) -> None:
         self._fit = fit
@@ -90,7 +90,7 @@ class Attrition(Cause):
         self._compliers: list[float] = []
         self.distributions = []
         self.df = _own_df(fit)
-        self.apart_cov = np.empty((0, 0))
+        self.density_cov = np.empty((0, 0))
         for cell, window in enumerate(with_progress(_numbered_as_in_full_sample(fit), "Shares")):
             with fit.description.naming_cell(cell):
                 self._add(cell, window)
@@ -110,6 +110,7 @@ class Attrition(Cause):
         return np.asarray(d, dtype=float)
 
     def _add(self, cell: int, window: Window) -> None:
+        """Estimate each side's observed share in one outcome and group, with its influence."""
         fit = self._fit
         full = attrition.full_sample_window(fit.design, fit.dataset, fit.settings, cell)
         local = full.local
@@ -130,7 +131,11 @@ class Attrition(Cause):
     def influence(self, cell: int) -> Influence:
         return self._influences[cell]
 
-    def shares(self, cell: int, of_masses: Array, of_stage: Array, apart: Array) -> Array:
+    def shares(self, cell: int, of_masses: Array, of_stage: Array, of_densities: Array) -> Array:
+        """Return 1 - min(p_0, p_1) / p_d, or 1 - (p_0 + p_1 - 1) / p_d without monotonicity.
+
+        Here p_d is the share of the compliers whose potential outcome d is observed.
+        """
         masses = np.maximum(self.distributions[cell].masses[:, None] + of_masses, 1e-12)
         either_way = masses.min(axis=0)
         if not self._monotone:
@@ -140,9 +145,9 @@ class Attrition(Cause):
 
 
 def _log_ratio_of(spike: Spike, window: Window) -> Pair:
-    """Return what a spike adds to the densities' log ratio, with the variance of that.
+    """Return what a spike adds to the densities' log ratio, and the variance of that term.
 
-    Its extra rows have some share s of their side's weight in the fit, and so add -log(1 - s).
+    Its extra observations hold a share s of their side's weight, and add -log(1 - s) to that side.
     """
     sign = SIGNS[spike.side]
     weight = sign * window.local.weights[spike.rows_of(window.local.sample)].sum()
@@ -151,9 +156,9 @@ def _log_ratio_of(spike: Spike, window: Window) -> Pair:
 
 
 class Sorting(Cause):
-    """The side on which sorters land is trimmed (Gerard, Rokkanen and Rothe 2020).
+    """Bounds that trim the side on which sorters land (Gerard, Rokkanen and Rothe 2020).
 
-    The densities depend on the running values alone, so their errors are apart from the outcome's.
+    The densities depend on the running variable alone, so they are drawn independently of the rest.
     """
 
     def __init__(self, fit: Fit, share: float | None, side: str | None) -> None:
@@ -165,14 +170,14 @@ class Sorting(Cause):
             Distributions(_without_steep_trend(fit, window), np.ones(2)) for window in windows
         ]
         self.df = _own_df(fit)
-        self.apart_cov = np.empty((0, 0))
+        self.density_cov = np.empty((0, 0))
         if side is None or share is None:
             self._estimate_ratios()
         if share is not None:
             self._settle_sides()
 
     def _estimate_ratios(self) -> None:
-        """Take each cell's own rows, since those are what is trimmed."""
+        """Estimate the log density ratio of each outcome and group, on its own observations."""
         fit = self._fit
         found = []
         of_spikes = np.zeros((2, len(fit.dataset.samples)))
@@ -186,20 +191,20 @@ class Sorting(Cause):
                 place = fit.description.in_cell(cell)
                 raise RDError(f"{place}{error} For bounds, give both share= and side=.") from None
         self._log_ratios = of_spikes[0] + [each.jump for each in found]
-        self.apart_cov = jump_covariance(found) + np.diag(of_spikes[1])
+        self.density_cov = jump_covariance(found) + np.diag(of_spikes[1])
         self.df = np.minimum(self.df, [each.df for each in found])
 
     def _settle_sides(self) -> None:
-        """With a given share, nothing is left to estimate. Noise must not choose its side."""
-        if self._side is None and len(self.apart_cov):
-            is_clear = np.abs(self._log_ratios) > _CLEAR_T * standard_errors(self.apart_cov)
+        """Fix the sorters' side for a given share. Raise an error if noise would choose it."""
+        if self._side is None and len(self.density_cov):
+            is_clear = np.abs(self._log_ratios) > _CLEAR_T * standard_errors(self.density_cov)
             if not is_clear.all():
                 raise RDError(
                     f"{self._fit.description.in_cell(int(is_clear.argmin()))}The densities do not "
                     "tell on which side sorters would land. Give side='above' or side='below'."
                 )
         self.df = _own_df(self._fit)
-        self.apart_cov = np.empty((0, 0))
+        self.density_cov = np.empty((0, 0))
 
     def at_share(self, share: float) -> "Sorting":
         """Return the same cause with a given share, on the same side."""
@@ -211,10 +216,11 @@ class Sorting(Cause):
     def lands_above(self, cell: int) -> bool:
         return self._side == "above" if self._side else bool(self._log_ratios[cell] >= 0)
 
-    def shares(self, cell: int, of_masses: Array, of_stage: Array, apart: Array) -> Array:
+    def shares(self, cell: int, of_masses: Array, of_stage: Array, of_densities: Array) -> Array:
+        """Return the given share, or 1 - f_low / f_high, for the side where the sorters land."""
         is_landing = np.array([[False], [True]]) == self.lands_above(cell)
         if self._share is None:
-            log_ratios = self._log_ratios[cell] + apart[cell]
+            log_ratios = self._log_ratios[cell] + of_densities[cell]
             by_side = 1 - np.exp(-np.maximum([-log_ratios, log_ratios], 0))
             if self._side:
                 by_side *= is_landing

@@ -1,4 +1,4 @@
-"""The bounds with their draws, and limits for the effect that lies between them."""
+"""Draws of the bounds, and confidence intervals and bands for the effects between them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,45 +23,48 @@ from rdwald._inference.percentile import PercentileBands
 from rdwald._methods.pushing import PUSHED_DRAWS
 
 _SIDES = 2
-_OF_EVERYONE = 3  # contrasts: the observed share on each side, and the first stage
+_OF_FULL_SAMPLE = 3  # contrasts: the observed share on each side, and the first stage
 
 
 @dataclass(frozen=True)
 class Limits:
-    """Each effect's lower bound, and then each one's upper bound."""
+    """The estimated bounds with their draws: all the lower bounds, and then all the upper ones."""
 
     bounds: Array
     sample: Array  # draws by bounds
-    shares: Array  # cells by arms
-    unbounded: Array  # the effects whose first stage is too weak for any limit
+    shares: Array  # trimmed, as outcomes and groups by potential outcomes
+    unbounded: Array  # the effects whose first stage is too weak for a finite interval
     draws: Draws
 
     @cached_property
     def _bands(self) -> PercentileBands:
-        """The upper bounds change their sign, so that every limit is a lower one."""
+        """Percentile bands with the upper bounds negated, so that only lower ends are needed."""
         signs = np.repeat([1.0, -1.0], len(self.unbounded))
         unbounded = np.tile(self.unbounded, 2)
         return PercentileBands(signs * self.bounds, signs * self.sample, unbounded, self.draws)
 
-    def _at(self, radii: Array | float) -> tuple[Array, Array]:
-        lower, negated = np.split(self._bands.limits(radii)[0], 2)
+    def _at(self, critical: Array | float) -> tuple[Array, Array]:
+        lower, negated = np.split(self._bands.limits(critical)[0], 2)
         return lower, 0.0 - negated
 
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        """Cover each effect, which can lie at only one of its bounds (Imbens and Manski 2004)."""
+        """Return Imbens and Manski's (2004) intervals, from percentiles of the draws.
+
+        The critical value solves Phi(c + (upper - lower) / se) - Phi(-c) = 1 - alpha.
+        """
         lower, upper = np.split(self.bounds, 2)
         below, above = self._at(1.0)
         errors = np.maximum(lower - below, above - upper)
         widths = np.divide(upper - lower, errors, out=np.zeros(len(lower)), where=errors > 0)
         one_sided, two_sided = (np.full(len(lower), -ndtri(p)) for p in (alpha, alpha / 2))
-        radii = last_accepted(
+        critical = last_accepted(
             lambda c: ndtr(c + widths) - ndtr(-c) < 1 - alpha, one_sided, two_sided
         )
-        radii = np.tile([student(radius, self.draws.df) for radius in radii], 2)
-        return self._at(self.draws.to_own(radii))
+        critical = np.tile([student(c, self.draws.df) for c in critical], 2)
+        return self._at(self.draws.to_own(critical))
 
     def band(self, alpha: float) -> tuple[Array, Array]:
-        """Cover all the bounds, since a curve can lie at the lower here and at the upper there."""
+        """Return a band that covers all the bounds, since a curve can touch either at any point."""
         if len(self.unbounded) == 1:
             return self.pointwise(alpha)
         return self._at(self.draws.to_own(self._bands.reference(1).critical_value(alpha)))
@@ -91,9 +94,9 @@ def _covariance(fit: Fit, cause: Cause, cells: Sequence[Trimmed]) -> Array:
     for cell, own in enumerate(cells):
         size = own.influence.size
         influences.append(own.influence)
-        loading = np.eye(size + 1, size + _OF_EVERYONE)
+        loading = np.eye(size + 1, size + _OF_FULL_SAMPLE)
         loading[:size, size : size + _SIDES] = own.by_side.T
-        loading[size] = np.eye(size + _OF_EVERYONE)[-1]
+        loading[size] = np.eye(size + _OF_FULL_SAMPLE)[-1]
         if (of_full_sample := cause.influence(cell)) is None:
             loading = loading[:, :size]
         else:
@@ -104,17 +107,18 @@ def _covariance(fit: Fit, cause: Cause, cells: Sequence[Trimmed]) -> Array:
     for own, block in zip(cells, consecutive_slices(list(map(len, loadings))), strict=True):
         of_bounds = slice(block.start + ARMS, block.stop - 1)
         cov[of_bounds, of_bounds] += own.guarded(cov[of_bounds, of_bounds])
-    return np.asarray(block_diag(cov, cause.apart_cov) if len(cause.apart_cov) else cov)
+    return np.asarray(block_diag(cov, cause.density_cov) if len(cause.density_cov) else cov)
 
 
 def _in_order(by_cell: Sequence[Array]) -> Array:
-    """Put all the cells' lower bounds before their upper ones."""
+    """Put the lower bounds of all outcomes and groups before their upper bounds."""
     halves = [np.split(own, 2) for own in by_cell]
     return np.vstack([half[end] for end in (0, 1) for half in halves])
 
 
 @sound_arithmetic()
 def estimate_limits(fit: Fit, cause: Cause) -> Limits:
+    """Estimate the bounds, and draw them under normal errors in the shares and the contrasts."""
     index = fit.fitted.index
     check_entries(2 * index.size * fit.draws.count, PUSHED_DRAWS)
     numbers = with_progress(range(fit.description.cell_count), "Trimming")

@@ -188,7 +188,7 @@ def plot_bounds(fit: Fit, band: pd.DataFrame, ax: Any) -> "Figure":
 def plot_shares(
     fit: Fit, rows: pd.DataFrame, position: int, marks: dict[str, float], side: str, ax: Any
 ) -> "Figure":
-    """Draw the limits of the effect at a ``position``, which ``rows`` has for each share."""
+    """Plot one effect's bounds against the share of sorters. ``rows`` has a row for each share."""
     sheet = Canvas(ax)
     (own,) = sheet.axes
     index = fit.effect.index

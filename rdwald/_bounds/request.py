@@ -1,4 +1,4 @@
-"""What ``bounds()`` was asked, and the fits for which that has a sound theory."""
+"""The arguments of ``bounds()``, and the fits to which the bounds apply."""
 
 from dataclasses import dataclass
 from typing import get_args

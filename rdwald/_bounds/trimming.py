@@ -1,4 +1,4 @@
-"""One cell's two distributions, with a share trimmed from the top or the bottom of each.
+"""The two potential outcomes' distributions, with a share trimmed from the top or the bottom.
 
 Trimming the share t from the top leaves the quantiles Q(u (1 - t)), and from the bottom
 Q(t + u (1 - t)). Arrays over the *ends* have the top first.
@@ -37,10 +37,10 @@ _NEARLY_ALL = 1 - 1e-9
 
 
 class Distributions:
-    """The outcomes of the compliers who are observed, in each arm.
+    """The distributions of the two potential outcomes, among compliers whose outcome is observed.
 
-    The window has only the observed rows. So its weights on each side are multiplied by the share
-    that is ``observed`` there, which gives the contrasts over all the rows.
+    The window lacks the missing outcomes. So its weights on each side are multiplied by the share
+    that is ``observed`` there, which gives the contrasts over the full sample.
     """
 
     def __init__(self, window: Window, observed: Array) -> None:
@@ -51,7 +51,7 @@ class Distributions:
         self.scale = observed[self.is_above.astype(int)]
         self.weights = window.local.weights * self.scale
         self.signs = np.sign(window.arm_changes)
-        # The observed compliers in each arm, as a share of all the rows.
+        # The observed compliers for each potential outcome, as a share of the full sample.
         self.masses = self.signs * [self.weights[arm.rows].sum() for arm in window.arms]
         if self.masses.min() <= 0:
             raise RDError(
@@ -67,13 +67,13 @@ class Distributions:
 
 
 class Trimmed(ABC):
-    """What means and quantiles share. Their errors are those of some contrasts.
+    """Trimmed means or quantiles of one outcome and group, whose errors are those of contrasts.
 
-    The contrasts are each arm's mass, and then each bound's, by arm, end and point.
+    The contrasts are the two ``masses``, and then the bounds', by potential outcome, end and point.
     """
 
     influence: Influence
-    by_side: Array  # each side's part in each contrast, before its share of observed rows
+    by_side: Array  # each side's part in each contrast, before scaling by its observed share
 
     def __init__(self, distributions: Distributions, shares: Array) -> None:
         self.distributions = distributions
@@ -81,16 +81,16 @@ class Trimmed(ABC):
 
     @abstractmethod
     def guarded(self, cov: Array) -> Array:
-        """Return what the covariance of the bounds' contrasts lacks, where rows are too few."""
+        """Return what to add to the covariance of the bounds' contrasts, in a small sample."""
 
     @abstractmethod
     def values(self, arm: int, end: int, shares: Array, errors: Array) -> Array:
-        """Return an arm's trimmed mean or quantiles, as points by draws of the share and errors."""
+        """Return a potential outcome's trimmed mean or quantiles, as points by draws."""
 
     def bounds(self, shares: Array, errors: Array) -> Array:
         """Return the lower bounds and then the upper ones, with a column for each draw.
 
-        ``shares`` are arms by draws, and ``errors`` are the bounds' contrasts by draws.
+        ``shares`` are potential outcomes by draws, and ``errors`` are contrasts by draws.
         """
         errors = errors.reshape(ARMS, ENDS, -1, errors.shape[1])
         held = np.minimum(shares, _NEARLY_ALL)
@@ -107,7 +107,7 @@ class Trimmed(ABC):
 
 
 class TrimmedMeans(Trimmed):
-    """At a given share, a trimmed mean has the influence of the outcome cut off at its quantile."""
+    """Trimmed means. At a given share, each has the influence of the winsorized outcome."""
 
     def __init__(self, distributions: Distributions, shares: Array) -> None:
         super().__init__(distributions, shares)
@@ -140,7 +140,7 @@ class TrimmedMeans(Trimmed):
         return np.asarray(np.kron(np.diag(by_arm), np.ones((ENDS, ENDS))))
 
     def values(self, arm: int, end: int, shares: Array, errors: Array) -> Array:
-        """The estimate itself moves by what trimming does to its rearranged distribution."""
+        """Return the plain mean, plus what trimming changes in the rearranged distribution's."""
         function = self.distributions.functions[arm]
         whole = function.integral(np.ones(1), 1)
         kept = whole - function.integral(shares, 1) if end else function.integral(1 - shares, 1)
@@ -152,7 +152,7 @@ def _levels(levels: Array, shares: Array, end: int) -> Array:
 
 
 def _moments(window: Window, crossings: Sequence[Crossing], levels: Array) -> Steps:
-    """Return each arm's indicator, and then 1{Y <= quantile} - level at each of its levels."""
+    """Return 1{D = d}, and then 1{D = d} (1{Y <= Q_d(t)} - t) at each level t, for d = 0 and 1."""
     ranks = []
     for arm, crossing in zip(window.arms, crossings, strict=True):
         ranks.append(
@@ -169,7 +169,7 @@ def _moments(window: Window, crossings: Sequence[Crossing], levels: Array) -> St
 
 
 class TrimmedQuantiles(Trimmed):
-    """The errors of the share and of the distribution function both move the level."""
+    """Trimmed quantiles. The errors of the share and of the CDF both move the quantile level."""
 
     def __init__(self, distributions: Distributions, shares: Array, levels: Array) -> None:
         super().__init__(distributions, shares)
@@ -190,10 +190,10 @@ class TrimmedQuantiles(Trimmed):
         self.by_side = sums.reshape(2, -1) @ table
 
     def guarded(self, cov: Array) -> Array:
-        """Put tied rows in random order, and raise a variance towards that of an indicator.
+        """Return the covariance that mass points add, and a rise towards an indicator's variance.
 
-        As in the pushed band, it goes all the way where rows are few, and elsewhere by the share of
-        noncompliers.
+        As in the simulated percentile band, the rise goes all the way where observations are few.
+        Elsewhere it is scaled by the share of noncompliers.
         """
         distributions = self.distributions
         window = distributions.window
@@ -227,7 +227,7 @@ class TrimmedQuantiles(Trimmed):
 
 
 class TrimmedAverages(TrimmedQuantiles):
-    """Averages of the quantiles over a grid, which the same averages of their bounds bound."""
+    """Averages of trimmed quantiles over a grid, which bound the same averages of the effects."""
 
     def __init__(self, distributions: Distributions, shares: Array, averages: Averages) -> None:
         grid = grid_for(averages.span, averages.needed_levels)

@@ -18,7 +18,7 @@ from rdwald._methods.pushing import PushedArm
 
 
 class Averages(Functional):
-    """A functional whose effects are averages of the quantile effects over the levels."""
+    """A functional whose effects are weighted averages of the quantile effects."""
 
     in_outcome_units = True
     upward_sign = 1
@@ -27,11 +27,11 @@ class Averages(Functional):
 
     @abstractmethod
     def weights(self, grid: Array) -> Array:
-        """Return each average's weight on each stretch between two levels of a grid."""
+        """Return each average's weight on each interval of a grid of quantile levels."""
 
     @abstractmethod
     def weights_at_kink(self, levels: Array) -> Array:
-        """Return each average's weight on the effect at each fitted level."""
+        """Return each average's weight on the effect at each fitted quantile."""
 
     def evaluate(self, arm: PushedArm) -> Array:
         return arm.averages(self.weights(arm.grid.clip(*self.span)))
@@ -43,7 +43,7 @@ class Averages(Functional):
         return fit.design.target.in_outcome_units
 
     def worst_biases(self, fit: Fit, windows: Sequence[Window], grid: Array) -> Array | None:
-        """Average the quantile effects' worst biases, and add the first stages'."""
+        """Return the averages of the quantile effects' worst biases, and then the first stages'."""
         if fit.fitted.bias is None:
             return None
         middles = (grid[1:] + grid[:-1]) / 2

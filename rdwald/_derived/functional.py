@@ -1,4 +1,4 @@
-"""Effects on a functional of the compliers' two quantile functions, with pushed draws."""
+"""Effects on a functional of the compliers' two quantile functions, with simulated draws."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
@@ -42,17 +42,17 @@ from rdwald._warnings.calls import on_outermost
 from rdwald._warnings.gathering import gathered, inherited
 
 MAX_POINTS = 100  # of one functional
-_DIGITS = 12  # of the arms' values that count; their difference is rounded to these
+_DIGITS = 12  # significant ones, to which the difference between two values is rounded
 _SINGLE_ROUNDING = 1e-6  # a zero that was computed in single precision may be off by this share
 
 
 class Functional(DerivedQuantity):
-    """Numbers that are computed from one quantile function, and compared between the arms."""
+    """Numbers computed from a quantile function. The effect is treated minus untreated."""
 
     distributional = True
     has_draws = True
     points: Points
-    variance_slopes: Pair | None = None  # as in a cell's findings
+    variance_slopes: Pair | None = None  # as in CellFindings
 
     def __init__(self, arguments: Sequence[Any]) -> None:
         self.arguments = list(arguments)  # as a file holds them
@@ -60,22 +60,22 @@ class Functional(DerivedQuantity):
     @classmethod
     @abstractmethod
     def checked(cls, arguments: Any) -> Self:
-        """Build it from a user's argument."""
+        """Build the functional from a user's argument, which is checked."""
 
     @property
     def levels(self) -> list[Any]:
-        """Its points, as the levels of an axis."""
+        """The functional's points, as the levels of an axis."""
         return self.arguments
 
     @property
     def span(self) -> Pair:
-        """The quantiles between which it is computed."""
+        """The quantiles between which the functional is computed."""
         return 0.0, 1.0
 
     @property
     @abstractmethod
     def needed_levels(self) -> Array:
-        """The levels that must lie on the grid of the draws."""
+        """The quantile levels that must lie on the grid of the draws."""
 
     @property
     def tested_levels(self) -> Array:
@@ -83,14 +83,14 @@ class Functional(DerivedQuantity):
 
     @abstractmethod
     def evaluate(self, arm: PushedArm) -> Array:
-        """Return its values, as points by draws. One that is not defined is not finite."""
+        """Return the functional's values, as points by draws. An undefined one is not finite."""
 
     def divisor(self, untreated: PushedArm) -> Array | None:
-        """Return what the differences between the arms are divided by, if anything."""
+        """Return what the effects are divided by, if anything."""
         return None
 
     def not_for_negative_values(self) -> str | None:
-        """Name a part of it that needs an outcome without negative values, if one does."""
+        """Name a measure that is not defined for negative outcomes, if there is one."""
         return None
 
     def why_undefined(self, point: Any) -> str:
@@ -113,14 +113,14 @@ class Functional(DerivedQuantity):
         return False
 
     def _without_arms(self, fit: Fit, index: Index, also: str = "") -> Fit:
-        """Derive the effects from a fit that lacks the compliers' distributions, or refuse."""
+        """Derive the effects without the compliers' distributions, or raise an error."""
         raise RDError(
             f"{self.call}() needs the compliers' two distributions, and so a jump, a binary "
             f"treatment and estimand='quantile' or 'cdf'{also}."
         )
 
     def derive(self, fit: Fit) -> Fit:
-        """Estimate the effects in the fit's cells, combined as its own effects are."""
+        """Estimate the effects in each outcome and group, and combine them as the fit does."""
         if not self.in_outcome_units:
             fit.refuse_exponentiated(f"{self.call}()")
         if fit.derivation is not None:
@@ -150,7 +150,7 @@ class Functional(DerivedQuantity):
 
 
 def _without_detrending(fit: Fit) -> Fit | None:
-    """Refit, if detrending took an outcome below zero that is never negative itself.
+    """Refit without detrending, if that took a nonnegative outcome below zero. Else return None.
 
     A measure such as Atkinson's is not defined for those values, which the outcome cannot have.
     """
@@ -170,13 +170,13 @@ def ratio(numerator: Array, denominator: Array) -> Array:
 
 
 def _difference(untreated: Array, treated: Array, unit: Array) -> Array:
-    """Subtract the arms' values and round, so that equal values give exactly zero."""
+    """Return treated minus untreated, rounded so that equal values give exactly zero."""
     with np.errstate(invalid="ignore"):
         return np.asarray(np.round((treated - untreated) / unit, _DIGITS) * unit + 0.0)
 
 
 class _CellEffects:
-    """One cell's effects on a functional."""
+    """The effects on a functional in one outcome and group, with their draws."""
 
     def __init__(self, functional: Functional, window: Window, grid: Array) -> None:
         self._functional = functional
@@ -217,7 +217,7 @@ class _CellEffects:
         return sample
 
     def resting_on_tails(self, sample: Array) -> Array:
-        """Mark the effects that an arm's few outermost rows move by much of a standard error."""
+        """Mark the effects that a few extreme observations move by much of a standard error."""
         low, high = np.quantile(sample, [0.25, 0.75], axis=1)
         limit = tuning.TAIL_INFLUENCE * (high - low) / NORMAL_IQR
         level = min(tuning.OUTERMOST_ROWS / min(self._window.rows), 0.5)
@@ -255,7 +255,7 @@ def _check_sign(fit: Fit, functional: Functional) -> None:
 
 
 def _streams(fit: Fit) -> list[Array]:
-    """Return the sets of cells that each have a stream of draws: one for each independent group."""
+    """Return the sets of outcomes and groups to draw together: one for each independent group."""
     index = fit.description.cell_index
     if fit.settings.variance.ties_groups or fit.description.grouping.overlaps:
         return [np.arange(index.size)]
@@ -316,6 +316,7 @@ def derived_fit(
 
 @sound_arithmetic()
 def pushed(fit: Fit, functional: Functional, index: Index) -> Fit:
+    """Estimate the effects on a functional, with draws for the simulated percentile band."""
     check_entries(fit.draws.count * index.size, PUSHED_DRAWS)
     windows = fit.statistics.cells(f"{functional.call}()").windows
     _check_sign(fit, functional)

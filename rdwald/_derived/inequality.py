@@ -45,7 +45,7 @@ def _measure_in_words(name: str) -> str:
 
 
 def _at_checked_levels(quantile: Callable[[Any], Array], levels: Any) -> Array:
-    """The ends 0 and 1 are a sample's extremes. They may only close a grid, as for an integral."""
+    """Evaluate a quantile function inside (0, 1). The sample extremes may only close a grid."""
     if isinstance(levels, float) and 0 < levels < 1:
         return quantile(levels)
     values = np.asarray(levels, dtype=float)

@@ -27,7 +27,7 @@ class _Shares(Points):
 
 
 class Lorenz(Functional):
-    """The share of the outcome's total that the lowest share of the units holds."""
+    """The share of the outcome's total that the lowest share p of units holds, at each p."""
 
     call = "lorenz"
     name = "Lorenz curve"

@@ -35,7 +35,7 @@ class _Ranges(Points):
 
 
 def _line_weights(levels: Array, low: float, high: float) -> Array:
-    """Return weights that average, from low to high, the line through the effects at the levels."""
+    """Return weights that average the linearly interpolated effects from ``low`` to ``high``."""
     points = np.unique(levels.clip(low, high))
     hats = np.array([np.interp(points, levels, unit) for unit in np.eye(len(levels))])
     return np.asarray((hats[:, 1:] + hats[:, :-1]) / 2 @ np.diff(points) / (high - low))

@@ -59,7 +59,7 @@ class _Quantiles(Functional):
 
 
 class Scaled(DerivedQuantity):
-    """What a scaled mean and a scaled curve have in common."""
+    """Effects divided by the untreated compliers' standard deviation, mean or quantile."""
 
     call = "scaled"
     is_relative = True
@@ -116,7 +116,7 @@ class Scaled(DerivedQuantity):
 
 
 class ScaledCurve(Scaled, Functional):
-    """Quantile effects or their averages. Each pushed draw is divided by its own divisor."""
+    """Scaled quantile effects or their averages. Each draw is divided by its own divisor."""
 
     upward_sign = 1
     why_not_homogeneous = None
@@ -167,14 +167,14 @@ class ScaledCurve(Scaled, Functional):
         return "it is not clearly above zero, so a percentage of it says nothing. Use scaled('sd')"
 
     def derive(self, fit: Fit) -> Fit:
-        """``fit`` may already be smoothed or in ranges, since only its rows are used."""
+        """Return the scaled result. ``fit`` may be a derived one, as only its windows are used."""
         self._check_fit(fit)
         index = fit.description.cell_index.crossed(self.points.axis, self.levels)
         return pushed(fit.divisible(), self, index)
 
 
 class ScaledMean(Scaled):
-    """The mean effect, by the delta method, or with Fieller's set where the base is low."""
+    """The scaled mean effect, with Fieller's set where it is a percentage of an imprecise mean."""
 
     def __init__(self, scale: object) -> None:
         super().__init__(scale, MEAN)

@@ -26,12 +26,12 @@ _ROUNDING = 1e-7  # a standard deviation this small beside the untreated outcome
 
 class Divisor(NamedTuple):
     value: float
-    error: Array  # a column whose contrast has the same error
-    low_base: float | None = None  # the t ratio of a mean that is too low for the delta method
+    error: Array  # a variable g whose contrast w'g has the divisor's error, to first order
+    low_base: float | None = None  # the t statistic of a mean that is too low for the delta method
 
 
 def _untreated_weights(window: Window) -> Array:
-    """The untreated compliers' mean of any g is the contrast of g times these."""
+    """Return a = -(1 - D) / w'D, so that w'(a g) is the untreated compliers' mean of any g."""
     return np.where(window.treated, 0.0, -1 / window.first_stage)
 
 
@@ -53,11 +53,10 @@ def hundredth_of_mean(window: Window) -> Divisor:
 
 
 def standard_deviation(window: Window) -> Divisor:
-    """Take that of the rearranged distribution, as for a curve, which is never negative.
+    """Return the standard deviation of the untreated compliers' rearranged distribution.
 
-    A trend would add noise to the squares, and is taken out. Where many observations share a value,
-    that would sort them by the running variable, and rearranging would then move mass to other
-    values. So the trend is then left in.
+    A trend would add noise to the squares, and is taken out. With a mass point it stays in, since
+    detrending would spread the tied values, and rearranging would then move their mass.
     """
     if window.local.smoother.order and not has_mass_point(window):
         window = window.detrended()
@@ -72,12 +71,12 @@ def standard_deviation(window: Window) -> Divisor:
 
 
 def _linear_term(window: Window, values: Array, divisor: Divisor) -> Array:
-    """A change a over a divisor s errs by (the error of a - a / s times that of s) / s."""
+    """Return the linearisation of a / s, whose error is (da - (a / s) ds) / s."""
     return np.asarray((window.y - values * divisor.error) / divisor.value)
 
 
 def scaled_effect(window: Window, divisor: Divisor) -> Estimate:
-    """Estimate it by the delta method. It is still a ratio to the first stage."""
+    """Estimate w'Y / s by the delta method. It is yet to be divided by the first stage."""
     effect = mean_effect(window)
     values = effect.values / divisor.value
     estimate = with_influence(window, values, [_linear_term(window, values, divisor)], ratio=True)
@@ -87,7 +86,7 @@ def scaled_effect(window: Window, divisor: Divisor) -> Estimate:
 
 
 def _terms_of_ratio(window: Window, divisor: Divisor) -> Estimate:
-    """Return a percentage's numerator, with its influence and that of its denominator.
+    """Return a percentage's numerator, with the influence of both numerator and denominator.
 
     For a low base they are 100 w'Y and -w'[(1 - D) Y], from which the first stage has cancelled.
     """

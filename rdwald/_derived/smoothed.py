@@ -1,4 +1,4 @@
-"""The quantile effect, averaged over neighbouring levels."""
+"""The quantile effect, averaged over neighbouring quantiles."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -19,7 +19,7 @@ _STRETCHES_AT_KINK = 400
 
 
 class Smoothed(Averages):
-    """At the level t, the level u has the weight phi((Phi^-1(u) - Phi^-1(t)) / width)."""
+    """Averages in which quantile u has the weight phi((Phi^-1(u) - Phi^-1(t)) / width) at t."""
 
     call = "smoothed"
     name = "smoothed quantile"
@@ -66,14 +66,18 @@ class Smoothed(Averages):
         )
 
     def weights(self, grid: Array) -> Array:
-        """Over the normal scores of u, the kernel times their own density is a normal density."""
+        """Return the kernel's mass on each interval of the grid.
+
+        In z = Phi^-1(u) it is normal, with mean Phi^-1(t) / k and variance width^2 / k, where
+        k = 1 + width^2.
+        """
         shrinkage = 1 + self.smoothing**2
         centres = ndtri(self.tested_levels)[:, None] / shrinkage
         masses = np.diff(ndtr((ndtri(grid) - centres) * np.sqrt(shrinkage) / self.smoothing))
         return np.asarray(masses / masses.sum(axis=1, keepdims=True))
 
     def weights_at_kink(self, levels: Array) -> Array:
-        """Average the line through the fitted effects, from the first level to the last."""
+        """Return weights that smooth the linearly interpolated effects, within their range."""
         if len(levels) == 1:
             raise RDError("At a kink, smoothed() averages the fitted effects, and there is one.")
         grid = np.linspace(levels[0], levels[-1], _STRETCHES_AT_KINK + 1)

@@ -1,4 +1,4 @@
-"""The change at the cutoff in the share of rows that lack a value which the fit needs."""
+"""The jump at the cutoff in the share of observations that lack a value which the fit needs."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from rdwald._inputs.full_sample import IN_DONUT, LACKING, statuses_of
 
 
 def units_of(dataset: Dataset, group: int) -> Array:
-    """Number a group's rows in the full sample, so that windows can tell which rows they share."""
+    """Number a group's observations in the full sample, to tell which ones windows share."""
     if (units := dataset.full_sample[group].units) is not None:  # the groups overlap
         return units
     start = sum(map(len, dataset.full_sample[:group]))
@@ -41,7 +41,7 @@ def _share_at_cutoff(window: Window, index: int) -> float:
 
 
 class MissingShares:
-    """Each cell's change in the share, above less below, at the fit's own bandwidths."""
+    """The jump in the missing share, right minus left, at each outcome and group's bandwidths."""
 
     def __init__(self, design: Design, dataset: Dataset, settings: Settings) -> None:
         corrected = settings.corrected()
@@ -52,8 +52,8 @@ class MissingShares:
         estimates = [mean_effects(window, window.y) for window in self.windows]
         joint = combine(dataset.description.cell_index, self.windows, estimates)
         self.changes = joint.values
-        # Where few rows lack a value, the estimated variance is often near zero. It is raised to
-        # what it would be if the two sides had the same share.
+        # Where few values are missing, the estimated variance is often near zero. It is raised to
+        # p (1 - p) w'w, which holds if the two sides have the same share p.
         shares = np.array([np.average(each.y, weights=each.local.kernel) for each in self.windows])
         least = (
             shares
@@ -64,7 +64,7 @@ class MissingShares:
         self.df = min(min(each.df, each.local.effective_rows) for each in self.windows)
 
     def shares(self, cell: int) -> Pair:
-        """Return the share just below the cutoff, and that just above it."""
+        """Return the missing shares just below and just above the cutoff."""
         return _share_at_cutoff(self.windows[cell], 0), _share_at_cutoff(self.windows[cell], 1)
 
 
@@ -73,7 +73,7 @@ def has_lacking_rows(dataset: Dataset) -> bool:
 
 
 def on_unseen_rows(dataset: Dataset) -> str:
-    """Return a sentence on the rows that no share of missing values can count, if there are any."""
+    """Return a sentence on the observations that no missing share can count, if there are any."""
     if count := dataset.description.unseen:
         return (
             f"The {count:,} incomplete observations that lack a group, a cluster or a positive "

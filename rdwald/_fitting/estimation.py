@@ -40,11 +40,11 @@ from rdwald._inputs.rounding import snapped
 from rdwald._methods.woodruff import SHIFTED_QUANTILES
 from rdwald._version import __version__
 
-_ROUNDING = 1e-8  # of a row's weight before the covariates' adjustment
+_ROUNDING = 1e-8  # of an observation's weight before the covariates' adjustment
 
 
 def _snapped_to_given_numbers(design: Design, dataset: Dataset, plan: Plan) -> Dataset:
-    """Put the rows that meet a given bandwidth or threshold, but for rounding, exactly at it."""
+    """Move values that equal a given bandwidth or threshold, but for rounding, exactly onto it."""
     bandwidths = plan.bandwidths
     given = [each for each in (bandwidths.h, bandwidths.b) if isinstance(each, tuple)]
     samples = list(dataset.samples)
@@ -74,7 +74,7 @@ def _points(estimand: Estimand, outcome: OutcomeWindows) -> Array:
 def _effects(
     estimand: Estimand, description: Description, windows: Sequence[Window], points: Sequence[Array]
 ) -> Joint:
-    """Estimate every cell's effects. ``points`` has an entry for each outcome."""
+    """Estimate the effects in every outcome and group. ``points`` has an entry for each outcome."""
     index = description.cell_index
     axis = None if estimand.grid is None else estimand.grid.axis
     cell_points = [points[outcome] for outcome in index.codes(OUTCOME)]
@@ -87,7 +87,7 @@ def _effects(
 def _tail_df(outcome: OutcomeWindows, thresholds: Array) -> float:
     """Return the degrees of freedom for the default thresholds of an outcome with few values.
 
-    They can lie far out in a tail, where an indicator's variance rests on the few rows beyond.
+    They can lie far out in a tail, where an indicator's variance rests on few observations.
     """
     if outcome.options.points is not None and not outcome.options.rare_points:
         return np.inf
@@ -108,7 +108,7 @@ def _weight_inside(window: Window) -> float | None:
 
 
 def _singletons(window: Window) -> int:
-    """Count the rows within the main bandwidth that the covariates leave without any weight."""
+    """Count the observations within the main bandwidth that the covariates leave no weight."""
     local = window.local
     if not local.adjustment.count:
         return 0
@@ -200,10 +200,10 @@ def _settings(plan: Plan, outcomes: Sequence[OutcomeWindows], bounds: Curvature 
 def _statistics_now(
     estimand: Estimand, cells: Cells, automatic: Automatic
 ) -> dict[Statistic[Any], Any]:
-    """Compute what the default band needs of windows that are too large to keep."""
+    """Compute the default band's statistics now, if the windows are too large to keep."""
     if cells.are_small or not estimand.of_arm_quantiles:
         return {}
-    # Woodruff's table costs little, since its errors were needed to choose the method.
+    # Woodruff's table costs little, since its standard errors were needed to choose the method.
     wanted = dict.fromkeys([SHIFTED_QUANTILES, *automatic.effect.statistics])
     return {statistic: statistic.compute(cells) for statistic in wanted}
 
@@ -211,7 +211,7 @@ def _statistics_now(
 def _with_fallback_bounds(
     design: Design, dataset: Dataset, plan: Plan, windows: Sequence[Window]
 ) -> Plan | None:
-    """Decide to allow for bias, where a fit reaches across a gap and the trend bends."""
+    """Return a plan with the bias-aware fallback, if there is curvature and a gap at the cutoff."""
     if not plan.request.watches_gaps:
         return None
     may_drop = plan.request.may_drop_correction

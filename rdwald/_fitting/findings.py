@@ -1,4 +1,4 @@
-"""Facts about the rows inside the main bandwidth: of each cell, and of a whole fit."""
+"""Facts about the observations within the main bandwidth, by outcome and group and in total."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,20 +20,20 @@ class CellFindings:
     clusters: tuple[int, ...]  # in each way
     df: float | None  # None for normal critical values
     indicator_df: float  # for contrasts of indicators, whose variance is poorly estimated
-    atom: float  # the largest atom's mass, or zero where none matters
+    atom: float  # the size of the largest mass point, or zero where none matters
     is_blurred: bool  # whether detrending would have blurred a mass point, and was left out
     values: int | None  # how many the outcome has, where they are few
     reason_against_density: str | None
     weight: float | None  # the sum of the sampling weights, if there are any
-    singletons: int  # rows that their own fixed effect explains, and that so tell nothing
-    covariate_error: bool  # whether the errors allow for that of the covariates' coefficients
-    lags: int | None  # of serial correlation, where the errors allow for it
+    singletons: int  # observations that their own fixed effect explains, and so tell nothing
+    covariate_error: bool  # whether standard errors allow for estimated covariate coefficients
+    lags: int | None  # of serial correlation, where the standard errors allow for it
     ignores_bias_in_gap: bool  # whether it reaches across a wide gap, and allows for no bias there
     warnings: tuple[Caution, ...] = ()
     detrended_mass: float = 0.0  # of a mass point or a floor that was detrended on request
     spread: Spread | None = None  # along the moderator, where groups overlap
-    dependent_set: int = 0  # cells with different numbers share no row or cluster
-    # The t ratio of an untreated mean that effects are a percentage of, where it is low.
+    dependent_set: int = 0  # different sets share no observation or cluster
+    # The t statistic of an untreated mean that effects are a percentage of, where it is low.
     low_base: float | None = None
     # The least and the greatest change in the log of the outcome's variance for a unit of effect.
     variance_slopes: tuple[float, float] | None = None
@@ -54,7 +54,7 @@ class Findings:
     atom: float
     is_blurred: bool
     cells: tuple[CellFindings, ...]
-    warnings: tuple[Caution, ...] = ()  # the cells' too, each with its outcome and group
+    warnings: tuple[Caution, ...] = ()  # with those of each outcome and group, which they name
 
     @classmethod
     def of(

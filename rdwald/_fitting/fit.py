@@ -43,7 +43,7 @@ class Combination:
     """A weighted sum over the groups, the outcomes or both."""
 
     name: str
-    weights: Array  # for each cell
+    weights: Array  # for each outcome and group
     is_slope: bool = False  # whether it is just the change for each unit of a covariate
     axes: tuple[str, ...] = (GROUP,)
 
@@ -53,7 +53,7 @@ def summed_axes(combination: Combination | None) -> tuple[str, ...]:
 
 
 class DerivedQuantity(Quantity, ABC):
-    """What the effects of a derived result are on, such as ranges. It makes them from a fit."""
+    """The quantity of a derived result, such as ranges, and how to derive it from a fit."""
 
     call: ClassVar[str]  # the method of RDResults, and the name in a file
     by_call: ClassVar[dict[str, type["DerivedQuantity"]]] = {}  # every kind that files can name
@@ -67,22 +67,22 @@ class DerivedQuantity(Quantity, ABC):
         """Return the derived result of a fit, or of any refit of it."""
 
     def in_same_units(self, mean: "Fit") -> "Fit":
-        """Return a fit of the mean effect as it goes beside this result."""
+        """Return a fit of the mean effect in the units of this result."""
         return mean
 
     @property
     @abstractmethod
     def tested_levels(self) -> Array:
-        """The levels that stand for the fit's quantiles in rank tests."""
+        """The quantiles that stand for the fit's own in rank tests."""
 
     @abstractmethod
     def record(self) -> dict[str, Any]:
-        """Return its arguments as JSON can hold them."""
+        """Return the quantity's arguments in a form that JSON can hold."""
 
     @classmethod
     @abstractmethod
     def from_record(cls, record: dict[str, Any]) -> Self:
-        """Build it from a file's record, which may be damaged."""
+        """Build the quantity from a file's record, which may be damaged."""
 
 
 def with_cell_names(points: Sequence[str], index: Index) -> list[str]:
@@ -104,15 +104,17 @@ def compared_levels(effects: Index, derivation: DerivedQuantity | None) -> Array
 
 @dataclass(frozen=True)
 class Fit:
+    """Everything that a result holds. Its bands and tests are computed on demand."""
+
     design: Design
     dataset: Dataset
     settings: Settings
     rules: Rules
     findings: Findings
     automatic: Automatic
-    fitted: Joint  # each cell's effects
+    fitted: Joint  # the effects in each outcome and group
     statistics: Statistics
-    identifies_arms: bool  # whether each cell has the compliers' two distributions
+    identifies_arms: bool  # whether the compliers' two distributions are identified
     combination: Combination | None  # reported in place of the fitted effects
     derivation: DerivedQuantity | None
     release: str  # of rdwald, which made the estimates
@@ -157,7 +159,7 @@ class Fit:
         return () if OUTCOME in self.summed_axes else self.description.outcomes
 
     def with_outcomes_apart(self) -> "Fit":
-        """Undo any sum over the outcomes, for a check that concerns each one's rows."""
+        """Undo any sum over the outcomes, for a check that concerns each one's observations."""
         return replace(self, combination=None) if OUTCOME in self.summed_axes else self
 
     @property
@@ -166,12 +168,12 @@ class Fit:
 
     @property
     def has_curves(self) -> bool:
-        """Whether any cell has more than one effect."""
+        """Whether any outcome and group has more than one effect."""
         return self.fitted.index.size > self.description.cell_count
 
     @property
     def draws(self) -> Draws:
-        """The draws with the least degrees of freedom of any cell."""
+        """The draws with the least degrees of freedom of any outcome and group."""
         request = self.settings.request
         return Draws(request.n_boot, request.seed, self.findings.df or np.inf, self.rules)
 
@@ -204,11 +206,11 @@ class Fit:
         return [self.findings.cells[cell] for cell in self.description.cells_of(outcome)]
 
     def divisible(self) -> "Fit":
-        """Return the fit in a form that has each cell's own findings, as its parts need."""
+        """Return the fit with the findings of each outcome and group, which old files lack."""
         return self
 
     def estimates(self, joint: Joint, degrees: Degrees | None = None, **kind: bool) -> Estimates:
-        """Describe some estimates of each cell, which are combined as this fit's effects are."""
+        """Wrap estimates for each outcome and group, to be combined as this fit's effects are."""
         levels = self.levels
         return Estimates(
             cells=joint,
@@ -250,7 +252,7 @@ class Fit:
         if not (self._is_comparable_with_mean and self.statistics.can_give(MEAN_EFFECTS)):
             return None
         joint = self.statistics[MEAN_EFFECTS]
-        if self.fitted.bias is None:  # it may be a part of a fit in which other cells have bounds
+        if self.fitted.bias is None:  # it may be a part of a fit whose other parts bound curvature
             joint = replace(joint, bias=None)
         evidence = Evidence([], has_atoms=False, summed=self.summed_axes)
         automatic = choose(self.design, MEAN, self.description, joint, evidence, self.rules)
@@ -278,7 +280,7 @@ class Fit:
         joint = self.statistics[ARM_CDFS]
         share = 1.0
         if self.settings.smoother.guards_rare_events and self.findings.cells[0].lags is not None:
-            share = 0.5  # HAC counts the times, and an arm has half
+            share = 0.5  # HAC counts the periods, and each potential outcome has half
         estimates = self.estimates(joint, self._indicator_degrees(share))
         return Analysis(estimates, self.automatic.arm_ratios)
 
@@ -293,7 +295,7 @@ class Fit:
         return Analysis(self.estimates(joint, self._arm_degrees()), self.automatic.arm_ratios)
 
     def _arm_degrees(self) -> Degrees:
-        """An arm's mean rests on one side, and so has half of Satterthwaite's count for a jump."""
+        """Return the potential means' degrees of freedom: half a jump's, as each uses one side."""
         cells = self.findings.cells
         has_cluster_df = self.settings.variance.clustered and cells[0].lags is None
         if has_cluster_df or not self.settings.smoother.guards_rare_events:
@@ -307,7 +309,7 @@ class Fit:
 
     @property
     def means(self) -> Means | None:
-        """What goes with a mean effect, where this fit has it."""
+        """The conventional estimate and the potential means, where this fit has them."""
         if self.estimand.has_means and self.statistics.can_give(MEANS):
             return self.statistics[MEANS]
         return None
@@ -382,7 +384,7 @@ class Fit:
         return tuple(with_cell_names(self._point_labels(), self.effect.index))
 
     def all_statistics(self) -> dict[Statistic[Any], Any]:
-        """Compute every statistic of the rows that the fit's results can ask for."""
+        """Compute every statistic of the observations that the fit's results can ask for."""
         wanted: list[Statistic[Any]] = []
         if self.estimand.has_means:
             wanted.append(MEANS)

@@ -109,7 +109,7 @@ def dimensions(fit: Fit, method: Method | None = None) -> dict[str, str]:
 
 
 def require_like_outcomes(fit: Fit) -> None:
-    """Refuse a fit that has no outcomes to compare, or has them at different points."""
+    """Raise an error unless the fit has several outcomes, all at the same points."""
     index = fit.effect.index
     if OUTCOME not in index.axes:
         raise RDError("across='outcomes' does not apply: this fit has one outcome.")
@@ -130,7 +130,7 @@ def _why_no_homogeneity(fit: Fit) -> str:
 
 
 def _check_across(fit: Fit, across: object, method: Method | None) -> dict[str, str]:
-    """Return the axes that are meant."""
+    """Return the axes that ``across`` names, or the default one."""
     if across is not None:
         across = check_choice("across", across, get_args(Across))
     if across == "outcomes":

@@ -21,7 +21,7 @@ def term_names(names: Iterable[str]) -> str:
 
 
 def check_identified(local: LocalContrast, description: Description, cell: int) -> None:
-    """Refuse covariates that can make the jump by themselves, and a constant outcome."""
+    """Raise an error if covariates can make the jump by themselves, or the outcome is constant."""
     if local.adjustment.absorbing:
         what = "kink" if local.smoother.derivative else "jump"
         names = [*description.covariates, " or ".join(own.name for own in description.absorbed)]
@@ -39,7 +39,7 @@ def check_identified(local: LocalContrast, description: Description, cell: int) 
 
 
 def check_levels_repeat(dataset: Dataset) -> None:
-    """Refuse fixed effects that have a level for every row, which no bandwidth can mend."""
+    """Raise an error for fixed effects with one observation in each category."""
     description = dataset.description
     for cell, sample in enumerate(dataset.samples):
         for column, factor in enumerate(description.absorbed):

@@ -21,7 +21,7 @@ Power: TypeAlias = Callable[[Array], float]  # takes one true value for each eff
 
 _FURTHEST = 1e6  # standard errors; an effect that is not detected there never is
 _PRECISION = 1e-9  # of a detectable effect, in standard errors
-_FLAT = 0.1  # an error below this share of its curve's largest marks a floor or a ceiling
+_FLAT = 0.1  # a standard error below this share of its curve's largest marks a floor or a ceiling
 _NODES = 201  # of the quadrature over one estimate's error
 _LEAST_PERCENT = -100 + 1e-9
 _MOST_GROWTH = 0.25  # of the treated outcome's variance; it takes a power of 0.80 to about 0.75
@@ -35,13 +35,14 @@ def _at_worst(effects: Array, bias: Array | None) -> Array:
 
 
 def _beyond(ratios: Array, df: float) -> Array:
-    """Return the chance that each ratio exceeds one, once its divisor is an estimated error."""
+    """Return P(ratio / s > 1), where s^2 is chi-square(df) / df, as for an estimated variance."""
     if df == np.inf:
         return ratios > 1
     return np.asarray(chdtr(df, df * ratios**2))
 
 
 def _of_one_ratio(shift: float, limit: float, df: float) -> float:
+    """Return P(|Z + shift| > limit s), the power of one t test, with s as in ``_beyond``."""
     if df == np.inf:
         return float(ndtr(shift - limit) + ndtr(-shift - limit))
     errors = np.linspace(-8, 8, _NODES)
@@ -50,7 +51,7 @@ def _of_one_ratio(shift: float, limit: float, df: float) -> float:
 
 
 def _any_beyond(ratios: Array, draws: Draws) -> Array:
-    """Return the chance that any of a draw's ratios, which are a column, exceeds one.
+    """Return the chance that any ratio in a column exceeds one, with estimated standard errors.
 
     Estimates with different degrees of freedom are taken to have independent standard errors.
     """
@@ -61,6 +62,7 @@ def _any_beyond(ratios: Array, draws: Draws) -> Array:
 
 
 def _of_normal_errors(wald: Wald, alpha: float) -> Power:
+    """Return the power of a Wald band: exact for one effect, and simulated for several."""
     margins = wald.band(alpha)[1] - wald.values
     df = wald.draws.df
     if len(margins) == 1 and wald.se[0]:
@@ -80,7 +82,7 @@ def _of_normal_errors(wald: Wald, alpha: float) -> Power:
 
 
 def _of_reduced_form(analysis: Analysis, alpha: float) -> Power:
-    """Inversion tests zero by the reduced form, whose variance depends on the true effect."""
+    """Return the Anderson-Rubin power: the reduced form's, with the true effect's variance."""
     joint = analysis.joint
     draws = analysis.estimates.draws
     size = joint.index.size
@@ -95,6 +97,7 @@ def _of_reduced_form(analysis: Analysis, alpha: float) -> Power:
 
 
 def _of_pushed_errors(analysis: Analysis, method: BandMethod, alpha: float) -> Power:
+    """Return the power of a band that keeps its shape, and moves by the simulated errors."""
     estimates = analysis.joint.effects
     lower, upper = analysis.inference(method).band(alpha)
     errors = estimates - pushed_sample(analysis.estimates)  # each draw stands for a possible truth
@@ -134,7 +137,7 @@ def power_of_effects(fit: Fit, method: BandMethod | None, alpha: float) -> Power
 
 
 def check_common_effect(fit: Fit) -> None:
-    """Refuse a curve that lies partly on a floor, such as the zeros of earnings."""
+    """Raise an error for a curve that lies partly on a floor, such as the zeros of earnings."""
     errors, units = fit.analysis.delta.se, fit.effect.index.units
     is_flat = units.reduce(np.minimum, errors) < _FLAT * units.reduce(np.maximum, errors)
     if fit.findings.atom and fit.estimand.has_draws and is_flat.any():
@@ -167,7 +170,7 @@ def least_detected(analysis: Analysis, power: Power, wanted: float, signs: Array
     unit = float(analysis.delta.se[signs != 0].max()) or 1.0
 
     def shortfall(size: float) -> float:
-        """A simulated power rises in steps. None may be a root, lest the search stop within it."""
+        """Return the power that is lacking. It is never 0, lest the search stop on a flat step."""
         return wanted - power(size * unit * signs) or -_PRECISION
 
     if shortfall(0.0) <= 0:

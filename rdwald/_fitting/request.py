@@ -34,8 +34,8 @@ class Request:
     n_boot: int
     seed: int
     curvature: Curvature | None = None
-    watches_gaps: bool = False  # whether to allow for bias automatically, beside a gap and a bend
-    may_drop_correction: bool = False  # whether that allowance then replaces the bias correction
+    watches_gaps: bool = False  # whether the automatic bias-aware fallback may apply
+    may_drop_correction: bool = False  # whether that fallback then replaces the bias correction
 
     @classmethod
     def default(cls, design: Design) -> "Request":
@@ -56,7 +56,7 @@ class Request:
         return replace(self, smoother=replace(self.smoother, **changes))
 
     def with_curvature(self, curvature: Curvature, design: Design) -> "Request":
-        """Ask for bounds. A CDF's given bound is on the CDF itself, which is then not detrended."""
+        """Add bounds on curvature. A bound given for a CDF turns its default detrending off."""
         check_fit_under_bound(self.smoother, self.bandwidths.rule)
         groups = len(curvature.limits) // len(self.outcomes)
         outcomes = []
@@ -74,7 +74,7 @@ class Request:
         return replace(self.variance, repaired_together=repaired_together)
 
     def smoothers(self, drops_correction: Sequence[bool]) -> list[Smoother]:
-        """Return each cell's smoother."""
+        """Return the smoother of each outcome and group."""
         uncorrected = replace(self.smoother, bias_correction=False)
         return [uncorrected if drops else self.smoother for drops in drops_correction]
 
@@ -92,7 +92,7 @@ class OutcomePlan(OutcomeOptions):
     """One outcome's options, with the reasons for those that the data settled."""
 
     is_blurred: bool = False  # whether detrending is off because it would blur a mass point
-    rare_points: bool = False  # whether they were default ones, with few observations beyond some
+    rare_points: bool = False  # whether the points are defaults with few observations beyond some
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A fit's request with what the rows decided, and the windows that these give."""
+"""A fit's request with what the data decided, and the windows that these give."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -49,10 +49,10 @@ class Settings:
     request: Request
     h: Pairs
     b: Pairs
-    detrend: tuple[bool, ...]  # for each cell
+    detrend: tuple[bool, ...]  # for each outcome and group
     curvature: Curvature | None  # with every bound settled
-    drops_correction: tuple[bool, ...]  # for each cell, whether the bias-aware fallback replaced it
-    inherits_bandwidths: bool = False  # whether they are those of a fit of something else
+    drops_correction: tuple[bool, ...]  # whether the bias-aware fallback replaced each correction
+    inherits_bandwidths: bool = False  # whether they were selected for another fit
     repaired_together: int | None = None  # the terms of a sum that share a two-way repair
 
     def of_window(self, cell: int) -> WindowSettings:
@@ -65,7 +65,7 @@ class Settings:
 
     @property
     def smoother(self) -> Smoother:
-        """What the cells have in common. It corrects the bias if any cell does."""
+        """The smoother that outcomes and groups share. It corrects the bias if any of them does."""
         return max(self.smoothers, key=lambda each: each.bias_correction)
 
     @property

@@ -13,7 +13,7 @@ from rdwald._estimands.window import Window
 
 
 def _slope(values: Array, weights: Array) -> float:
-    """Return the derivative of the variance's logarithm in the mean."""
+    """Return d log(variance) / dm = 1 / (m - low) - 1 / (high - m), at the weighted mean m."""
     mean = weights @ values / weights.sum()
     below, above = mean - values.min(), values.max() - mean
     least = np.ptp(values) * weights.max() / weights.sum()  # as if one observation differed

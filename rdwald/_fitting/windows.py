@@ -39,12 +39,12 @@ class OutcomeWindows:
 
     options: OutcomePlan  # with ``detrend`` settled
     windows: list[Window]
-    atoms: list[float]  # the mass of the largest that matters
-    detrended_masses: list[float]  # of an atom or a floor that was detrended on request
+    atoms: list[float]  # the size of the largest mass point that matters
+    detrended_masses: list[float]  # of a mass point or a floor that was detrended on request
 
 
 class _Builder:
-    """Selects bandwidths and builds windows, one outcome at a time."""
+    """The selection of bandwidths and the building of windows, one outcome at a time."""
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class _Builder:
         self._group_bins: dict[int, list[Bins]] = {}
 
     def _bins(self, cell: int) -> list[Bins]:
-        """Bin a cell's running values. Outcomes that have all of a group's rows share them."""
+        """Bin the running variable. Outcomes that have all of a group's observations share bins."""
         sample = self._samples[cell]
         group = self._description.group_of(cell)
         if not self._description.outcomes or len(sample) < self._description.sizes[group]:
@@ -111,7 +111,7 @@ class _Builder:
         return overlap and is_shared and not self._trend_bounds
 
     def _select_on_all_rows(self, outcome: int, options: OutcomePlan) -> list[Selected]:
-        """Select once for groups that overlap, with each row taken once. A thin one widens its own.
+        """Select one bandwidth on the union of overlapping groups. A small group widens its own.
 
         Each group's own estimate of the curvature is noisy, and their mean gives a narrow window.
         """
@@ -192,6 +192,7 @@ class _Builder:
     def _settle_trend(
         self, options: OutcomePlan, windows: list[Window], atoms: list[float]
     ) -> OutcomeWindows:
+        """Detrend as asked. By default, do so unless there is a mass point or it does harm."""
         none = [0.0] * len(windows)
         if options.detrend is False or (options.detrend is None and any(atoms)):
             return OutcomeWindows(replace(options, detrend=False), windows, atoms, none)
@@ -235,7 +236,7 @@ def outcome_windows(
     smoothers: Sequence[Smoother],
     trend_bounds: Curvature | None,
 ) -> list[OutcomeWindows]:
-    """``trend_bounds`` are the bounds on curvature in ``plan``, with none left to the data."""
+    """Build each outcome's windows. ``trend_bounds`` are the plan's bounds, all filled in."""
     builder = _Builder(design, dataset, plan, smoothers, trend_bounds)
     outcomes = enumerate(with_progress(plan.outcomes, "Outcomes"))
     if not isinstance(plan.bandwidths.h, str):

@@ -1,4 +1,4 @@
-"""Anderson and Rubin's (1949) inference for effects that are ratios."""
+"""Anderson and Rubin's (1949) weak-instrument-robust inference for effects that are ratios."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -10,13 +10,13 @@ from rdwald._base.aliases import Array
 from rdwald._inference.base import Test
 from rdwald._inference.bias import biased_tail, last_accepted
 from rdwald._inference.draws import Draws, Reference, correlation_root
-from rdwald._inference.inversion import NestedBands, Radius
+from rdwald._inference.inversion import CriticalValue, NestedBands
 from rdwald._inference.joint import Joint
 from rdwald._inference.wald import Wald
 
 
 class Sets(NamedTuple):
-    """Each effect's set of accepted values. The whole line lies between -inf and inf."""
+    """Each effect's confidence set: an interval, two rays or the whole line (-inf to inf)."""
 
     low: Array
     high: Array
@@ -24,7 +24,7 @@ class Sets(NamedTuple):
 
 
 class AndersonRubin(NestedBands):
-    """Keeps each effect t at which (a - t b)^2 <= r^2 var(a - t b), for the ratio a / b."""
+    """The effects t at which (a - t b)^2 <= c^2 var(a - t b), for a ratio a / b."""
 
     def __init__(self, joint: Joint, draws: Draws) -> None:
         assert joint.first_stage_of is not None
@@ -39,9 +39,9 @@ class AndersonRubin(NestedBands):
         self._covariance = joint.cov[rows, stage] - joint.effects * self._stage_variance
         self._references: dict[int, Reference] = {}
 
-    def sets(self, radius: Radius) -> Sets:
-        """Solve a u^2 + 2 b u - r^2 v <= 0, where u is the effect less its estimate."""
-        square = radius * radius
+    def sets(self, critical: CriticalValue) -> Sets:
+        """Return the sets at a critical value, by solving a quadratic in t less its estimate."""
+        square = critical * critical
         a = self._divisor**2 - square * self._stage_variance
         b = square * self._covariance
         discriminant = b * b + a * square * self._variance
@@ -55,12 +55,12 @@ class AndersonRubin(NestedBands):
     def confidence_sets(self, alpha: float) -> Sets:
         return self.sets(self.draws.to_own(self.reference(0).critical_value(alpha)))
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
-        sets = self.sets(radius)
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
+        sets = self.sets(critical)
         return np.where(sets.between, sets.low, -np.inf), np.where(sets.between, sets.high, np.inf)
 
     def _candidates(self) -> list[Array]:
-        """Return effects at which to take the moments' correlation: a weak estimate may be wild."""
+        """Return the t at which to take the correlation of a - t b. A weak estimate may be wild."""
         effects = self.joint.effects
         if len(effects) == 1 or not self._stage_variance.any():
             return [effects]
@@ -84,6 +84,7 @@ class AndersonRubin(NestedBands):
         return self._references[tails]
 
     def _widest_reference(self, tails: int) -> Reference:
+        """Return the null distribution with the largest maxima over the candidate correlations."""
         references = [self.draws.reference(root, tails) for root in self._roots]
         maxima = [each.maxima for each in references if each.maxima is not None]
         if not maxima:
@@ -91,7 +92,7 @@ class AndersonRubin(NestedBands):
         return Reference(np.max(maxima, axis=0), self.draws.df, tails)
 
     def no_effect(self, sign: int) -> Test:
-        """Test the reduced form, unless the direction of the effect matters."""
+        """Test for no effect by the reduced form, or by the band if the test is one-sided."""
         zero = np.zeros(self.joint.index.size)
         if sign:
             return self.excludes(zero, sign)
@@ -99,14 +100,14 @@ class AndersonRubin(NestedBands):
 
 
 class BiasAwareAndersonRubin(AndersonRubin):
-    """The sets of Noack and Rothe (2024), in which a - t b has a worst bias of A + |t| B.
+    """Anderson-Rubin sets in which a - t b has the worst bias A + |t| B.
 
-    On each side of the estimate, the effects that are accepted form an interval if the set is
-    bounded. Where it is not, its hull is the whole line, and that stands for it.
+    One effect has the set of Noack and Rothe (2024). A band keeps each t at which |a - t b| is at
+    most that bias plus c standard errors. An unbounded set is reported as the whole line.
     """
 
     def _moments(self, offsets: Array) -> tuple[Array, Array, Array]:
-        """Return the size, the error and the worst bias of a - t b, at t less the estimate."""
+        """Return |a - t b|, its standard error and its worst bias, at t = estimate + offsets."""
         variance = self._variance - offsets * (
             2 * self._covariance - offsets * self._stage_variance
         )
@@ -114,7 +115,10 @@ class BiasAwareAndersonRubin(AndersonRubin):
         return np.abs(offsets * self._divisor), np.sqrt(np.maximum(variance, 0)), bias
 
     def _hull(self, accepts: Callable[[Array, Array, Array], Array]) -> tuple[Array, Array]:
-        """Bisect on the angle whose tangent is the distance from the estimate, in ``scale``."""
+        """Return the least and the greatest accepted t, by bisecting on arctan(offset / scale).
+
+        On each side of the estimate, the accepted t form an interval if the set is bounded.
+        """
         zero = np.zeros((2, len(self._divisor)))
         _, se, bias = self._moments(zero)
         scale = np.array([[-1.0], [1.0]]) * (se + bias) / np.abs(self._divisor)
@@ -129,8 +133,8 @@ class BiasAwareAndersonRubin(AndersonRubin):
         is_unbounded = (accepts_angle(right_angle) & (scale != 0)).any(axis=0)
         return np.where(is_unbounded, -np.inf, lower), np.where(is_unbounded, np.inf, upper)
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
-        return self._hull(lambda size, se, bias: size <= bias + radius * se)
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
+        return self._hull(lambda size, se, bias: size <= bias + critical * se)
 
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
         df = self.draws.each_df
@@ -146,6 +150,7 @@ class BiasAwareAndersonRubin(AndersonRubin):
         return Sets(lower, upper, np.ones(len(lower), dtype=bool))
 
     def _of_moments(self, value: Array) -> Wald:
+        """Return Wald inference on the moments a - t b, at t = ``value``."""
         effects = np.broadcast_to(value, len(self._divisor))
         moments = self.joint.values - effects * self._divisor
         bias = self.joint.moment_bias(effects)

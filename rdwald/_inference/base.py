@@ -1,4 +1,4 @@
-"""What the bands and tests of every method offer."""
+"""The interfaces of every method's tests, confidence intervals and bands."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -28,12 +28,14 @@ class Component(NamedTuple):
 
 
 class Test(NamedTuple):
+    """A test statistic with its null distribution."""
+
     statistic: float
     reference: NullDistribution
     components: tuple[Component, ...] = ()
     driver: str | None = None  # the name of the component that holds the most evidence
     null: str | None = None  # in words, where it is not the usual one
-    details: Details = ()  # the rows of a table of what a check found
+    details: Details = ()  # the rows of a table of a check's findings
 
 
 class Tests(ABC):
@@ -53,20 +55,20 @@ class Tests(ABC):
 
 
 class Intervals(ABC):
-    """Inference on each effect alone. Limits are a pair of arrays: the lower and the upper."""
+    """Pointwise inference. Confidence intervals are a pair of arrays: lower and upper ends."""
 
     @property
     @abstractmethod
     def pvalues(self) -> Array:
-        """Each effect's two-sided p-value for zero, which goes with its pointwise limits."""
+        """Each effect's two-sided p-value for zero, which agrees with its confidence interval."""
 
     @abstractmethod
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        """Return limits that hold for each effect alone."""
+        """Return each effect's own confidence interval."""
 
 
 class ChosenIntervals(Intervals):
-    """Each effect has the interval that its code chooses."""
+    """Confidence intervals from several methods. ``codes`` picks one for each effect."""
 
     def __init__(self, choices: Sequence[Intervals], codes: Array) -> None:
         self._choices = choices
@@ -89,23 +91,23 @@ class Inference(Tests, Intervals):
     @property
     @abstractmethod
     def radii(self) -> Array:
-        """Each effect's distance from zero beyond any bias, in the band's units, with its sign."""
+        """Each effect's t statistic: the least critical value whose band holds zero, signed."""
 
     @abstractmethod
     def radius_draws(self) -> list[Iterable[Array]]:
-        """Return draws of the radii's sizes under the null, in blocks of effects by draws.
+        """Return null draws of the absolute t statistics, in blocks of effects by draws.
 
-        There is one set for each correlation that the radii may have, and none if they lack draws.
+        There is one set for each correlation that they may have, and none if they cannot be drawn.
         """
 
     @abstractmethod
     def reference(self, sign: int) -> Reference:
-        """Return the distribution of the least radius at which the band holds the truth."""
+        """Return the distribution of the least critical value at which the band holds the truth."""
 
     @abstractmethod
     def least_signed(self, sign: int) -> Test:
-        """Test by the effect that has a sign least clearly, for evidence that all have it."""
+        """Test against all effects having a sign, by the least t statistic (Berger 1982)."""
 
     @abstractmethod
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]:
-        """Return limits that hold for all the effects at once."""
+        """Return the uniform confidence band, which covers all the effects at once."""

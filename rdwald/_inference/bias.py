@@ -11,13 +11,13 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._inference.draws import Reference, upper_tail
-from rdwald._inference.inversion import NestedBands, Radius
+from rdwald._inference.inversion import CriticalValue, NestedBands
 
 _BISECTIONS = 52
 
 
 def last_accepted(accepts: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Bisect between values that are accepted and values that are not, all at once."""
+    """Return the edge of each accepted set, by bisecting from ``low`` (accepted) to ``high``."""
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         is_accepted = accepts(middle)
@@ -27,7 +27,7 @@ def last_accepted(accepts: Callable[[Array], Array], low: Array, high: Array) ->
 
 
 def biased_tail(size: Array, se: Array, bias: Array, df: Array | float) -> Array:
-    """Return the probability that an error with this bias is as large as ``size``."""
+    """Return P(|bias + se T| >= size), where T has the t distribution with ``df``."""
     scale = np.where(se > 0, se, 1.0)
     tails = upper_tail((size - bias) / scale, df) + upper_tail((size + bias) / scale, df)
     return np.asarray(np.where(se > 0, tails, size <= bias))
@@ -41,7 +41,7 @@ def biased_margin(se: Array, bias: Array, alpha: float, df: Array | float) -> Ar
 
 @dataclass(frozen=True)
 class BiasedRatio:
-    """The null distribution of an absolute t ratio whose mean is ``bias``."""
+    """The null distribution of |T + bias|, where ``bias`` is in standard errors."""
 
     bias: float
     df: float
@@ -54,15 +54,15 @@ class BiasedRatio:
 
 
 class Widened(NestedBands):
-    """Other bands, with each limit moved out by its effect's worst bias."""
+    """Confidence bands with both ends moved outwards by each effect's worst bias."""
 
     def __init__(self, bands: NestedBands, bias: Array) -> None:
         self._bands = bands
         self._bias = bias
         self.draws = bands.draws
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
-        lower, upper = self._bands.limits(radius)
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
+        lower, upper = self._bands.limits(critical)
         return lower - self._bias, upper + self._bias
 
     def reference(self, sign: int) -> Reference:
@@ -71,8 +71,8 @@ class Widened(NestedBands):
     def radius_draws(self) -> list[Iterable[Array]]:
         return self._bands.radius_draws()
 
-    def pointwise_radius(self, alpha: float) -> float:
-        return self._bands.pointwise_radius(alpha)
+    def pointwise_critical_value(self, alpha: float) -> float:
+        return self._bands.pointwise_critical_value(alpha)
 
-    def pointwise_pvalue(self, radius: float) -> float:
-        return self._bands.pointwise_pvalue(radius)
+    def pointwise_pvalue(self, statistic: float) -> float:
+        return self._bands.pointwise_pvalue(statistic)

@@ -1,4 +1,4 @@
-"""Bands for linear combinations of effects, from the effects' own inverted bands."""
+"""Bands for linear combinations of effects, from the effects' own nested bands."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +8,12 @@ import numpy as np
 from rdwald._base.aliases import Array
 from rdwald._inference.draws import Reference, without_rounding
 from rdwald._inference.index import LinearMap
-from rdwald._inference.inversion import NestedBands, Radius, next_tabulated, tabulated_radii
+from rdwald._inference.inversion import (
+    CriticalValue,
+    NestedBands,
+    critical_value_grid,
+    next_tabulated,
+)
 
 _DECIMALS = 9  # of a dependence, so that rounding does not choose among equal ones
 
@@ -20,10 +25,10 @@ def combined(whole: NestedBands, by: LinearMap) -> NestedBands:
 
 
 def _greatest_sum(tables: Array, radii: Array) -> Array:
-    """Maximise a sum of terms that grow with their radii, as those radii cover a ball.
+    """Return the maximum of sum_g f_g(t_g) over sum_g t_g^2 <= r^2, at each radius r.
 
-    ``tables`` are terms by rows by radii. Halves are joined in turn, so that rounding the radii up
-    does not pile up.
+    ``tables`` holds the rising f_g, as terms by combinations by radii. Halves are joined in turn,
+    so that rounding the radii up does not pile up.
     """
     if len(tables) == 1:
         return np.asarray(tables[0])
@@ -42,16 +47,16 @@ def _finite_sizes(terms: Array) -> Array:
 
 
 class Ball(NestedBands):
-    """The range of each combination as its terms' t ratios cover the ball sum(t^2) <= r^2.
+    """The range of each combination as its terms' t statistics cover the ball sum(t^2) <= c^2.
 
-    The radius bounds that norm over all the combinations. So the band is valid however the effects
-    depend on their ratios, as in steps. Every combination has the same number of terms.
+    The critical value c bounds that norm over all the combinations. So the band holds even where
+    quantiles move in steps. Every combination has the same number of terms.
     """
 
     def __init__(self, whole: NestedBands, by: LinearMap) -> None:
         self._whole = whole
         self.draws = replace(whole.draws, own_df=None)  # each term has its own
-        self._radii = tabulated_radii(*self.draws.rules.combined_radii)
+        self._radii = critical_value_grid(*self.draws.rules.combined_radii)
         count = len(by.matrix)
         _, columns = np.nonzero(by.matrix)
         self._terms = columns.reshape(count, -1).T  # terms by combinations
@@ -67,13 +72,14 @@ class Ball(NestedBands):
         sizes = _finite_sizes(ends).sum(axis=(0, 1))
         return without_rounding(lower, sizes), without_rounding(upper, sizes)
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
         lower, upper = self._table
         rows = np.arange(len(lower))
-        columns = next_tabulated(self._radii, radius)
+        columns = next_tabulated(self._radii, critical)
         return lower[rows, columns], upper[rows, columns]
 
     def _reference(self, combinations: Array) -> Reference:
+        """Return the null distribution of the largest norm among some combinations."""
         terms = self._terms[:, combinations]
         signs = np.sign(self._weights[:, combinations])
 
@@ -95,7 +101,7 @@ class Ball(NestedBands):
 
     @cached_property
     def _pointwise(self) -> Reference:
-        """The reference of the combination whose terms err together most."""
+        """The null distribution of the norm, for the combination whose terms are most dependent."""
         root = self._whole.moment_roots()[0]
         summed = (np.sign(self._weights) * root[self._terms]).sum(axis=0)
         dependence = np.square(summed).sum(axis=1)
@@ -106,11 +112,11 @@ class Ball(NestedBands):
     def reference(self, sign: int) -> Reference:
         return self._uniform
 
-    def pointwise_radius(self, alpha: float) -> float:
+    def pointwise_critical_value(self, alpha: float) -> float:
         return self._pointwise.critical_value(alpha)
 
-    def pointwise_pvalue(self, radius: float) -> float:
-        return self._pointwise.pvalue(radius)
+    def pointwise_pvalue(self, statistic: float) -> float:
+        return self._pointwise.pvalue(statistic)
 
 
 class Projection(NestedBands):
@@ -122,29 +128,29 @@ class Projection(NestedBands):
         self.draws = replace(whole.draws, own_df=None)  # each term has its own
         self._term_count = max(int(np.count_nonzero(by.matrix, axis=1).max()), 1)
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
-        radii = np.broadcast_to(radius, self._by.index.size)
-        limits = np.empty((2, len(radii)))
-        for each in np.unique(radii):
-            rows = radii == each
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
+        critical = np.broadcast_to(critical, self._by.index.size)
+        limits = np.empty((2, len(critical)))
+        for each in np.unique(critical):
+            rows = critical == each
             limits[:, rows] = _range_over(self._by.matrix[rows], *self._whole.own_limits(each))
         return limits[0], limits[1]
 
     def reference(self, sign: int) -> Reference:
         return self._whole.reference(0)
 
-    def pointwise_radius(self, alpha: float) -> float:
-        """Take Bonferroni's bound over the terms of one combination, but never beyond the band."""
-        bound = self._whole.pointwise_radius(alpha / self._term_count)
+    def pointwise_critical_value(self, alpha: float) -> float:
+        """Return Bonferroni's critical value for one combination's terms, or the band's if less."""
+        bound = self._whole.pointwise_critical_value(alpha / self._term_count)
         return min(bound, self.reference(0).critical_value(alpha))
 
-    def pointwise_pvalue(self, radius: float) -> float:
-        bound = self._term_count * self._whole.pointwise_pvalue(radius)
-        return min(bound, self.reference(0).pvalue(radius))
+    def pointwise_pvalue(self, statistic: float) -> float:
+        bound = self._term_count * self._whole.pointwise_pvalue(statistic)
+        return min(bound, self.reference(0).pvalue(statistic))
 
 
 def _range_over(matrix: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """Return the least and the greatest image of a box, whose sides may be infinite."""
+    """Return the range of ``matrix @ x`` over lower <= x <= upper, which may be infinite."""
     rows, columns = np.nonzero(matrix)
     ends = matrix[rows, columns] * np.array([lower, upper])[:, columns]
     least = np.bincount(rows, ends.min(axis=0), len(matrix))

@@ -1,4 +1,4 @@
-"""The degrees of freedom of each cell's estimates, and of sums over the cells."""
+"""The degrees of freedom of each outcome and group's estimates, and of sums over them."""
 
 from dataclasses import dataclass
 
@@ -12,14 +12,14 @@ from rdwald._inference.joint import Joint
 
 @dataclass(frozen=True)
 class Degrees:
-    """``draws`` have the least degrees of freedom of any cell."""
+    """The degrees of freedom of each outcome and group. ``draws`` has the least of them."""
 
     draws: Draws
-    of_cells: Array | None = None  # or None where all are to have that least
-    dependent_sets: Array | None = None  # a number for each cell; sets share no row or cluster
+    of_cells: Array | None = None  # None where all take the least
+    dependent_sets: Array | None = None  # labels; different sets share no observation or cluster
 
     def of(self, index: Index) -> Draws:
-        """Return the draws for estimates that each belong to one cell."""
+        """Return the draws for estimates that each belong to one outcome and group."""
         if self.of_cells is None:
             return self.draws
         return self.draws.with_own_df(self.of_cells[index.cells])

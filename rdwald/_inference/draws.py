@@ -1,7 +1,7 @@
 """Gaussian draws from a covariance, and the distribution of their maximum.
 
 Given the data, the multiplier bootstrap of Chiang, Hsu and Sasaki (2019) is exactly normal with the
-estimates' covariance. So it is drawn from that covariance, at a cost that is free of the rows.
+estimates' covariance. So it is drawn from that covariance, at a cost that does not grow with n.
 """
 
 from collections.abc import Callable, Iterator
@@ -25,11 +25,11 @@ _SPARSE_SHARE = 0.05  # of entries that are not zero, below which a sparse produ
 _ROUNDING = 1e-11  # of a sum, beside its terms
 _WHOLE = 1e-9  # a count of draws this near a whole number is that number
 _USUAL_Z = 1.96
-_LEAST_TAIL = 1e-100  # a smaller probability stands for this one where t ratios are converted
+_LEAST_TAIL = 1e-100  # a floor on tail probabilities, in converting t statistics
 
 
 def _stream(seed: int) -> np.random.RandomState:
-    """NumPy never changes this stream, so a saved result keeps its bands."""
+    """Return a random stream that NumPy never changes, so that a saved result keeps its bands."""
     return np.random.RandomState(np.random.PCG64(seed))
 
 
@@ -43,7 +43,7 @@ def standard_errors(cov: Array) -> Array:
 
 
 def studentize(values: Array, se: Array) -> Array:
-    """Return ``values / se``. A value known without error is zero, or infinitely far from it."""
+    """Return ``values / se``. With a standard error of zero, that is 0 or infinite."""
     exact = np.where(values == 0, 0.0, np.copysign(np.inf, values))
     return np.asarray(np.divide(values, se, out=exact, where=se > 0))
 
@@ -60,7 +60,7 @@ def _symmetric_root(matrix: Array) -> Array:
 
 
 def correlation_root(cov: Array) -> Array:
-    """Return the symmetric root of the correlations, which has no arbitrary signs."""
+    """Return the symmetric square root of the correlation matrix, which has no arbitrary signs."""
     se = standard_errors(cov)
     inverse = np.divide(1.0, se, out=np.zeros(len(se)), where=se > 0)
     correlations = cov * inverse * inverse[:, None]
@@ -99,7 +99,7 @@ def upper_tail(t: Array | float, df: Array | float) -> Array:
 
 
 def equally_likely(t: Array | float, df: Array | float, other_df: Array | float) -> Array:
-    """Return the t ratios that have, with ``other_df``, the tail probabilities that ``t`` has."""
+    """Convert t statistics from ``df`` to ``other_df``, keeping their tail probabilities."""
     tails = np.maximum(upper_tail(np.abs(t), df), _LEAST_TAIL)
     is_normal = np.equal(other_df, np.inf)
     sizes = -np.where(is_normal, ndtri(tails), stdtrit(np.where(is_normal, 1.0, other_df), tails))
@@ -112,11 +112,11 @@ def tails_of(sign: int) -> int:
 
 @dataclass(frozen=True)
 class Reference:
-    """The null distribution of a largest t ratio, times ``scale``.
+    """The null distribution of the largest t statistic, times ``scale``.
 
-    ``maxima`` are sorted draws on the normal scale. Without them there is one ratio, whose
-    distribution is exact. No critical value falls below that of one ratio. Pickled tests hold this
-    class and its fields by name.
+    ``maxima`` are sorted draws on the normal scale. Without them there is one statistic, whose
+    distribution is exact. No critical value falls below that of one statistic. Pickled tests hold
+    this class and its fields by name.
     """
 
     maxima: Array | None
@@ -131,7 +131,7 @@ class Reference:
         return self.scale * student(z, self.df)
 
     def pvalue(self, statistic: float) -> float:
-        """Return (1 + exceedances) / (1 + draws), or one ratio's p-value if that is larger."""
+        """Return (1 + exceedances) / (1 + draws), or one statistic's p-value if that is larger."""
         ratio = studentize(np.array(statistic), np.array(self.scale))
         tail = float(upper_tail(float(ratio), self.df))
         pvalue = self.tails * tail
@@ -156,8 +156,8 @@ def draws_beyond(alpha: float, count: int) -> int:
 class Draws:
     """The one set of draws behind all of a fit's bands and tests, with the rules they follow.
 
-    Critical values and statistics are t ratios with ``df`` degrees of freedom. Where the estimates
-    have their ``own_df``, each one's ratio is converted to the one that is as likely with ``df``.
+    Critical values and t statistics have ``df`` degrees of freedom. Where the estimates have their
+    ``own_df``, each t statistic is converted to the one with the same tail probability at ``df``.
     """
 
     count: int
@@ -174,7 +174,7 @@ class Draws:
         return replace(self, df=most, own_df=None if own.min() == most else own)
 
     def least_within(self, parts: Partition) -> "Draws":
-        """Return the draws for contrasts within parts, each of which has its part's least."""
+        """Return the draws for contrasts, with the least degrees of freedom within each part."""
         if self.own_df is None:
             return self
         own = parts.reduce(np.minimum, self.own_df)[parts.codes]
@@ -193,17 +193,17 @@ class Draws:
         return t if self.own_df is None else equally_likely(t, self.df, self.own_df)
 
     def to_common(self, t: Array) -> Array:
-        """Convert each estimate's t ratio to the degrees of freedom of the critical values."""
+        """Convert each estimate's t statistic to the degrees of freedom of the critical values."""
         return t if self.own_df is None else equally_likely(t, self.own_df, self.df)
 
     def critical_t(self, alpha: float) -> float:
-        """Return the two-sided critical value of a single t ratio."""
+        """Return the two-sided critical value of a single t statistic."""
         return Reference(None, self.df).critical_value(alpha)
 
     def normals(self, width: int, least: int = 1) -> Iterator[Array]:
         """Yield blocks of standard normal deviates, with a row for each draw.
 
-        A block has at ``least`` so many draws. The deviates do not depend on how they are blocked.
+        A full block has ``least`` draws or more. The deviates do not depend on the blocks' size.
         """
         step = max(_BLOCK // width, least)
         if _BLOCK // width >= self.count:
@@ -230,7 +230,7 @@ class Draws:
         return (matrix @ block.T for block in self.normals(root.shape[1]))
 
     def reference(self, root: Array, tails: int = 2, scale: float = 1.0) -> Reference:
-        """Simulate the maximum over the rows of ``root``, none of which has a norm above one."""
+        """Return the distribution of the largest of ``root @ normals``. No variance exceeds 1."""
         if len(root) == 1:
             return Reference(None, self.df, tails, scale)
         measure = np.abs if tails == 2 else np.positive

@@ -1,6 +1,6 @@
 """Effects b on a logarithm, reported in percent as 100 (exp(b) - 1).
 
-That function rises, so confidence limits go through it, and tests keep their p-values.
+That function rises, so confidence intervals map through it, and tests keep their p-values.
 """
 
 from collections.abc import Iterable
@@ -90,7 +90,7 @@ class Exponentiated(ExponentiatedTests, Inference):
 
 
 class ExponentiatedWald(Exponentiated):
-    """The standard errors are the delta method's, and the t statistics are those of the logs."""
+    """Effects in percent, with the delta method's standard errors and the logs' t statistics."""
 
     def __init__(self, of_logs: Wald, percents: Joint) -> None:
         super().__init__(of_logs)

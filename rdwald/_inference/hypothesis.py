@@ -120,7 +120,7 @@ class HypothesisTest:
 
 
 def reported(test: Test, null: str, method: str) -> HypothesisTest:
-    """Return a test as users get it."""
+    """Return the public form of a test, with its p-value."""
     return HypothesisTest(
         statistic=test.statistic + 0.0,  # never a negative zero
         pvalue=test.reference.pvalue(test.statistic),
@@ -134,7 +134,7 @@ def reported(test: Test, null: str, method: str) -> HypothesisTest:
 
 
 def bonferroni(pvalues: Sequence[float], null: str) -> HypothesisTest:
-    """Test by the least p-value times their number. Those that are NaN do not count."""
+    """Return Bonferroni's test: the least p-value times their number, leaving out NaN."""
     known = [each for each in pvalues if not np.isnan(each)]
     reference = Reference(None, np.inf, 2 * max(len(known), 1))
     if not known:

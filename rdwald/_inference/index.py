@@ -25,7 +25,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Partition:
-    """Estimates in parts, which ``codes`` numbers from zero."""
+    """A division of the estimates into parts, which ``codes`` numbers from zero."""
 
     codes: Array
     axes: frozenset[str] = frozenset()  # along which a part's estimates differ, where it is known
@@ -43,7 +43,7 @@ class Partition:
         return np.bincount(self.codes)
 
     def reduce(self, operation: np.ufunc, values: Array) -> Array:
-        """Combine each part's values, and return one row for each part."""
+        """Reduce each part's values by ``operation``, and return one row for each part."""
         starts = self.sizes.cumsum() - self.sizes
         return np.asarray(operation.reduceat(values[self._order], starts))
 
@@ -78,7 +78,7 @@ class Index:
 
     @cached_property
     def cells(self) -> Array:
-        """Each estimate's cell: its outcome and its group, numbered in that order."""
+        """The number of each estimate's outcome and group, counting groups within outcomes."""
         return self.along(self.axes.keys() - {OUTCOME, GROUP}).codes
 
     @property
@@ -88,11 +88,11 @@ class Index:
 
     @property
     def cell_index(self) -> "Index":
-        """The index that has one estimate for each of this one's cells."""
+        """The index with one estimate for each outcome and group."""
         return cell_index(self.levels(OUTCOME), self.levels(GROUP))
 
     def points(self, name: str, cell: int) -> Array:
-        """Return the levels that one cell has on an axis."""
+        """Return the points that one outcome and group has on an axis."""
         axis = self.axes[name]
         return np.array([axis.levels[code] for code in np.unique(axis.codes[self.cells == cell])])
 
@@ -106,7 +106,7 @@ class Index:
         return Index(size, self._repeated(len(levels)) | {name: axis})
 
     def at_points(self, name: str, points: Sequence[Array]) -> "Index":
-        """Repeat each estimate for its cell's own points, which go on a new, innermost axis."""
+        """Repeat each estimate at the points of its outcome and group, on a new, innermost axis."""
         own_points = [points[cell] for cell in self.cells]
         levels, codes = np.unique(np.concatenate(own_points), return_inverse=True)
         axes = self._repeated(np.array([len(each) for each in own_points]))
@@ -134,7 +134,7 @@ class Index:
 
 
 def cell_index(outcomes: Sequence[Any], groups: Sequence[Any]) -> Index:
-    """Return an index with one estimate for each cell. There is no axis for what is empty."""
+    """Return an index with one estimate for each outcome and group. An empty list gets no axis."""
     index = Index(1, {})
     if outcomes:
         index = index.crossed(OUTCOME, outcomes)
@@ -145,7 +145,7 @@ def cell_index(outcomes: Sequence[Any], groups: Sequence[Any]) -> Index:
 
 @dataclass(frozen=True)
 class Selection:
-    """Some of a fit's cells, and the axes that no longer tell them apart."""
+    """Some of a fit's outcomes and groups, and the axes that no longer tell them apart."""
 
     cells: Array
     without: Collection[str]
@@ -153,14 +153,14 @@ class Selection:
 
 @dataclass(frozen=True)
 class LinearMap:
-    """New estimates, over ``index``, that are ``matrix`` times the old."""
+    """A matrix that turns estimates into new ones, and the ``index`` of the new ones."""
 
     matrix: Array
     index: Index
 
 
 def summed(index: Index, axes: Collection[str], weights: Array) -> LinearMap:
-    """Return the map that sums over the groups, outcomes or both, with a weight for each cell."""
+    """Return the map that sums along ``axes``, with a weight for each outcome and group."""
     parts = index.along(axes).codes
     matrix = np.zeros((parts.max() + 1, index.size))
     matrix[parts, np.arange(index.size)] = weights[index.cells]

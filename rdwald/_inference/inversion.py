@@ -1,4 +1,4 @@
-"""What all inverted bands share: a test is the least radius at which the band accepts."""
+"""Nested confidence bands, whose test statistic is the least critical value that accepts a null."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
@@ -12,58 +12,58 @@ from rdwald._inference.base import Inference, Test
 from rdwald._inference.draws import Reference, upper_tail
 from rdwald._inference.index import Partition
 
-Radius: TypeAlias = float | Array  # one for all the effects, or one for each
+CriticalValue: TypeAlias = float | Array  # one for all the effects, or one for each
 
-_ENDLESS = 1e12  # a radius beyond this is infinite
+_ENDLESS = 1e12  # a test statistic beyond this is infinite
 _FAR = 40.0  # and one beyond this has no p-value to speak of
-_FURTHEST_RADIUS = 600  # in a table
+_LARGEST_TABULATED = 600  # in a table
 _BISECTIONS = 32
-_SAME_RADIUS = 1e-9  # a radius this near a tabulated one is that one
+_SAME_VALUE = 1e-9  # a critical value this near a tabulated one is that one
 
 
-def tabulated_radii(step: float, even: int, growing: int) -> Array:
-    """Return radii from zero: ``even`` of them ``step`` apart, then ``growing`` further apart."""
+def critical_value_grid(step: float, even: int, growing: int) -> Array:
+    """Return critical values from 0: ``even`` at equal steps, then ``growing`` geometric ones."""
     steps = step * np.arange(even)
-    return np.concatenate([steps, np.geomspace(step * even, _FURTHEST_RADIUS, growing)])
+    return np.concatenate([steps, np.geomspace(step * even, _LARGEST_TABULATED, growing)])
 
 
-def next_tabulated(table: Array, radii: Radius) -> Array:
-    """Return the position of the least tabulated radius that is as large, or of the last."""
-    return np.asarray(np.minimum(np.searchsorted(table, radii - _SAME_RADIUS), len(table) - 1))
+def next_tabulated(table: Array, values: CriticalValue) -> Array:
+    """Return the position of the least tabulated value that is as large, or of the last."""
+    return np.asarray(np.minimum(np.searchsorted(table, values - _SAME_VALUE), len(table) - 1))
 
 
 class NestedBands(Inference):
-    """A family of nested bands, indexed by a radius in standard errors."""
+    """A family of nested confidence bands, one for each critical value."""
 
-    signed = False  # whether each limit can be passed only by a t ratio of one sign
+    signed = False  # whether only a t statistic of one sign can pass each end of the band
 
     @abstractmethod
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
-        """Return the band at a radius."""
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
+        """Return the band at a critical value."""
 
-    def own_limits(self, radius: Radius) -> tuple[Array, Array]:
-        """Return the band at a radius that is converted to each effect's degrees of freedom."""
-        return self.limits(self.draws.to_own(radius))
+    def own_limits(self, critical: CriticalValue) -> tuple[Array, Array]:
+        """Return the band at a critical value, converted to each effect's degrees of freedom."""
+        return self.limits(self.draws.to_own(critical))
 
     def moment_roots(self) -> list[Array]:
-        """Return roots of the correlations that the t ratios may have, if each effect has one."""
+        """Return roots of the t statistics' possible correlations, if each effect has just one."""
         return []
 
-    def pointwise_radius(self, alpha: float) -> float:
+    def pointwise_critical_value(self, alpha: float) -> float:
         return self.draws.critical_t(alpha)
 
-    def pointwise_pvalue(self, radius: float) -> float:
-        """Invert ``pointwise_radius``."""
-        return float(2 * upper_tail(radius, self.draws.df))
+    def pointwise_pvalue(self, statistic: float) -> float:
+        """Return the alpha at which ``statistic`` is the pointwise critical value."""
+        return float(2 * upper_tail(statistic, self.draws.df))
 
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
-        return self.own_limits(self.pointwise_radius(alpha))
+        return self.own_limits(self.pointwise_critical_value(alpha))
 
     def band(self, alpha: float, sign: int = 0) -> tuple[Array, Array]:
         return self.own_limits(self.reference(sign).critical_value(alpha))
 
-    def _holds_zero(self, radius: Radius) -> Array:
-        lower, upper = self.own_limits(radius)
+    def _holds_zero(self, critical: CriticalValue) -> Array:
+        lower, upper = self.own_limits(critical)
         return np.asarray((lower <= 0) & (upper >= 0))
 
     @cached_property
@@ -81,20 +81,21 @@ class NestedBands(Inference):
 
     @cached_property
     def pvalues(self) -> Array:
-        """For each effect, the level at which its pointwise interval leaves out zero."""
-        return np.array([self.pointwise_pvalue(radius) for radius in np.abs(self.radii)])
+        """For each effect, the least alpha at which its confidence interval leaves out zero."""
+        return np.array([self.pointwise_pvalue(t) for t in np.abs(self.radii)])
 
     def radius_draws(self) -> list[Iterable[Array]]:
         return [map(np.abs, self.draws.errors(root)) for root in self.moment_roots()]
 
     def least_signed(self, sign: int) -> Test:
-        """The statistic is the t ratio that has the same pointwise p-value as the least radius."""
+        """Test by the least signed statistic, as a t statistic with the same pointwise p-value."""
         least = float((sign * self.radii).min())
         size = min(self.draws.critical_t(self.pointwise_pvalue(abs(least))), abs(least))
         tails = self.reference(sign).tails
         return Test(float(np.sign(least) * size), Reference(None, self.draws.df, tails))
 
-    def _least_radius(self, accepts: Callable[[Array, Array], bool]) -> float:
+    def _least_critical_value(self, accepts: Callable[[Array, Array], bool]) -> float:
+        """Return the least critical value whose band ``accepts`` the null, by bisection."""
         if accepts(*self.limits(0.0)):
             return 0.0
         low = 0.0
@@ -118,7 +119,7 @@ class NestedBands(Inference):
         return self.no_effect(sign)
 
     def no_effect(self, sign: int) -> Test:
-        """Test for zero. A subclass may have a better test than the band's."""
+        """Test that every effect is zero. A subclass may have a better test than the band's."""
         return self.excludes(np.zeros(1), sign)
 
     def excludes(self, value: Array, sign: int) -> Test:
@@ -129,7 +130,7 @@ class NestedBands(Inference):
             high_enough = sign > 0 or np.all(value <= upper)
             return bool(low_enough and high_enough)
 
-        return Test(self._least_radius(holds_value), self.reference(sign))
+        return Test(self._least_critical_value(holds_value), self.reference(sign))
 
     def homogeneity(self, parts: Partition) -> Test:
         """Reject when no effect that is constant within each part fits inside the band."""
@@ -137,4 +138,4 @@ class NestedBands(Inference):
         def holds_constant(lower: Array, upper: Array) -> bool:
             return bool(np.all(parts.reduce(np.maximum, lower) <= parts.reduce(np.minimum, upper)))
 
-        return Test(self._least_radius(holds_constant), self.reference(0))
+        return Test(self._least_critical_value(holds_constant), self.reference(0))

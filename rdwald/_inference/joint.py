@@ -1,4 +1,4 @@
-"""Every cell's estimates with one covariance."""
+"""The estimates of every outcome and group, with their joint covariance."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,14 +14,14 @@ _ROUNDING = 1e-14  # a moment's variance this small beside its numerator's is ze
 
 @dataclass(frozen=True)
 class Joint:
-    """Values over an index, with the first stage of each window that they come from."""
+    """Estimates or their numerators, with the first stage of each outcome and group."""
 
     index: Index
     values: Array
     first_stage: Array
     cov: Array  # of the values, then the first stages
     first_stage_of: Array | None  # for ratios, the first stage that is to divide each value
-    bias: Array | None = None  # the worst of each value and first stage, where it is allowed for
+    bias: Array | None = None  # the worst bias of each value and first stage, if allowed for
 
     @property
     def is_ratio(self) -> bool:
@@ -37,7 +37,7 @@ class Joint:
 
     @cached_property
     def fvalues(self) -> Array:
-        """Each first stage's squared t ratio, which is infinite in a sharp design."""
+        """Each first stage's F statistic (its squared t), which is infinite in a sharp design."""
         variance = self.first_stage_variance
         fvalues = np.full(len(variance), np.inf)
         return np.asarray(np.divide(self.first_stage**2, variance, fvalues, where=variance > 0))
@@ -51,7 +51,7 @@ class Joint:
 
     @cached_property
     def effect_cov(self) -> Array:
-        """The delta method's covariance. A ratio t = a / b has the error of (a - t b) / b."""
+        """The effects' covariance. By the delta method, t = a / b varies as (a - t b) / b."""
         if self.first_stage_of is None:
             return self.value_cov
         divisor = self.first_stage[self.first_stage_of]
@@ -59,7 +59,7 @@ class Joint:
 
     @property
     def effect_bias(self) -> Array | None:
-        """Each effect's worst bias, by the delta method."""
+        """Each effect's worst bias. For t = a / b, the delta method gives (B_a + |t| B_b) / |b|."""
         if self.bias is None:
             return None
         if self.first_stage_of is None:
@@ -114,7 +114,7 @@ class Joint:
         )
 
     def mapped(self, by: LinearMap) -> "Joint":
-        """Combine the effects linearly, by the delta method, beside the same first stages."""
+        """Return linear combinations of the effects, with the delta method's covariance."""
         size = self.index.size
         effect_cov = by.matrix @ self.effect_cov @ by.matrix.T
         cross = by.matrix @ self.cov_with_first_stage

@@ -1,4 +1,4 @@
-"""Bands from the percentiles of draws of the estimates themselves."""
+"""Percentile confidence bands, from simulated draws of the estimates."""
 
 from collections.abc import Iterable
 
@@ -9,7 +9,7 @@ from rdwald._base.aliases import Array
 from rdwald._inference.base import Test
 from rdwald._inference.draws import Draws, Reference, tails_of
 from rdwald._inference.index import Partition
-from rdwald._inference.inversion import NestedBands, Radius
+from rdwald._inference.inversion import CriticalValue, NestedBands
 
 ENDLESS = 1e100  # stands for infinity in draws, which must bear subtraction
 _BEYOND_DATA = 1e60
@@ -27,11 +27,10 @@ def _stable_order(rows: Array, ordered: Array) -> Array:
 
 
 class PercentileBands(NestedBands):
-    """Each estimate's limits leave equal tails of its draws, with the probability Phi(-radius).
+    """Bands between the percentiles Phi(-c) and Phi(c) of each estimate's draws.
 
-    The band's radius is the least that holds the stated share of the draws whole (Mandel and
-    Betensky 2008). ``sample`` has a row for each draw. Estimates that are ``unbounded`` get
-    infinite limits.
+    The critical value c is the least whose band holds a share 1 - alpha of the draws whole (Mandel
+    and Betensky 2008). ``sample`` has a row for each draw. ``unbounded`` estimates get (-inf, inf).
     """
 
     def __init__(self, estimates: Array, sample: Array, unbounded: Array, draws: Draws) -> None:
@@ -46,6 +45,7 @@ class PercentileBands(NestedBands):
         self._references: dict[int, Reference] = {}
 
     def _percentiles(self, scores: Array) -> Array:
+        """Return each estimate's percentile at Phi(score), interpolated between its draws."""
         count = len(self._sample)
         position = ndtr(scores) * (count + 1) - 1
         before = position.astype(int)
@@ -53,11 +53,11 @@ class PercentileBands(NestedBands):
         low = self._sorted[rows, before]
         return np.asarray(low + (position - before) * (self._sorted[rows, before + 1] - low))
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
-        """Beyond the reach of the draws, the limits move on in proportion to the radius."""
-        radii = np.broadcast_to(radius, len(self._estimates))
-        reached = np.minimum(radii, self._furthest)
-        stretch = np.maximum(radii / self._furthest - 1, 0)
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
+        """Return a band that holds the estimates. Beyond the draws, it grows in proportion to c."""
+        critical = np.broadcast_to(critical, len(self._estimates))
+        reached = np.minimum(critical, self._furthest)
+        stretch = np.maximum(critical / self._furthest - 1, 0)
         lower = np.minimum(self._percentiles(-reached), self._estimates)
         upper = np.maximum(self._percentiles(reached), self._estimates)
         lower += stretch * (lower - self._estimates)
@@ -83,14 +83,14 @@ class PercentileBands(NestedBands):
         return [[np.abs(self._normal_scores())]]
 
     def _maxima(self, sign: int) -> Array | None:
-        """Return the least radius that holds each draw."""
+        """Return, sorted, the least critical value whose band holds each draw."""
         if len(self._estimates) == 1:
             return None
         outward = -sign * self._normal_scores() if sign else np.abs(self._normal_scores())
         return np.asarray(np.sort(outward.max(axis=0)))
 
     def homogeneity(self, parts: Partition) -> Test:
-        """Test by the band for the deviations from each part's average."""
+        """Test by whether the band for the deviations from each part's average holds zero."""
         columns = np.column_stack([self._estimates, self._sample.T])
         deviations = columns - parts.means(columns)[parts.codes]
         deviations[np.abs(deviations) <= _ROUNDING * np.abs(columns)] = 0.0

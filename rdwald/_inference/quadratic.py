@@ -15,7 +15,7 @@ _LARGEST_SCORE = 37.0  # whose tail probability a float can hold
 
 
 def orthogonalised(cov: Array) -> Array:
-    """Return the matrix that turns estimates into uncorrelated ones of unit variance, in order.
+    """Return the Gram-Schmidt matrix that makes estimates uncorrelated, with unit variances.
 
     Row k takes from estimate k what the earlier ones explain, and is zero if they explain it all.
     The leading axes of ``cov`` may hold many covariances.
@@ -33,7 +33,7 @@ def orthogonalised(cov: Array) -> Array:
 
 
 def normal_scores(t: Array, df: Array | float) -> Array:
-    """Return the normal quantiles that have the tail probabilities of some t ratios."""
+    """Return the normal quantiles that have the tail probabilities of some t statistics."""
     size = np.abs(t) if np.all(df == np.inf) else -ndtri(stdtr(df, -np.abs(t)))
     return np.asarray(np.sign(t) * np.minimum(size, _LARGEST_SCORE))
 
@@ -50,7 +50,7 @@ class ChiSquareSum:
 
     @classmethod
     def of(cls, weights: Array, correlation: Array) -> "ChiSquareSum":
-        """Return the distribution for normal scores that are correlated."""
+        """Return the distribution for correlated Z, whose weights are then eigenvalues."""
         if not len(weights):
             return cls(weights)
         roots = np.sqrt(weights)
@@ -74,7 +74,7 @@ class ChiSquareSum:
         return float(value), float(ndtr(-w - np.log(v / w) / w))
 
     def _solve(self, value: float = np.inf, pvalue: float = 0.0) -> tuple[float, float]:
-        """Find the saddlepoint at which the value, or else the p-value, is reached."""
+        """Return the value and the p-value at the saddlepoint that reaches the given one."""
         pole = 1 / (2 * self.weights.max())
         low = -30.0  # the saddlepoint is the pole times 1 - exp(-this)
         high = 30.0

@@ -13,11 +13,11 @@ from rdwald._inference.quadratic import ChiSquareSum, normal_scores, orthogonali
 
 
 def step_down(values: Array, cov: Array, df: float) -> tuple[Array, Array]:
-    """Return independent normal scores of some estimates in order, and the matrix behind them.
+    """Return independent normal scores of some estimates in order, and the whitening matrix.
 
-    Each is the t ratio of what the earlier estimates leave unexplained. Where the covariance has
-    df degrees of freedom, Roy (1958) shows that the ratio after k others, times the root of
-    (df - k) / (df + their sum of squares), has a t distribution with df - k.
+    Each is the t statistic of what the earlier estimates leave unexplained. Where the covariance
+    has df degrees of freedom, the statistic after k others, times sqrt((df - k) / (df + their sum
+    of squares)), has a t distribution with df - k (Roy 1958).
     """
     whitening = orthogonalised(cov)
     t = whitening @ values
@@ -30,7 +30,7 @@ def step_down(values: Array, cov: Array, df: float) -> tuple[Array, Array]:
 
 
 def place_of(index: Index, row: int) -> tuple[tuple[str, Any], ...]:
-    """Return a score's outcome and group, where there are such."""
+    """Return a score's outcome and group, where the fit has several."""
     others = {name: axis for name, axis in index.axes.items() if name != SCORE}
     return tuple((name, axis.levels[axis.codes[row]]) for name, axis in others.items())
 
@@ -66,7 +66,7 @@ def smooth_test(
     df: float | Array,
     weights: Mapping[str, float],
 ) -> Test:
-    """Test that some scores are zero. Those of a block are made independent, lowest score first."""
+    """Test that some scores are zero, by sum(weight z^2) of each block's step-down scores z."""
     dfs = np.broadcast_to(df, index.size)  # it may be given for each score
     z = np.zeros(index.size)
     whitening = np.zeros(cov.shape)

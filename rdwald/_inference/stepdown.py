@@ -11,7 +11,7 @@ from rdwald._inference.draws import upper_tail
 
 
 def _exceedances(blocks: Iterable[Array], rising: Array, limits: Array) -> Array:
-    """Count the draws in which an effect, or one with a smaller radius, passes that one's limit."""
+    """Count the draws in which an effect, or a less significant one, passes its threshold."""
     counts = np.zeros(len(rising))
     for block in blocks:
         largest = np.maximum.accumulate(block[rising], axis=0)
@@ -20,23 +20,23 @@ def _exceedances(blocks: Iterable[Array], rising: Array, limits: Array) -> Array
 
 
 def adjusted_pvalues(inference: Inference) -> Array:
-    """Compare each effect with the maximum over those that are no further from zero.
+    """Return step-down p-values: each |t| against the largest among those that are no greater.
 
-    A band whose radii have no draws of their own gets one step, which is valid and more cautious.
+    A band whose t statistics cannot be drawn gets one step, which is valid and more conservative.
     """
-    radii = np.abs(inference.radii)
-    if len(radii) == 1:
+    sizes = np.abs(inference.radii)
+    if len(sizes) == 1:
         return inference.pvalues
     sets = inference.radius_draws()
     if not sets:
-        return np.array([inference.reference(0).pvalue(radius) for radius in radii])
+        return np.array([inference.reference(0).pvalue(size) for size in sizes])
     draws = inference.draws
-    rising = radii.argsort(kind="stable")
-    tails = upper_tail(radii[rising], draws.df)
+    rising = sizes.argsort(kind="stable")
+    tails = upper_tail(sizes[rising], draws.df)
     counts = np.max([_exceedances(each, rising, -ndtri(tails)) for each in sets], axis=0)
     simulated = (1 + counts) / (1 + draws.count)
     simulated[0] = 0.0  # the last step has one ratio, whose distribution is exact
     steps = np.maximum(simulated, 2 * tails)
-    pvalues = np.empty(len(radii))
+    pvalues = np.empty(len(sizes))
     pvalues[rising] = np.maximum.accumulate(steps[::-1])[::-1]
     return pvalues

@@ -26,9 +26,9 @@ _ROUNDING_OF_ERROR = 1e-7  # beside the largest standard error
 
 
 class Wald(Inference):
-    """The sup-t band, estimate ± c se, where c is a quantile of the largest absolute t ratio.
+    """The sup-t band, estimate ± c se, where c is a quantile of the largest absolute t statistic.
 
-    ``scales`` parts the values by their units of measurement. Limits and tests allow for any
+    ``scales`` groups the values by their units of measurement. Bands and tests allow for any
     ``bias``, which is the worst that each value can have.
     """
 
@@ -71,16 +71,18 @@ class Wald(Inference):
         return se
 
     def _statistic_unit(self, se: Array) -> float | None:
-        """Return the size of one width, if statistics are in the outcome's units."""
+        """Return the common width if test statistics are in the outcome's units, or else None."""
         return None
 
     def _measured(self, gap: Array, se: Array, draws: Draws) -> Array:
+        """Return departures from the null in the units of the test statistic."""
         unit = self._statistic_unit(se)
         if unit is not None and draws.own_df is None:
             return gap
         return draws.to_common(studentize(gap, self._widths(se))) * (unit or 1.0)
 
     def _supremum(self, root: Array, se: Array, tails: int, rows: slice = slice(None)) -> Reference:
+        """Return the null distribution of the largest ``root @ normals`` over the band's width."""
         widths = self._widths(se)
         standardized = root / np.where(widths > 0, widths, np.inf)[:, None]
         unit = self._statistic_unit(se)

@@ -22,10 +22,10 @@ from rdwald._methods.delta import STUDENTIZED
 
 
 class Analysis:
-    """Builds each method's bands and tests when they are first asked for, and keeps them.
+    """One set of estimates, with each method's bands and tests, built once on demand.
 
-    ``automatic`` is the method that ``"auto"`` stands for, unless each group has its own for its
-    confidence intervals, in ``by_group``.
+    ``automatic`` is the method that ``"auto"`` stands for. ``by_group`` has each group's own method
+    for its confidence intervals, where those differ.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ class Analysis:
         return method.tests(self.estimates)
 
     def intervals(self, method: BandMethod) -> Intervals:
-        """Return the default confidence intervals, where ``method`` gives those of most fits."""
+        """Return the default confidence intervals: ``method``'s, unless groups have their own."""
         if not self._by_group:
             return self.inference(method)
         groups = self.joint.index.codes(GROUP)
@@ -83,7 +83,7 @@ class Analysis:
 
 
 class ExponentiatedAnalysis(Analysis):
-    """Reports effects b on a logarithm as 100 (exp(b) - 1). Its ``estimates`` stay in logs."""
+    """Inference on 100 (exp(b) - 1), for effects b on a log. Its ``estimates`` stay in logs."""
 
     def __init__(self, of_logs: Analysis) -> None:
         super().__init__(of_logs.estimates, of_logs.automatic, of_logs._by_group)

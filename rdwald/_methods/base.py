@@ -23,12 +23,12 @@ from rdwald._inference.joint import Joint
 class Estimates:
     """One set of a fit's estimates, with all that a method may need to know of them."""
 
-    cells: Joint  # each cell's estimates
+    cells: Joint  # the estimates of each outcome and group
     degrees: Degrees
     indicator_degrees: Degrees  # contrasts of indicators have fewer degrees of freedom
     statistics: Statistics
     span: Pair  # the least and the greatest quantile that the fit concerns
-    weights: Array | None = None  # of each cell, in a sum that is reported for them
+    weights: Array | None = None  # of each outcome and group, where their sum is reported
     summed_axes: tuple[str, ...] = ()  # of that sum
     of_arm_quantiles: bool = False  # whether they are the compliers' quantiles or their differences
     has_draws: bool = False  # whether they come with draws of their own, as derived effects do
@@ -62,7 +62,7 @@ class Estimates:
 
     @property
     def ratios(self) -> Joint:
-        """The cells' numerators and divisors, for the confidence sets of ratios."""
+        """The numerators and denominators, for Anderson-Rubin and Fieller confidence sets."""
         return self.statistics[PERCENT_RATIOS] if self.has_low_base else self.cells
 
     @property
@@ -71,12 +71,12 @@ class Estimates:
         return self.cells.bias is not None
 
     def widened(self, bands: NestedBands) -> NestedBands:
-        """Make bands for the reported estimates allow for any bias."""
+        """Widen bands for the reported estimates by any worst bias."""
         bias = self.joint.effect_bias
         return bands if bias is None else Widened(bands, bias)
 
     def combined(self, bands: NestedBands) -> NestedBands:
-        """Turn bands for the cells' estimates into bands for those that are reported."""
+        """Turn bands for each outcome and group into bands for their sum, if one is reported."""
         if self.combination is None:
             return bands
         return combined(bands, self.combination)
@@ -89,10 +89,10 @@ class Method(ABC):
     description: str  # completes "The uniform band is ..." or "The test is ..." in a paper's notes
     source: tuple[Work, ...] = ()
     basis: Basis = "own"
-    scope = "every fit"  # completes "method=... is for ...", where it is refused
-    tests_across_quantiles = False  # whether it can do so even where the fit has none
+    scope = "every fit"  # completes "method=... is for ...", in an error message
+    tests_across_quantiles = False  # whether it tests homogeneity across them even in a CDF fit
     allows_for_bias = False  # whether it serves a fit with curvature=
-    statistics: tuple[Statistic[Any], ...] = ()  # of the compliers' rows, which files must hold
+    statistics: tuple[Statistic[Any], ...] = ()  # that it needs, and that files must hold
 
     def supports(self, estimates: Estimates) -> bool:
         return True
@@ -106,7 +106,7 @@ class Method(ABC):
         return False
 
     def extent(self, estimates: Estimates) -> str:
-        """Say where such a test looks at the distribution."""
+        """Say over which part of the distribution the test of no effect looks."""
         return "at the cutoff"
 
     def remark(self, estimates: Estimates) -> str | None:
@@ -115,13 +115,13 @@ class Method(ABC):
 
 
 class BandMethod(Method):
-    uses_standard_errors = False  # whether its limits are made of them, so that tables show them
+    uses_standard_errors = False  # whether its bands are made of them, so that tables show them
     inverts_tests = False  # whether it is valid under any first stage
     tabulates_delta_method = False  # whether summary_frame() has bse and pvalues when it is named
 
     @property
     def in_brief(self) -> str:
-        """Completes "The default band is ..." in a warning."""
+        """The words that complete "The default band is ..." in a warning."""
         return self.description
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """The location, spread and skew of each curve of quantile effects, for comparing curves.
 
-They are the integrals of the effect times Legendre polynomials of the level, over the fit's
+They are the integrals of the effect at t times Legendre polynomials of t, over the fit's
 quantiles: the effects on trimmed L-moments. An integral is smooth in the distribution functions
 even where the quantiles move in steps, so its influence needs no density (Serfling 1980, ch. 8).
 """
@@ -23,10 +23,10 @@ _ROUNDING = 1e-11  # a score this small beside the outcome's size is zero
 
 
 def _arm_scores(arm: Arm, cdf: Array, cuts: Array, span: Pair, degrees: int) -> tuple[Array, Array]:
-    """Return an arm's scores, and their influence function on the intervals between ``cuts``.
+    """Return a potential outcome's scores, and their influence on the intervals between ``cuts``.
 
-    With the polynomial p, the score is the integral of p(t) Q(t), and the influence of an outcome y
-    is the integral of p(F(s)) up to y, less its mean.
+    For the polynomial p, the score is the average of p(t) Q(t) over the span. The influence of an
+    outcome y is the integral of p(F(s)) up to y over the span's length, less its mean.
     """
     low, high = span
     levels = np.concatenate([[0.0], cdf[:-1].clip(0, 1), [1.0]])
@@ -54,7 +54,7 @@ def _window_scores(ranks: RankScores) -> Estimate:
     effects = np.zeros(len(COMPONENTS))
     effects[:degrees] = treated[0] - untreated[0]
     effects[np.abs(effects) <= _ROUNDING * np.abs(window.y).max()] = 0.0
-    # The untreated arm enters with a minus sign, and its share falls by the first stage.
+    # The untreated enter with a minus sign, which cancels that of their first stage.
     table = np.zeros((len(ranks.steps.table), len(COMPONENTS)))
     table[:, :degrees] = np.vstack([untreated[1], treated[1]]) / window.first_stage
     return with_influence(window, effects, ranks.steps.with_table(table), ratio=False)

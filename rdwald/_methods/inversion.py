@@ -1,4 +1,4 @@
-"""Bands that invert tests, and so are valid under any first stage."""
+"""Anderson-Rubin bands, which invert tests and so are valid however weak the first stage is."""
 
 from rdwald._base import works
 from rdwald._base.works import Basis

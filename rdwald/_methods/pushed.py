@@ -1,8 +1,8 @@
-"""The pushed band: draws of the levels' errors, carried through each arm's quantile function.
+"""The simulated percentile band, ``method="pushed"``.
 
-Any function of the compliers' two quantile functions then has a distribution, with no density and
-no derivative. For a difference of curves that is tighter than Woodruff's band, which takes the
-worst case over a ball of errors.
+Draws of the CDFs' errors are carried through the compliers' two quantile functions. Any function of
+those then has a distribution, with no density and no derivative. For a difference of curves that
+is tighter than Woodruff's band, which takes the worst case over a ball of errors.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ _ROUNDING = 1e-13  # a sum this small beside its terms is zero, as is the slope 
 
 
 def _pushed_quantiles(estimates: Estimates) -> Array:
-    """Draw each cell's quantile effects, or both arms' quantiles, with a row for each draw."""
+    """Draw the quantile effects, or both potential outcomes' quantiles, as draws by estimates."""
     shifted = estimates.statistics[SHIFTED_QUANTILES]
     check_entries(estimates.draws.count * estimates.cells.index.size, PUSHED_DRAWS)
     root = correlation_root(shifted.cov)
@@ -57,9 +57,9 @@ def pushed_sample(estimates: Estimates) -> Array:
 
 
 class _PushedBands(PercentileBands):
-    """Pushing takes the compliers' distributions to be estimated well enough to be read.
+    """Percentile bands from the simulated estimates.
 
-    Where a first stage is very weak they are not, and the limits are infinite.
+    They are infinite under a very weak first stage, where the CDFs are too noisy to invert.
     """
 
     def __init__(self, estimates: Estimates) -> None:
@@ -73,9 +73,9 @@ class _PushedBands(PercentileBands):
 
 
 class _PushedCurves(_PushedBands):
-    """A contrast of pushed quantiles counts the curves' roughness twice, and so seldom rejects.
+    """Percentile bands for quantile curves, with tests of their location, spread and skew.
 
-    Whole curves are therefore compared by their location, spread and skew.
+    A pointwise contrast of draws counts the curves' roughness twice, and so would seldom reject.
     """
 
     def __init__(self, estimates: Estimates) -> None:

@@ -1,8 +1,8 @@
 """Draws of the compliers' whole quantile functions.
 
-A draw is Q(psi(t)), where Q is the estimate and psi moves each level t by a draw of its error. The
-errors are drawn at a grid of levels, and psi is linear between them. An integral of a draw then
-follows exactly from the integral of Q, however Q steps.
+A draw is Q(psi(t)), where Q is the estimate and psi moves each quantile level t by a draw of the
+CDF's error there. The errors are drawn at a grid of levels, and psi is linear between them. An
+integral of a draw then follows exactly from the integral of Q, however Q steps.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -35,14 +35,14 @@ _SHIFTS = tuning.PUSHED_STEP * np.arange(-tuning.PUSHED_STEPS, tuning.PUSHED_STE
 
 
 def grid_for(span: Pair, levels: Array) -> Array:
-    """Return the levels at which to draw errors: those that are needed, and the grid in a span."""
+    """Return the quantile levels at which to draw errors: ``levels``, and a grid in the span."""
     low, high = span
     inside = _GRID[(low <= _GRID) & (high >= _GRID)]
     return np.unique(np.concatenate([inside, levels]).round(10))
 
 
 class QuantileFunction:
-    """One arm's estimated quantile function. Beyond the levels 0 and 1 it keeps its end values."""
+    """A potential outcome's estimated quantile function, which is flat beyond 0 and 1."""
 
     def __init__(self, values: Array, cdf: Array) -> None:
         self.values = values
@@ -57,7 +57,7 @@ class QuantileFunction:
         return np.asarray(self.values[quantile_ranks(self.cdf, np.asarray(levels))])
 
     def winsorized(self, level: float) -> "QuantileFunction":
-        """Return the function that is flat below a level and above its mirror image."""
+        """Return the function clipped to its values at ``level`` and ``1 - level``."""
         return QuantileFunction(self.values.clip(self(level), self(1 - level)), self.cdf)
 
     def integral(self, levels: Array, power: int) -> Array:
@@ -75,7 +75,7 @@ class QuantileFunction:
 
 
 class _Tables:
-    """One arm's quantile function at each level of a grid, moved by each tabulated shift."""
+    """A quantile function at each level of a grid, moved by each tabulated shift."""
 
     def __init__(self, function: QuantileFunction, grid: Array, se: Array) -> None:
         self.function = function
@@ -93,10 +93,10 @@ class _Tables:
 
 
 class PushedArm:
-    """Draws of one arm's quantile function. Every method returns one number for each draw."""
+    """Draws of a potential outcome's quantile function. Each method gives a value for each draw."""
 
     def __init__(self, tables: _Tables, shifts: Array) -> None:
-        """``shifts`` are positions in the tables, as the grid's inner levels by draws."""
+        """Read the tables at the positions ``shifts``, which are inner levels by draws."""
         self._tables = tables
         self.grid = tables.grid
         self._entries = np.zeros((len(self.grid), shifts.shape[1]), dtype=np.intp)
@@ -131,7 +131,7 @@ class PushedArm:
         return self.averages(np.diff(self.grid.clip(low, high)) / (high - low))
 
     def averages(self, weights: Array) -> Array:
-        """Average it under weights on the stretches between the grid's levels, or several sets."""
+        """Average the quantile function, with ``weights`` on the intervals of the grid."""
         return np.asarray(self._tables.function.median + weights @ self._deviations)
 
     def standard_deviation(self) -> Array:
@@ -140,7 +140,7 @@ class PushedArm:
         return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
     def mean_difference(self) -> Array:
-        """Integrate (2 t - 1) Q(t). The error of the grid is that of the estimate, and cancels."""
+        """Return the integral of (2 t - 1) Q(t), less the grid's error for the estimate itself."""
         function = self._tables.function
         weights = np.diff(self.grid * (self.grid - 1))
         estimated = PushedArm.estimated(function, self.grid)._deviations
@@ -159,10 +159,10 @@ def _at_moved_levels(
 
 
 def _level_covariance(windows: Sequence[Window], levels: Array) -> Array:
-    """Return the covariance of the levels' errors, on the probit scale.
+    """Return the covariance of the CDFs at their quantiles t, on the probit scale.
 
-    In a tail with few rows, the estimated variance is often near zero. There it is raised to the
-    t (1 - t) that theory gives, by adding a Brownian bridge.
+    In a tail with few observations, the estimated variance is often near zero. There it is raised
+    to that of an indicator with variance t (1 - t), by adding a Brownian bridge.
     """
     cov = LevelErrors(windows, levels).cov
     density = normal_density(levels)
@@ -179,7 +179,7 @@ def quantile_functions(window: Window) -> list[QuantileFunction]:
 
 
 class _Pusher:
-    """Turns standard normal deviates into draws of the arms of some dependent windows."""
+    """A map from standard normal deviates to draws of dependent windows' quantile functions."""
 
     def __init__(self, windows: Sequence[Window], margins: Array, grid: Array) -> None:
         cov = _level_covariance(windows, grid[(grid > 0) & (grid < 1)])
@@ -190,7 +190,7 @@ class _Pusher:
         self._tables = [_Tables(f, grid, own) for f, own in zip(functions, errors, strict=True)]
 
     def arms(self, normals: Array) -> Iterator[tuple[PushedArm, PushedArm]]:
-        """Yield each window's two arms."""
+        """Yield each window's draws for the untreated and for the treated."""
         most = tuning.PUSHED_STEPS
         shifts = (self._root @ normals.T + (most + 0.5)).clip(0, 2 * most).astype(np.intp)
         arms = map(PushedArm, self._tables, np.split(shifts, len(self._tables)))
@@ -200,7 +200,7 @@ class _Pusher:
 def push(
     windows: Sequence[Window], margins: Array, grid: Array, draws: Draws
 ) -> Iterator[tuple[int, PushedArm, PushedArm]]:
-    """Yield a window's number with a block of draws of its two arms, for all windows and blocks.
+    """Yield a window's number and a block of draws of its two quantile functions, for all blocks.
 
     Each window's standard errors are multiplied by its margin.
     """
@@ -224,7 +224,7 @@ def push(
 
 @dataclass(frozen=True)
 class FunctionalDraws:
-    sample: Array  # draws by effects, where every cell has as many
+    sample: Array  # draws by effects; every outcome and group has as many effects
     cells: int
 
     def take(self, selection: Selection) -> "FunctionalDraws":

@@ -1,4 +1,4 @@
-"""Bands for quantiles and their differences, from the sets that each arm's test accepts."""
+"""Anderson-Rubin bands for the potential outcomes' quantiles, and for their differences."""
 
 from functools import cached_property
 
@@ -9,7 +9,7 @@ from rdwald._base.aliases import Array
 from rdwald._inference.anderson_rubin import AndersonRubin
 from rdwald._inference.base import Test
 from rdwald._inference.draws import Reference, correlation_root, student, upper_tail
-from rdwald._inference.inversion import NestedBands, Radius
+from rdwald._inference.inversion import CriticalValue, NestedBands
 from rdwald._methods.base import Estimates
 from rdwald._methods.quantile_sets import QUANTILE_SETS, REDUCED_FORM
 
@@ -21,7 +21,7 @@ def _staircase(steps: int) -> Array:
 
 
 class ArmInversion(NestedBands):
-    """One band for both arms' quantiles, from the largest of their t ratios."""
+    """One band for both potential outcomes' quantiles, from the largest of their t statistics."""
 
     def __init__(self, estimates: Estimates) -> None:
         self._estimates = estimates
@@ -29,26 +29,26 @@ class ArmInversion(NestedBands):
         self.sets = estimates.statistics[QUANTILE_SETS]
         self._cell_count = len(self.sets.cov)
 
-    def _accepted(self, arm: int, radii: Array) -> tuple[Array, Array]:
-        """Return an arm's limits at the next tabulated radii, as cells by levels by radii."""
-        positions = np.searchsorted(self.sets.radii, radii)
+    def _accepted(self, arm: int, critical: Array) -> tuple[Array, Array]:
+        """Return a potential outcome's confidence sets at the next tabulated critical values."""
+        positions = np.searchsorted(self.sets.radii, critical)
         beyond = (positions == len(self.sets.radii)).any(axis=-1, keepdims=True)
         positions = np.where(beyond, 0, positions)
         lower = np.take_along_axis(self.sets.lower[:, arm], positions, axis=-1)
         upper = np.take_along_axis(self.sets.upper[:, arm], positions, axis=-1)
         return np.where(beyond, -np.inf, lower), np.where(beyond, np.inf, upper)
 
-    def _bounds(self, radii: Array) -> tuple[Array, Array]:
-        by_arm = radii.reshape(self._cell_count, 2, -1, 1)
+    def _bounds(self, critical: Array) -> tuple[Array, Array]:
+        by_arm = critical.reshape(self._cell_count, 2, -1, 1)
         untreated_lower, untreated_upper = self._accepted(0, by_arm[:, 0])
         treated_lower, treated_upper = self._accepted(1, by_arm[:, 1])
         lower = np.hstack([untreated_lower, treated_lower])
         upper = np.hstack([untreated_upper, treated_upper])
         return lower, upper
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
         effects = self._estimates.cells.effects
-        lower, upper = self._bounds(np.broadcast_to(radius, len(effects)))
+        lower, upper = self._bounds(np.broadcast_to(critical, len(effects)))
         return np.minimum(lower.ravel(), effects), np.maximum(upper.ravel(), effects)
 
     def _measure(self, ratios: Array) -> Array:
@@ -56,10 +56,10 @@ class ArmInversion(NestedBands):
 
     @cached_property
     def _reference(self) -> Reference:
-        """The wider of two: with the estimated correlations, and with a Brownian bridge's.
+        """The wider of two null distributions: at the estimated correlations, and a bridge's.
 
-        Atoms or a weak first stage can collapse the estimated quantiles onto a few outcomes.
-        Cells are drawn independently, which can only widen the band.
+        The Brownian bridge guards against mass points or a weak first stage, which can collapse the
+        estimated quantiles. Drawing outcomes and groups independently only widens the band.
         """
         from scipy.linalg import block_diag
 
@@ -81,27 +81,27 @@ class ArmInversion(NestedBands):
 
 
 class EffectInversion(ArmInversion):
-    """The differences between quantiles whose two t ratios satisfy t_0^2 + t_1^2 <= r^2."""
+    """The differences between quantiles whose two t statistics satisfy t_0^2 + t_1^2 <= c^2."""
 
     def _measure(self, ratios: Array) -> Array:
         by_arm = ratios.reshape(self._cell_count, 2, len(self.sets.levels), -1)
         norms = np.sqrt(np.square(by_arm).sum(axis=1))
         return np.asarray(norms.reshape(-1, ratios.shape[1]))
 
-    def _bounds(self, radii: Array) -> tuple[Array, Array]:
-        radii = radii.reshape(self._cell_count, -1, 1)
+    def _bounds(self, critical: Array) -> tuple[Array, Array]:
+        critical = critical.reshape(self._cell_count, -1, 1)
         corners = _staircase(self.draws.rules.staircase_steps)
-        untreated_lower, untreated_upper = self._accepted(0, radii * corners[0])
-        treated_lower, treated_upper = self._accepted(1, radii * corners[1])
+        untreated_lower, untreated_upper = self._accepted(0, critical * corners[0])
+        treated_lower, treated_upper = self._accepted(1, critical * corners[1])
         lower = (treated_lower - untreated_upper).min(axis=-1)
         upper = (treated_upper - untreated_lower).max(axis=-1)
         return lower, upper
 
-    def pointwise_radius(self, alpha: float) -> float:
-        """Take sqrt(-2 log alpha), from the chi-square with two degrees of freedom."""
-        radius = student(float(np.sqrt(-2 * np.log(alpha))), self.draws.df)
-        return min(radius, self._reference.critical_value(alpha))
+    def pointwise_critical_value(self, alpha: float) -> float:
+        """Return sqrt(-2 log alpha), from chi-square(2), or the band's critical value if less."""
+        critical = student(float(np.sqrt(-2 * np.log(alpha))), self.draws.df)
+        return min(critical, self._reference.critical_value(alpha))
 
-    def pointwise_pvalue(self, radius: float) -> float:
-        z = ndtri(upper_tail(radius, self.draws.df))
-        return min(float(np.exp(-z * z / 2)), self._reference.pvalue(radius))
+    def pointwise_pvalue(self, statistic: float) -> float:
+        z = ndtri(upper_tail(statistic, self.draws.df))
+        return min(float(np.exp(-z * z / 2)), self._reference.pvalue(statistic))

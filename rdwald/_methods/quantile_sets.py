@@ -1,8 +1,8 @@
-"""The outcomes that a test of each arm's distribution function accepts as its quantiles.
+"""Anderson-Rubin confidence sets for the quantiles of each potential outcome.
 
-An outcome y is accepted at radius r if the moment w'[1{arm} (1{Y <= y} - level)] is no more than r
-standard errors below zero there, and no more than r above zero just before it. That needs no
-density and no division by the first stage.
+An outcome y is accepted at the critical value c if the moment w'[1{D = d} (1{Y <= y} - t)], signed
+to rise with y, is at most c standard errors below zero at y, and at most c above zero just before
+y. That needs no density and no division by the first stage.
 """
 
 from dataclasses import dataclass
@@ -25,22 +25,22 @@ from rdwald._estimands.local_wald import (
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._estimands.window import Window
 from rdwald._inference.index import Selection
-from rdwald._inference.inversion import tabulated_radii
+from rdwald._inference.inversion import critical_value_grid
 from rdwald._inference.joint import Joint
 
-_RADII = tabulated_radii(*tuning.INVERSION_RADII)
-_WITHIN = 1e-9  # a t ratio this near a radius is within it
+_GRID = critical_value_grid(*tuning.INVERSION_RADII)
+_WITHIN = 1e-9  # a t statistic this near a critical value is within it
 
 
 @dataclass(frozen=True)
 class QuantileSets:
-    """The least and the greatest accepted outcome, as cells by arms by levels by radii."""
+    """The least and the greatest accepted outcome, at each critical value in ``radii``."""
 
     levels: Array
     radii: Array
-    lower: Array
+    lower: Array  # outcomes and groups by potential outcomes by quantiles by critical values
     upper: Array
-    cov: Array  # for each cell, of the moments at the estimated quantiles
+    cov: Array  # of the moments at the estimated quantiles, for each outcome and group
 
     def take(self, selection: Selection) -> "QuantileSets":
         cells = selection.cells
@@ -50,15 +50,15 @@ class QuantileSets:
 
 
 def _moment_variance(cov: Array, levels: Array, at: Array, before: Array, after: Array) -> Array:
-    """Return the variance of each level's moment at each knot, from the indicators' covariance.
+    """Return the variance of each quantile's moment at each knot, from the indicators' covariance.
 
-    The last knot is the arm's top outcome, whose indicator is the arm's own. ``at`` are the fitted
+    The last knot is the top outcome, whose indicator is 1{D = d} itself. ``at`` are the fitted
     quantiles' knots, across which the distribution function goes from ``before`` to ``after``.
     """
     level = levels[:, None]
     variance = np.diag(cov) - 2 * level * cov[-1] + level**2 * cov[-1, -1]
     # A variance estimated in the tail falls with the moment, which would reject too soon. So it is
-    # pulled up towards the variance at the quantile, part of the way through any atom.
+    # pulled up towards the variance at the quantile, part of the way through any mass point.
     share = np.clip((levels - before) / np.maximum(after - before, LEAST_STEP), 0, 1)
     each = np.arange(len(levels))
     central = (1 - share) * variance[each, at - 1] + share * variance[each, at]
@@ -68,30 +68,30 @@ def _moment_variance(cov: Array, levels: Array, at: Array, before: Array, after:
 def _arm_limits(
     window: Window, index: int, cdf: Array, levels: Array, knots: Array, variance: Array
 ) -> Array:
-    """Return one arm's lower and upper limits. ``cdf`` starts below the lowest outcome."""
+    """Return the ends of a potential outcome's sets. ``cdf`` starts below the lowest outcome."""
     arm = window.arms[index]
     ranks = arm.spread_ranks(tuning.INVERSION_CANDIDATES)
     rows = arm.rows_through(ranks)
     rows_at_knots = arm.rows_through(knots)
     cdf = cdf.take(ranks + 1)
-    # Between candidates the limits move outwards.
+    # An end that lies between two candidates is moved outwards.
     lowest = np.concatenate([[-np.inf], arm.values[ranks[:-1] + 1], arm.values[-1:]])
     highest = np.concatenate([arm.values[:1], arm.values[ranks[1:]], [np.inf]])
     squares = window.local.weights**2
-    least_variance = (squares @ squares) / squares.sum() / 4  # that of one typical row
-    limits = np.empty((2, len(levels), len(_RADII)))
+    least_variance = (squares @ squares) / squares.sum() / 4  # that of one typical observation
+    limits = np.empty((2, len(levels), len(_GRID)))
     for number, level in enumerate(levels):
         se = np.sqrt(np.maximum(np.interp(rows, rows_at_knots, variance[number]), least_variance))
         t = (cdf - level) * abs(window.first_stage) / se
         highest_so_far = np.maximum.accumulate(t)
         lowest_from_here = np.minimum.accumulate(t[::-1])[::-1]
-        limits[0, number] = lowest[highest_so_far.searchsorted(-_RADII - _WITHIN)]
-        limits[1, number] = highest[lowest_from_here.searchsorted(_RADII + _WITHIN, side="right")]
+        limits[0, number] = lowest[highest_so_far.searchsorted(-_GRID - _WITHIN)]
+        limits[1, number] = highest[lowest_from_here.searchsorted(_GRID + _WITHIN, side="right")]
     return limits
 
 
 def _window_sets(window: Window, levels: Array) -> tuple[Array, Array]:
-    """Return the limits, as arms by ends by levels by radii, and the moments' covariance."""
+    """Return one window's sets for both potential outcomes, and the moments' covariance."""
     fitted = complier_quantiles(window, levels).ranks
     knots = []
     for arm, ranks in zip(window.arms, fitted, strict=True):
@@ -119,7 +119,7 @@ def _quantile_sets(cells: Cells) -> QuantileSets:
     limits = np.array([own for own, _ in sets])
     return QuantileSets(
         levels=cells.levels,
-        radii=_RADII,
+        radii=_GRID,
         lower=limits[:, :, 0],
         upper=limits[:, :, 1],
         cov=np.array([cov for _, cov in sets]),
@@ -127,7 +127,7 @@ def _quantile_sets(cells: Cells) -> QuantileSets:
 
 
 def _cdf_effect_at_quantiles(window: Window, levels: Array) -> Estimate:
-    """Use the cell's own quantiles as thresholds, and repeat the last where atoms leave fewer."""
+    """Estimate the CDF effects at the window's quantiles. Under mass points, the last repeats."""
     thresholds = outcome_quantiles([window], levels)
     return cdf_effects(window, thresholds.take(np.arange(len(levels)), mode="clip"))
 

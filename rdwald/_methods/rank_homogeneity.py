@@ -1,13 +1,13 @@
-"""How far the rank scores are from zero at the constant effect that suits them best.
+"""The rank test of homogeneity: how far the scores are from zero at the best constant effect.
 
-This is Hansen's (1982) test of overidentifying restrictions, with the covariance taken anew at each
-effect, which keeps it valid under a weak first stage (Stock and Wright 2000). With the scores of
-location and spread, the least Wald form is the squared component of spread. What the score of skew
-adds to it is the squared component of skew.
+It adapts Hansen's (1982) test of overidentifying restrictions, with the covariance taken anew at
+each effect, which keeps it valid under a weak first stage (Stock and Wright 2000). With the scores
+of location and spread, the least Wald form is the squared component of spread. What the score of
+skew adds to it is the squared component of skew.
 
 The effect moves along a path of score tables that is straight between the tables of a grid. Where
-atoms meet, that path passes smoothly from one order of the tied rows to the other. So it takes up
-one degree of freedom for a discrete outcome, as it does for a continuous one.
+mass points meet, that path passes smoothly from one order of the tied observations to the other. So
+it takes up one degree of freedom for a discrete outcome, as it does for a continuous one.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from rdwald._inference.quadratic import orthogonalised
 
 
 class _Point(NamedTuple):
-    """A point on the path."""
+    """One table of scores on the path, with its Wald form."""
 
     wald: float
     table: Array
@@ -30,6 +30,8 @@ class _Point(NamedTuple):
 
 
 class _Path:
+    """The tables of rank scores of Y - c D, as the constant effect c runs along a grid."""
+
     def __init__(self, scores: RankScores, effects: Array) -> None:
         self.changes = scores.changes
         self.cov = step_covariance(
@@ -48,7 +50,7 @@ class _Path:
         changes = self.changes @ tables
         whitening = self.whitening(tables)
         forms = (np.einsum("tij,tj->ti", whitening, changes) ** 2).cumsum(axis=1)
-        # Where the arms do not overlap, a sharp design's scores jump without any error.
+        # Where the potential outcomes do not overlap, a sharp design's scores jump for certain.
         is_certain = ~whitening[:, 0].any(axis=1) & (np.abs(changes[:, 0]) > 0.5)
         forms[is_certain] = np.inf
         return np.asarray(forms)
@@ -66,7 +68,7 @@ class _Path:
         return _Point(self._forms[best, degree - 1], table, np.zeros(table.shape))
 
     def least(self, degree: int) -> _Point:
-        """Minimise the Wald form of the scores up to ``degree``."""
+        """Minimise the Wald form of the scores up to ``degree``, on finer and finer grids."""
         centre = self._forms[:, degree - 1].argmin()
         reach = 1.0
         for _ in range(tuning.EFFECT_ZOOMS):
@@ -96,9 +98,9 @@ def _component(path: _Path, point: _Point, degree: int) -> Array:
 
 
 def homogeneity_components(scores: RankScores) -> Estimate:
-    """Return the components of spread and skew as t ratios, with their influence."""
+    """Return the components of spread and skew as t statistics, with their influence."""
     effects = scores.aligning_effects(tuning.TRIED_EFFECTS)
-    if scores.degrees == 1:  # two values fit a constant effect only if they are on each other
+    if scores.degrees == 1:  # two values fit a constant effect only if it aligns them
         path = _Path(scores, effects)
         points = {1: path.least_on_grid(1)}
     else:

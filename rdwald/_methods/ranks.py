@@ -1,7 +1,7 @@
 """Rank tests of a constant effect, and of homogeneity across quantiles.
 
-They are the mean's machinery applied to scores of the rank. So they need no density, take atoms as
-they come, and keep their size under a weak first stage. They give no band.
+They test for jumps in the means of scores of the rank of Y - c D. So they need no density, allow
+for mass points, and keep their size under a weak first stage. They give no band.
 """
 
 import numpy as np
@@ -31,6 +31,7 @@ _RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}
 
 
 def jumps_in_window(scores: RankScores, effect: float) -> Estimate:
+    """Estimate the jumps in the means of the rank scores of Y - effect * D."""
     effects = np.array([effect])
     table = np.zeros((len(scores.steps.table), len(SCORES)))
     table[:, : scores.degrees] = scores.tables(effects)[0]
@@ -44,7 +45,7 @@ def jumps_in_window(scores: RankScores, effect: float) -> Estimate:
 
 
 def _jumps(cells: Cells, effects: Array) -> Joint:
-    """Return the jumps in the scores' means, if each cell's effect is the given constant."""
+    """Return the jumps in the scores' means, at a constant effect for each outcome and group."""
     estimates = list(map(jumps_in_window, cells.rank_scores, effects))
     return combine(cells.index.crossed(SCORE, SCORES), cells.windows, estimates)
 
@@ -67,7 +68,7 @@ def _rows_of(jumps: Joint, names: tuple[str, ...]) -> Array:
 
 
 def two_sided_test(jumps: Joint, df: float | Array, rules: Rules) -> Test:
-    """``df`` are the degrees of freedom of all the jumps, or of each."""
+    """Test that the location, spread and skew scores do not jump. ``df`` is for all, or each."""
     rows = _rows_of(jumps, COMPONENTS)
     index = jumps.index.take(rows)
     cov = jumps.cov[np.ix_(rows, rows)]
@@ -107,7 +108,7 @@ class _RankTests(Tests):
         return _jumps(statistics.cells("The rank test of a value other than 0"), effects)
 
     def _one_sided(self, jumps: Joint, sign: int) -> Test:
-        """Test by the largest t ratio of the scores that rise with the outcome."""
+        """Test by the largest t statistic of the scores that rise with the outcome."""
         rows = _rows_of(jumps, _RISING)
         cov = jumps.cov[np.ix_(rows, rows)]
         if self._estimates.of_indicators:  # higher outcomes mean a lower distribution function
@@ -130,7 +131,7 @@ class _RankTests(Tests):
         )
 
     def _null_in_words(self, value: Array, sign: int) -> str | None:
-        """Name the quantiles between which a value other than zero is tested."""
+        """Return the null in words, with its range of quantiles, unless it is of no effect."""
         if not value.any():
             return None
         target = f"{value[0]:g}" if len(value) == 1 else "its given value"

@@ -29,7 +29,7 @@ def find_method(name: object) -> Method | None:
 
 
 def find_band(name: object) -> BandMethod | None:
-    """Return the method that an argument names, where it must give limits."""
+    """Return the method that an argument names, where it must give confidence bands."""
     method = find_method(name)
     if method is None or isinstance(method, BandMethod):
         return method
@@ -40,5 +40,5 @@ def find_band(name: object) -> BandMethod | None:
 
 
 def band_of(method: Method | None) -> BandMethod | None:
-    """Return the band that goes with a method's tests: its own, or else the automatic one."""
+    """Return the method if it gives bands, or else None, which stands for ``"auto"``."""
     return method if isinstance(method, BandMethod) else None

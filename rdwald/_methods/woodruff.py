@@ -1,7 +1,8 @@
-"""Woodruff's (1952) band: an interval for the level, carried through each arm's quantile function.
+"""Woodruff's (1952) confidence interval for a quantile, extended to a band for quantile effects.
 
-The level moves on the probit scale, so that it stays inside (0, 1), and the band is finite unless
-rows are few. No density is estimated.
+An interval for the CDF is carried through each potential outcome's quantile function, so no density
+is estimated. The quantile level moves on the probit scale, as in ``shifted_levels``. The band is
+finite unless observations are few.
 """
 
 from dataclasses import dataclass
@@ -19,21 +20,26 @@ from rdwald._estimands.window import Window
 from rdwald._inference.base import Inference
 from rdwald._inference.draws import Draws, Reference, correlation_root, standard_errors, tails_of
 from rdwald._inference.index import ARM, Selection
-from rdwald._inference.inversion import NestedBands, Radius, next_tabulated, tabulated_radii
+from rdwald._inference.inversion import (
+    CriticalValue,
+    NestedBands,
+    critical_value_grid,
+    next_tabulated,
+)
 from rdwald._methods.base import BandMethod, Estimates
 
 
 def _shifts() -> Array:
-    radii = tabulated_radii(*tuning.WOODRUFF_SHIFTS)
-    return np.concatenate([-radii[:0:-1], radii])
+    upward = critical_value_grid(*tuning.WOODRUFF_SHIFTS)
+    return np.concatenate([-upward[:0:-1], upward])
 
 
 @dataclass(frozen=True)
 class ShiftedQuantiles:
-    """Each arm's quantiles at levels that are moved by each of ``shifts`` standard errors."""
+    """The potential outcomes' quantiles, at levels moved by each of ``shifts`` standard errors."""
 
     shifts: Array  # rising, and symmetric about zero
-    values: Array  # cells by arms by levels by shifts
+    values: Array  # outcomes and groups by potential outcomes by quantiles by shifts
     cov: Array  # of the levels on the probit scale, in that order
 
     def take(self, selection: Selection) -> "ShiftedQuantiles":
@@ -44,11 +50,11 @@ class ShiftedQuantiles:
 
 
 def _open_extremes(values: Array, window: Window, levels: Array, shifts: Array) -> None:
-    """Make infinite, in place, the quantiles that only stop at an arm's extreme for lack of rows.
+    """Make infinite, in place, the quantiles that stop at an extreme for lack of observations.
 
-    All of n compliers lie above the quantile at t with the probability (1 - t)^n. So the least is
-    a limit only for shifts that are more likely than that, and in a small sample for none. An
-    extreme that several rows share is the end of the outcome's range, and stays.
+    All of n compliers lie above the quantile at t with the probability (1 - t)^n. So the minimum
+    ends an interval only for shifts that are more likely than that, and in a small sample for none.
+    An extreme that several observations share is the end of the outcome's range, and stays.
     """
     compliers = least_rows(window) * min(abs(window.first_stage), 1.0)
     for sign, inner_share in ((-1, 1 - levels), (1, levels)):
@@ -74,7 +80,7 @@ SHIFTED_QUANTILES = Statistic("Woodruff's band", _shifted_quantiles)
 
 
 class _ArmBands(NestedBands):
-    """One band for both arms' quantiles."""
+    """Woodruff's band for the quantiles of both potential outcomes at once."""
 
     def __init__(self, shifted: ShiftedQuantiles, draws: Draws) -> None:
         self.shifted = shifted
@@ -91,19 +97,19 @@ class _ArmBands(NestedBands):
             self._references[tails] = self.draws.reference(self._root, tails)
         return self._references[tails]
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
         shifts = self.shifted.shifts
         values = self.shifted.values.reshape(-1, len(shifts))
         rows = np.arange(len(values))
-        upward = next_tabulated(shifts, radius)
+        upward = next_tabulated(shifts, critical)
         return values[rows, -1 - upward], values[rows, upward]
 
 
 class _EffectBands(_ArmBands):
-    """The range of Q_1(t + s_1 u_1) - Q_0(t + s_0 u_0), as the two shifts u cover an ellipse.
+    """The range of Q_1(Phi(z + s_1 u_1)) - Q_0(Phi(z + s_0 u_0)), as (u_0, u_1) covers an ellipse.
 
-    The ellipse has the correlation of the arms' errors. Its radius is the sup-t critical value of
-    the difference between the two levels.
+    Here z = Phi^-1(t), and s are the CDFs' standard errors on that scale. The ellipse has the CDFs'
+    correlation, and its radius is the sup-t critical value of their difference.
     """
 
     signed = True
@@ -129,10 +135,10 @@ class _EffectBands(_ArmBands):
     def moment_roots(self) -> list[Array]:
         return [self._root]
 
-    def limits(self, radius: Radius) -> tuple[Array, Array]:
-        """Try every tabulated shift of one arm, with the furthest that it leaves the other."""
+    def limits(self, critical: CriticalValue) -> tuple[Array, Array]:
+        """Return the band, by pairing each tabulated u_0 with the furthest u_1 in the ellipse."""
         shifts = self.shifted.shifts
-        radii = np.minimum(np.reshape(radius, (-1, 1)), shifts[-1])
+        radii = np.minimum(np.reshape(critical, (-1, 1)), shifts[-1])
         tried = np.abs(shifts) <= radii.max()
         spare = radii**2 - shifts[tried] ** 2
         half_chord = np.sqrt(np.maximum(spare, 0) * (1 - self._correlation**2))

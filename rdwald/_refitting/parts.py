@@ -27,7 +27,7 @@ from rdwald._warnings.gathering import gathered, inherited, of_full_sample
 
 
 def _count_once(fit: Fit, outcomes: Sequence[int], groups: Sequence[int]) -> int:
-    """Count the rows of groups that overlap. Without rows, each piece has its fullest outcome's."""
+    """Count the observations of overlapping groups once each, from the findings if need be."""
     cells = fit.description.cells_in(outcomes, groups)
     if len(cells) == fit.description.cell_count:
         return fit.description.nobs
@@ -89,7 +89,7 @@ def _part_dataset(
 
 
 def _cluster_counts(part: Dataset, settings: Settings) -> tuple[int, ...]:
-    """Count the clusters within the main bandwidth, in each way, where several cells have rows."""
+    """Count each way's clusters within the main bandwidth, over several outcomes or groups."""
     if len(part.samples) < 2 or not settings.variance.clustered:
         return ()
     kernels = []
@@ -100,9 +100,9 @@ def _cluster_counts(part: Dataset, settings: Settings) -> tuple[int, ...]:
 
 
 def _with_own_repair(part: Fit) -> Fit:
-    """Estimate a two-way covariance again, where its repair depends on which cells are in it.
+    """Estimate a two-way covariance again, where its repair depends on which estimates it holds.
 
-    The cells of a sum are repaired together, so that the sum has the error that it would alone.
+    The terms of a sum are repaired together, so that it has the standard error that it would alone.
     """
     variance = part.settings.variance
     description = part.description
@@ -122,7 +122,7 @@ def _with_own_repair(part: Fit) -> Fit:
 def take(
     fit: Fit, outcomes: Sequence[int], groups: Sequence[int], combination: Combination | None
 ) -> Fit:
-    """Keep some cells' estimates, with the inference and the method that suit them alone."""
+    """Keep some outcomes and groups, with the inference and the method that suit them alone."""
     fit = fit.divisible()
     cells = fit.description.cells_in(outcomes, groups)
     kept = {OUTCOME: outcomes, GROUP: groups}
@@ -130,7 +130,7 @@ def take(
     dataset = _part_dataset(fit, outcomes, groups, cells)
     settings = fit.settings.take(outcomes, selection)
     fitted = fit.fitted.take(selection)
-    if settings.curvature is None:  # only the other cells had turned to a bound
+    if settings.curvature is None:  # only other outcomes or groups had the bias-aware fallback
         fitted = replace(fitted, bias=None)
     if combination is not None:
         combination = replace(combination, weights=combination.weights[cells])

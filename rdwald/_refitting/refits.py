@@ -1,4 +1,4 @@
-"""Fits of the same request with one thing changed, which keep what the rows decided."""
+"""Fits of the same request with one thing changed, which keep what the data decided."""
 
 from dataclasses import replace
 from typing import TypeAlias

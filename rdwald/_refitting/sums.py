@@ -36,7 +36,7 @@ def _position(description: Description, axis: str, label: object) -> int:
 
 
 def _summed(fit: Fit, axis: str, name: str, weights: Array, *, is_slope: bool = False) -> Fit:
-    """Sum the cells. Those whose ``weights`` are zero do not affect the inference."""
+    """Return a weighted sum along an axis. Terms with a weight of zero do not affect inference."""
     index = fit.description.cell_index
     kept = {each: np.unique(index.codes(each)[weights != 0]).tolist() for each in (OUTCOME, GROUP)}
     combination = fit.combination
