@@ -50,7 +50,7 @@ class Cause(ABC):
 
     distributions: list[Distributions]
     df: Array  # the degrees of freedom of each outcome and group
-    density_cov: Array  # of the estimated log density ratios, or empty where none is used
+    density_cov: Array = np.empty((0, 0))  # of the log density ratios, where those are estimated
 
     def influence(self, cell: int) -> Influence | None:
         """Return the influence of the shares observed on each side, and of the first stage."""
@@ -90,7 +90,6 @@ class Attrition(Cause):
         self._compliers: list[float] = []
         self.distributions = []
         self.df = _own_df(fit)
-        self.density_cov = np.empty((0, 0))
         for cell, window in enumerate(with_progress(_numbered_as_in_full_sample(fit), "Shares")):
             with fit.description.naming_cell(cell):
                 self._add(cell, window)
@@ -170,7 +169,6 @@ class Sorting(Cause):
             Distributions(_without_steep_trend(fit, window), np.ones(2)) for window in windows
         ]
         self.df = _own_df(fit)
-        self.density_cov = np.empty((0, 0))
         if side is None or share is None:
             self._estimate_ratios()
         if share is not None:

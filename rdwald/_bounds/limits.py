@@ -17,8 +17,8 @@ from rdwald._core.sharing import consecutive_slices
 from rdwald._derived.averages import Averages
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
-from rdwald._inference.bias import last_accepted
 from rdwald._inference.draws import Draws, correlation_root, standard_errors, student
+from rdwald._inference.inversion import last_accepted
 from rdwald._inference.percentile import PercentileBands
 from rdwald._methods.pushing import PUSHED_DRAWS
 

@@ -43,17 +43,17 @@ def why_not_for_sorting(fit: Fit) -> str | None:
 def _why_not_for_attrition(fit: Fit) -> str | None:
     if not fit.dataset.samples[0].has_two_arms:
         return "for attrition need a binary treatment"
-    if not has_lacking_rows(fit.dataset) and fit.description.unseen:
+    if has_lacking_rows(fit.dataset):
+        return None
+    if fit.description.unseen:
         return (
             "for attrition need the group, the cluster and a positive weight for the rows that "
             "lack an outcome. Fill those in"
         )
-    if not has_lacking_rows(fit.dataset):
-        return (
-            "for attrition need the rows that lack an outcome, and this fit has none. Leave them "
-            "in the data, and fit again"
-        )
-    return None
+    return (
+        "for attrition need the rows that lack an outcome, and this fit has none. Leave them "
+        "in the data, and fit again"
+    )
 
 
 @dataclass(frozen=True)

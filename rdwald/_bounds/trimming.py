@@ -153,11 +153,10 @@ def _levels(levels: Array, shares: Array, end: int) -> Array:
 
 def _moments(window: Window, crossings: Sequence[Crossing], levels: Array) -> Steps:
     """Return 1{D = d}, and then 1{D = d} (1{Y <= Q_d(t)} - t) at each level t, for d = 0 and 1."""
-    ranks = []
-    for arm, crossing in zip(window.arms, crossings, strict=True):
-        ranks.append(
-            np.concatenate([crossing.previous_ranks, crossing.ranks, [len(arm.values) - 1]])
-        )
+    ranks = [
+        np.concatenate([each.previous_ranks, each.ranks, [len(each.arm.values) - 1]])
+        for each in crossings
+    ]
     steps = arm_steps(window.arms, ranks)
     members = []
     moments = []

@@ -73,9 +73,9 @@ class Functional(DerivedQuantity):
         return 0.0, 1.0
 
     @property
-    @abstractmethod
     def needed_levels(self) -> Array:
-        """The quantile levels that must lie on the grid of the draws."""
+        """The quantile levels that must lie on the grid of the draws. By default, its arguments."""
+        return np.array(self.arguments)
 
     @property
     def tested_levels(self) -> Array:

@@ -149,9 +149,6 @@ class Inequality(Functional):
             return f"the quantile at {pair[2]:g} is not clearly above zero"
         return "the outcome's mean cannot be told from zero"
 
-    def subject(self, outcome: str) -> str:
-        return f"the inequality of {outcome}"
-
 
 def _check_count(names: list[str]) -> list[str]:
     if not 0 < len(names) <= MAX_POINTS or len(set(names)) < len(names):

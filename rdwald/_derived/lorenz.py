@@ -43,10 +43,6 @@ class Lorenz(Functional):
             raise RDError(f"shares must be distinct and lie between 0 and 1, not {shares!r}.")
         return cls(values.tolist())
 
-    @property
-    def needed_levels(self) -> Array:
-        return np.array(self.arguments)
-
     def evaluate(self, arm: PushedArm) -> Array:
         held = np.array([share * arm.average(0.0, share) for share in self.arguments])
         return ratio(held, np.broadcast_to(arm.average(), held.shape))
@@ -56,9 +52,6 @@ class Lorenz(Functional):
 
     def why_undefined(self, point: Any) -> str:
         return "the outcome's mean cannot be told from zero"
-
-    def subject(self, outcome: str) -> str:
-        return f"the Lorenz curve of {outcome}"
 
 
 @known_keywords

@@ -68,10 +68,6 @@ class Ranges(Averages):
         return self.arguments[0], self.arguments[-1]
 
     @property
-    def needed_levels(self) -> Array:
-        return np.array(self.arguments)
-
-    @property
     def edges(self) -> Sequence[float]:
         return self.arguments
 

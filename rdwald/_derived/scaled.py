@@ -50,10 +50,6 @@ class _Quantiles(Functional):
     def checked(cls, arguments: Any) -> Self:
         return cls(QUANTILES.check(arguments).tolist())
 
-    @property
-    def needed_levels(self) -> Array:
-        return np.array(self.arguments)
-
     def evaluate(self, arm: PushedArm) -> Array:
         return np.array([arm.quantile(level) for level in self.arguments])
 

@@ -55,11 +55,8 @@ class MissingShares:
         # Where few values are missing, the estimated variance is often near zero. It is raised to
         # p (1 - p) w'w, which holds if the two sides have the same share p.
         shares = np.array([np.average(each.y, weights=each.local.kernel) for each in self.windows])
-        least = (
-            shares
-            * (1 - shares)
-            * [each.local.weights @ each.local.weights for each in self.windows]
-        )
+        squares = [each.local.weights @ each.local.weights for each in self.windows]
+        least = shares * (1 - shares) * squares
         self.cov = joint.value_cov + np.diag(np.maximum(least - joint.value_cov.diagonal(), 0))
         self.df = min(min(each.df, each.local.effective_rows) for each in self.windows)
 

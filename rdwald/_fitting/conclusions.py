@@ -1,7 +1,6 @@
 """What follows from the findings in each outcome and group: totals, and the automatic methods."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from rdwald._automatic import choice
 from rdwald._automatic.choice import Automatic
@@ -11,11 +10,6 @@ from rdwald._fitting.findings import CellFindings, Findings
 from rdwald._inference.joint import Joint
 from rdwald._inputs.description import Description
 from rdwald._inputs.design import Design
-
-
-class Conclusions(NamedTuple):
-    findings: Findings
-    automatic: Automatic
 
 
 def conclude(
@@ -28,7 +22,7 @@ def conclude(
     clusters: tuple[int, ...],
     summed: tuple[str, ...],
     rules: Rules,
-) -> Conclusions:
+) -> tuple[Findings, Automatic]:
     evidence = choice.Evidence(
         against_density=[each.reason_against_density for each in cells],
         has_atoms=any(each.atom for each in cells),
@@ -40,4 +34,4 @@ def conclude(
     automatic = choice.with_own_intervals(
         automatic, design, quantity, description, effects, evidence, rules
     )
-    return Conclusions(Findings.of(cells, description, clusters), automatic)
+    return Findings.of(cells, description, clusters), automatic

@@ -180,16 +180,12 @@ def _with_dependent_sets(
 
 
 def _settings(plan: Plan, outcomes: Sequence[OutcomeWindows], bounds: Curvature | None) -> Settings:
-    windows = []
-    detrend = []
-    for outcome in outcomes:
-        windows += outcome.windows
-        detrend += [bool(outcome.options.detrend)] * len(outcome.windows)
+    windows = [window for outcome in outcomes for window in outcome.windows]
     return Settings(
         request=plan.request,
         h=tuple(window.local.h for window in windows),
         b=tuple(window.local.b for window in windows),
-        detrend=tuple(detrend),
+        detrend=tuple(bool(own.options.detrend) for own in outcomes for _ in own.windows),
         curvature=bounds,
         drops_correction=plan.drops_correction,
         inherits_bandwidths=plan.inherits_bandwidths,

@@ -58,10 +58,7 @@ class Findings:
 
     @classmethod
     def of(
-        cls,
-        cells: Sequence[CellFindings],
-        description: Description,
-        clusters: tuple[int, ...],
+        cls, cells: Sequence[CellFindings], description: Description, clusters: tuple[int, ...]
     ) -> "Findings":
         below, above = rows_by_outcome(cells, description).max(axis=0).tolist()
         return cls(

@@ -13,6 +13,7 @@ from rdwald._estimands.grids import QUANTILES
 from rdwald._estimands.registry import names_where
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
+from rdwald._inference.base import RELATIONS
 from rdwald._inference.hypothesis import HypothesisTest, reported
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._inference.stepdown import adjusted_pvalues
@@ -21,7 +22,6 @@ from rdwald._methods.registry import band_of
 
 NO_EFFECT = "No effect"  # in tables
 _SIGNS = {"two-sided": 0, "larger": 1, "smaller": -1, "greater": 1, "less": -1}
-_RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}
 _SHIFTS = {
     0: "does not change",
     1: "nowhere shifts upward with treatment",
@@ -53,7 +53,7 @@ def _null_in_words(fit: Fit, values: Array, method: Method, sign: int) -> str:
         return f"{whose} outcome's distribution {_SHIFTS[direction]} {where}"
     subject = "the effect" if fit.effect.index.size == 1 else "every effect"
     target = f"{values[0]:g}" if len(values) == 1 else "its given value"
-    return f"{subject} {_RELATIONS[sign]} {target}"
+    return f"{subject} {RELATIONS[sign]} {target}"
 
 
 def nullity(
@@ -81,7 +81,7 @@ def dominance(fit: Fit, method: Method | None) -> HypothesisTest:
     test = fit.analysis.tests(method).nullity(np.zeros(1), downward)
     null = "treatment shifts the outcome's distribution weakly upward"
     if fit.combination is not None:
-        null = f"every effect ({fit.combination.name}) {_RELATIONS[downward]} 0"
+        null = f"every effect ({fit.combination.name}) {RELATIONS[downward]} 0"
     return reported(test, null, method.name)
 
 
@@ -89,7 +89,7 @@ def common_sign(fit: Fit, sign: int, method: BandMethod | None) -> HypothesisTes
     method = method or fit.automatic.effect
     test = fit.analysis.inference(method).least_signed(sign)
     subject = "the effect" if fit.effect.index.size == 1 else "some effect"
-    return reported(test, f"{subject} {_RELATIONS[sign]} 0", method.name)
+    return reported(test, f"{subject} {RELATIONS[sign]} 0", method.name)
 
 
 def adjusted(fit: Fit, method: BandMethod | None) -> Array:

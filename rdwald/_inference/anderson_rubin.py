@@ -8,9 +8,9 @@ import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._inference.base import Test
-from rdwald._inference.bias import biased_tail, last_accepted
+from rdwald._inference.bias import biased_tail
 from rdwald._inference.draws import Draws, Reference, correlation_root
-from rdwald._inference.inversion import CriticalValue, NestedBands
+from rdwald._inference.inversion import CriticalValue, NestedBands, last_accepted
 from rdwald._inference.joint import Joint
 from rdwald._inference.wald import Wald
 

@@ -11,6 +11,7 @@ from rdwald._inference.draws import Draws, Reference
 from rdwald._inference.index import Partition
 
 Details: TypeAlias = tuple[dict[str, Any], ...]
+RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}  # a null in words, by its sign
 
 
 class NullDistribution(Protocol):

@@ -4,26 +4,14 @@ One estimate has the exact interval of Armstrong and Kolesár (2018). A band ove
 by each one's worst bias, which is valid whatever signs the biases have.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rdwald._base.aliases import Array
 from rdwald._inference.draws import Reference, upper_tail
-from rdwald._inference.inversion import CriticalValue, NestedBands
-
-_BISECTIONS = 52
-
-
-def last_accepted(accepts: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """Return the edge of each accepted set, by bisecting from ``low`` (accepted) to ``high``."""
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        is_accepted = accepts(middle)
-        low = np.where(is_accepted, middle, low)
-        high = np.where(is_accepted, high, middle)
-    return low
+from rdwald._inference.inversion import CriticalValue, NestedBands, last_accepted
 
 
 def biased_tail(size: Array, se: Array, bias: Array, df: Array | float) -> Array:

@@ -17,7 +17,7 @@ CriticalValue: TypeAlias = float | Array  # one for all the effects, or one for 
 _ENDLESS = 1e12  # a test statistic beyond this is infinite
 _FAR = 40.0  # and one beyond this has no p-value to speak of
 _LARGEST_TABULATED = 600  # in a table
-_BISECTIONS = 32
+_BISECTIONS = 32  # for a test statistic
 _SAME_VALUE = 1e-9  # a critical value this near a tabulated one is that one
 
 
@@ -30,6 +30,18 @@ def critical_value_grid(step: float, even: int, growing: int) -> Array:
 def next_tabulated(table: Array, values: CriticalValue) -> Array:
     """Return the position of the least tabulated value that is as large, or of the last."""
     return np.asarray(np.minimum(np.searchsorted(table, values - _SAME_VALUE), len(table) - 1))
+
+
+def last_accepted(
+    accepts: Callable[[Array], Array], accepted: Array, rejected: Array, steps: int = 52
+) -> Array:
+    """Return the edge of each accepted set, by bisection. The default is a float's precision."""
+    for _ in range(steps):
+        middle = (accepted + rejected) / 2
+        is_accepted = accepts(middle)
+        accepted = np.where(is_accepted, middle, accepted)
+        rejected = np.where(is_accepted, rejected, middle)
+    return accepted
 
 
 class NestedBands(Inference):
@@ -70,14 +82,9 @@ class NestedBands(Inference):
     def radii(self) -> Array:
         lower, upper = self.limits(0.0)
         signs = 1.0 * (lower > 0) - (upper < 0)
-        high = _FAR * np.abs(signs)
-        low = np.zeros(len(high))
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            holds = self._holds_zero(middle)
-            low = np.where(holds, low, middle)
-            high = np.where(holds, middle, high)
-        return np.asarray(signs * high)
+        far = _FAR * np.abs(signs)
+        sizes = last_accepted(self._holds_zero, far, np.zeros(len(far)), _BISECTIONS)
+        return np.asarray(signs * sizes)
 
     @cached_property
     def pvalues(self) -> Array:

@@ -45,11 +45,10 @@ def weighted_sum(index: Index, z: Array, cov: Array, weights: Mapping[str, float
     correlation = cov[np.ix_(rows, rows)] / np.outer(se[rows], se[rows])
     np.fill_diagonal(correlation, 1.0)
     components = []
+    squares = dict.fromkeys(names, 0.0)
     for row, name in zip(rows, names, strict=True):
         components.append(Component(name, float(z[row]), place_of(index, int(row))))
-    squares = dict.fromkeys(names, 0.0)
-    for component in components:
-        squares[component.name] += component.zvalue**2
+        squares[name] += float(z[row]) ** 2
     return Test(
         statistic=float(row_weights @ z[rows] ** 2),
         reference=ChiSquareSum.of(row_weights, correlation),

@@ -25,7 +25,6 @@ class Studentized(BandMethod):
 class Constant(Studentized):
     name = "constant"
     description = "of constant width"
-    source = (works.CHIANG_HSU_SASAKI,)
     basis: Basis = "published"
     in_brief = description
     studentizes = False

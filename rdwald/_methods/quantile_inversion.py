@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from rdwald._base.aliases import Array
+from rdwald._core.distribution import brownian_bridge
 from rdwald._inference.anderson_rubin import AndersonRubin
 from rdwald._inference.base import Test
 from rdwald._inference.draws import Reference, correlation_root, student, upper_tail
@@ -63,8 +64,7 @@ class ArmInversion(NestedBands):
         """
         from scipy.linalg import block_diag
 
-        levels = self.sets.levels
-        bridge = correlation_root(np.minimum.outer(levels, levels) - np.outer(levels, levels))
+        bridge = correlation_root(brownian_bridge(self.sets.levels))
         of_bridges = block_diag(*[bridge] * 2 * self._cell_count)
         estimated = block_diag(*[correlation_root(cov) for cov in self.sets.cov])
         maxima = [self.draws.maxima(root, self._measure) for root in (of_bridges, estimated)]

@@ -15,7 +15,7 @@ from rdwald._estimands.local_wald import Estimate, combine, with_influence
 from rdwald._estimands.rank_scores import COMPONENTS, RankScores
 from rdwald._estimands.statistics import Cells, Statistic
 from rdwald._exceptions import RDError
-from rdwald._inference.base import Component, Test, Tests
+from rdwald._inference.base import RELATIONS, Component, Test, Tests
 from rdwald._inference.draws import correlation_root, standard_errors, studentize
 from rdwald._inference.index import SCORE, Partition
 from rdwald._inference.joint import Joint
@@ -27,7 +27,6 @@ from rdwald._methods.rank_homogeneity import homogeneity_components
 # These scores rise with the outcome, so an upward shift anywhere raises their means.
 _RISING = ("location", "lower tail", "upper tail")
 SCORES = (*COMPONENTS, *_RISING[1:])
-_RELATIONS = {0: "equals", 1: "is at most", -1: "is at least"}
 
 
 def jumps_in_window(scores: RankScores, effect: float) -> Estimate:
@@ -135,7 +134,7 @@ class _RankTests(Tests):
         if not value.any():
             return None
         target = f"{value[0]:g}" if len(value) == 1 else "its given value"
-        return f"the effect {_RELATIONS[sign]} {target} {RANKS.extent(self._estimates)}"
+        return f"the effect {RELATIONS[sign]} {target} {RANKS.extent(self._estimates)}"
 
     def nullity(self, value: Array, sign: int) -> Test:
         jumps = self._jumps(value)

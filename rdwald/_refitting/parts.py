@@ -71,9 +71,7 @@ def _part_dataset(
     fit: Fit, outcomes: Sequence[int], groups: Sequence[int], cells: Array
 ) -> Dataset:
     whole = fit.description
-    samples = []
-    if fit.dataset.samples:
-        samples = [fit.dataset.samples[cell] for cell in cells]
+    samples = [fit.dataset.samples[cell] for cell in cells] if fit.dataset.samples else []
     sizes: Sequence[int]
     if len(outcomes) == 1:
         sizes = [fit.findings.cells[cell].nobs for cell in cells]
@@ -145,20 +143,15 @@ def take(
         summed=summed_axes(combination),
         rules=fit.rules,
     )
-    part = Fit(
-        design=fit.design,
+    part = replace(
+        fit,
         dataset=dataset,
         settings=settings,
-        rules=fit.rules,
         findings=findings,
         automatic=automatic,
         fitted=fitted,
         statistics=OfPart(fit.statistics, selection, fitted.index),
-        identifies_arms=fit.identifies_arms,
         combination=combination,
-        derivation=fit.derivation,
-        release=fit.release,
-        is_exponentiated=fit.is_exponentiated,
     )
     # Without its own observations, a part keeps what the whole fit found about them.
     has_own = bool(dataset.samples) and fit.rules.edition >= 3
