@@ -95,7 +95,7 @@ class Inference(Tests, Intervals):
         """Each effect's t statistic: the least critical value whose band holds zero, signed."""
 
     @abstractmethod
-    def radius_draws(self) -> list[Iterable[Array]]:
+    def t_statistic_draws(self) -> list[Iterable[Array]]:
         """Return null draws of the absolute t statistics, in blocks of effects by draws.
 
         There is one set for each correlation that they may have, and none if they cannot be drawn.

@@ -56,8 +56,8 @@ class Widened(NestedBands):
     def reference(self, sign: int) -> Reference:
         return self._bands.reference(sign)
 
-    def radius_draws(self) -> list[Iterable[Array]]:
-        return self._bands.radius_draws()
+    def t_statistic_draws(self) -> list[Iterable[Array]]:
+        return self._bands.t_statistic_draws()
 
     def pointwise_critical_value(self, alpha: float) -> float:
         return self._bands.pointwise_critical_value(alpha)

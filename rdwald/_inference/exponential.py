@@ -71,8 +71,8 @@ class Exponentiated(ExponentiatedTests, Inference):
     def radii(self) -> Array:
         return self._of_logs.radii
 
-    def radius_draws(self) -> list[Iterable[Array]]:
-        return self._of_logs.radius_draws()
+    def t_statistic_draws(self) -> list[Iterable[Array]]:
+        return self._of_logs.t_statistic_draws()
 
     def reference(self, sign: int) -> Reference:
         return self._of_logs.reference(sign)

@@ -91,7 +91,7 @@ class NestedBands(Inference):
         """For each effect, the least alpha at which its confidence interval leaves out zero."""
         return np.array([self.pointwise_pvalue(t) for t in np.abs(self.radii)])
 
-    def radius_draws(self) -> list[Iterable[Array]]:
+    def t_statistic_draws(self) -> list[Iterable[Array]]:
         return [map(np.abs, self.draws.errors(root)) for root in self.moment_roots()]
 
     def least_signed(self, sign: int) -> Test:

@@ -79,7 +79,7 @@ class PercentileBands(NestedBands):
         np.put_along_axis(scores, self._order, normal[None], axis=1)
         return scores
 
-    def radius_draws(self) -> list[Iterable[Array]]:
+    def t_statistic_draws(self) -> list[Iterable[Array]]:
         return [[np.abs(self._normal_scores())]]
 
     def _maxima(self, sign: int) -> Array | None:

@@ -27,7 +27,7 @@ def adjusted_pvalues(inference: Inference) -> Array:
     sizes = np.abs(inference.radii)
     if len(sizes) == 1:
         return inference.pvalues
-    sets = inference.radius_draws()
+    sets = inference.t_statistic_draws()
     if not sets:
         return np.array([inference.reference(0).pvalue(size) for size in sizes])
     draws = inference.draws

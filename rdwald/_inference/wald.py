@@ -103,7 +103,7 @@ class Wald(Inference):
         ratios = self.draws.to_common(studentize(sizes, self._widths(self.se)))
         return np.asarray(np.sign(self.values) * ratios)
 
-    def radius_draws(self) -> list[Iterable[Array]]:
+    def t_statistic_draws(self) -> list[Iterable[Array]]:
         widths = self._widths(self.se)
         divisors = np.where(widths > 0, widths, np.inf)[:, None]
         return [(np.abs(block) / divisors for block in self.error_draws())]
