@@ -282,7 +282,7 @@ class RDModel:
         self._source = variables.source
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A model of 0.3.0 did not say what became of each row that has a running value."""
+        """Read a pickle. One of 0.3.0 lacks the statuses of the full sample."""
         vars(self).update(state)
         full_sample = self._dataset.full_sample
         if full_sample and full_sample[0].statuses is None:
@@ -290,7 +290,7 @@ class RDModel:
 
     @classmethod
     def _of(cls, fit: Fit, dataset: Dataset | None, source: Source | None) -> Self:
-        """Return the model as one result sees it. Without ``dataset``, it has the fit's rows."""
+        """Return the model behind one result. Without ``dataset``, it has the fit's data."""
         if dataset is None:
             dataset = fit.dataset.without_clusters()
         model = cls.__new__(cls)

@@ -109,7 +109,7 @@ def _given_width(width: object, dated: bool) -> float:
 
 
 def _near_cutoff(x: Array) -> Array:
-    """Return the rows that lie nearest the cutoff, with any that tie with the last of them."""
+    """Return the positions of the observations nearest the cutoff, with any tied with the last."""
     distances = np.abs(x)
     count = min(max(int(tuning.ALONG_NEAR_SHARE * len(x)), tuning.ALONG_NEAR_ROWS), len(x))
     return np.flatnonzero(distances <= np.partition(distances, count - 1)[count - 1])
@@ -118,7 +118,7 @@ def _near_cutoff(x: Array) -> Array:
 def _defaults(
     name: str, covariate: Array, weights: Array | None, dated: bool
 ) -> tuple[Array, float]:
-    """Return the values and a width, to as many digits as tell much of the spread."""
+    """Return the default values and width of ``Along``, rounded to two digits of the width."""
     medians = weighted_quantiles(covariate, _LEVELS, weights)
     width = tuning.ALONG_WIDTH * (np.ptp(medians) or np.ptp(covariate))
     if width == 0:
@@ -132,9 +132,9 @@ def _defaults(
 def settle(
     asked: Along, name: str, series: pd.Series, x: Array, weights: Array | None
 ) -> Moderator:
-    """Fill in the defaults, from rows at the distances ``x`` from the cutoff."""
+    """Return the moderator that ``Along`` asks for, with defaults taken from near the cutoff."""
     dated = _is_dated(series)
-    read_covariate(series.iloc[:1], name)  # text is refused before at= is blamed
+    read_covariate(series.iloc[:1], name)  # raise for text first, before at= is blamed
     if asked.at is None or asked.width is None:
         near = _near_cutoff(x)
         covariate = read_covariate(series.take(near), name)

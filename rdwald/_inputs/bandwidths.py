@@ -25,8 +25,8 @@ _RDROBUST_NAMES = {"c": "the cutoff", "p": "degree", "deriv": "derivative"}
 
 @dataclass(frozen=True)
 class Bandwidths:
-    h: Pairs | str  # or the rule that selects them
-    b: Pairs | None
+    h: Pairs | str  # (left, right) for each outcome and group, or the rule that selects them
+    b: Pairs | None  # for the bias correction
     separate_by: tuple[str, ...]  # the axes along which they may differ
 
     @property
@@ -65,7 +65,7 @@ def _beyond_donut(name: str, value: Any, design: Design) -> Pair:
 
 
 def _labels(description: Description) -> dict[tuple[str, ...], list[Any]]:
-    """Return each cell's label, for each choice of the axes that the data have."""
+    """Return the labels that can key a dict of bandwidths: by group, by outcome and by both."""
     labels: dict[tuple[str, ...], list[Any]] = {}
     if description.groups:
         labels[GROUP,] = [cell[-1] for cell in description.cells]
@@ -81,7 +81,7 @@ def _known_keys(keys: list[Any], labels: list[Any]) -> int:
 
 
 def _is_labelled_by_cells(name: str, value: object, description: Description) -> bool:
-    """Say whether this is a Series by group or outcome, and so not a left and a right value."""
+    """Say whether a value is a Series by group or outcome, and so no pair (left, right)."""
     if not isinstance(value, pd.Series):
         return False
     keys = list(value.index)
@@ -98,7 +98,7 @@ def _is_labelled_by_cells(name: str, value: object, description: Description) ->
 
 class _ByCell(NamedTuple):
     pairs: Pairs
-    axes: tuple[str, ...]  # by which they were given
+    axes: tuple[str, ...]  # whether they were given by outcome, by group, by both or by neither
 
 
 def _from_mapping(
@@ -130,7 +130,7 @@ def _by_cell(name: str, value: Any, design: Design, description: Description) ->
 
 
 def _bandwidths_of_result(result: Any) -> tuple[Any, Any] | None:
-    """Return both bandwidths, if this is a result: ours, or that of rdrobust or rdbwselect."""
+    """Return h and b from a result of ours, rdrobust's or rdbwselect's, and otherwise None."""
     if hasattr(type(result), "bias_bandwidth"):
         return result.bandwidth, result.bias_bandwidth
     if getattr(result, "bws", None) is None:
@@ -146,7 +146,7 @@ def _bandwidths_of_result(result: Any) -> tuple[Any, Any] | None:
 
 
 def cautions_on_result(result: Any, design: Design, smoother: Smoother) -> Cautions:
-    """Say where a result of rdrobust, whose bandwidths are reused, is that of another problem."""
+    """Warn where rdrobust's bandwidths were selected for another cutoff, degree or derivative."""
     if getattr(result, "bws", None) is None:
         return
     ours = {"p": smoother.degree, "deriv": smoother.derivative}

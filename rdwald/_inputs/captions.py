@@ -32,7 +32,7 @@ def without_categories(column: str) -> str:
 
 @dataclass(frozen=True)
 class Captions:
-    """Pickled models hold its fields by name."""
+    """The display names of variables and groups. Pickles hold its fields by name."""
 
     names: dict[str, str] = field(default_factory=dict)  # of columns and terms
     values: dict[str, dict[str, str]] = field(default_factory=dict)  # by column, as they print
@@ -83,7 +83,7 @@ class Captions:
         return _TIMES.join(filter(None, words))
 
     def crossed_values(self, by: str, group: object) -> list[tuple[str, str]]:
-        """Return each of the crossed columns with its value in a group, where they can be told."""
+        """Split a crossed group into (column, value) pairs, or keep it whole if in doubt."""
         columns = by.split(", ")
         values = (self.parts or {}).get(str(group)) or str(group).split(", ")
         if len(columns) != len(values):
@@ -144,7 +144,7 @@ def _found_values(given: Mapping[Any, str], known: Sequence[Any]) -> dict[str, s
 
 
 def _check_values(column: str, given: Any, groups: Sequence[Any] | None) -> dict[str, str]:
-    """Some of the values may be absent, so that the labels serve every subset of the data."""
+    """Return the labels of a column's values. Some may be absent, as in a subset of the data."""
     texts = {value: _check_text(value, text) for value, text in given.items()}
     if groups is None:
         return {str(simple_label(value)): text for value, text in texts.items()}
@@ -167,7 +167,7 @@ def _spellings(names: Iterable[str]) -> set[str]:
 
 
 def _is_known(key: str, known: Collection[str]) -> bool:
-    """A term such as ``np.log(y)`` may be meant for another model of the same data."""
+    """Say whether a key is a known name, or a term such as ``np.log(y)`` that uses one."""
     return key in known or ("(" in key and not _spellings([key]).isdisjoint(known))
 
 

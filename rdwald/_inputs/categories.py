@@ -15,14 +15,14 @@ import patsy
 
 from rdwald._base.aliases import Array
 
-# A column's category in each of its factors. A number stands with the position of its own column.
+# Identifies a column: each factor's name, with its category or, if it is numeric, its column.
 _Key: TypeAlias = frozenset[tuple[str, int]]
 _CONSTANT = 0  # in a sum of columns; the covariates are counted from one
 
 
 @dataclass(frozen=True)
 class Omitted:
-    """A column that is the sum of some columns less that of others."""
+    """A reference category's dummy, as the sum of the columns ``plus`` less that of ``minus``."""
 
     name: str
     plus: tuple[int, ...]
@@ -38,7 +38,7 @@ class Omitted:
 
 @dataclass(frozen=True)
 class Categorical:
-    """A term of categories, with the range of its columns among the covariates."""
+    """A categorical term, with the range of its columns among the covariates."""
 
     name: str
     start: int

@@ -16,7 +16,7 @@ from rdwald._inputs import columns
 from rdwald._inputs.rounding import as_typed
 
 DAY = pd.Timedelta(days=1)
-_DAILY = 0.99  # share of rows at one time of day; some zones change their clocks at midnight
+_DAILY = 0.99  # share of daily data at one time of day; some zones change clocks at midnight
 _YEAR = pd.Period("2000", "Y").freqstr[0]  # pandas 2.1 knows "A-DEC" alone, and pandas 3 "Y-DEC"
 _ALIASES = dict(zip("AYHTSLUN", (_YEAR, _YEAR, "h", "min", "s", "ms", "us", "ns"), strict=True))
 _ALIAS = re.compile(r"(?<![A-Za-z-])[AYHTSLUN](?![A-Za-z])")
@@ -34,9 +34,9 @@ def in_days(name: str, span: timedelta | np.timedelta64) -> float:
 
 @dataclass(frozen=True)
 class Clock:
-    """The default serves numbers, and dates without a time zone.
+    """The scale of a running variable that is a time. Pickles hold its fields by name.
 
-    Pickled models hold its fields by name.
+    The default serves numbers, and dates without a time zone.
     """
 
     period: str | None = None  # the frequency of Periods
@@ -165,7 +165,7 @@ def is_date_text(text: str) -> bool:
 
 
 def _zone_name(first: pd.Timestamp) -> str:
-    """Return a name that a file can hold. A zone without a name stands as its offset."""
+    """Return the time zone's name for a saved file, or its offset from UTC if it has none."""
     name = getattr(first.tz, "key", None) or getattr(first.tz, "zone", None)
     if (path := getattr(first.tz, "_filename", None)) is not None:  # dateutil's
         name = f"dateutil/{path.rpartition('zoneinfo/')[2]}"

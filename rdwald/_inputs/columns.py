@@ -59,7 +59,7 @@ def is_missing(series: pd.Series, name: str) -> Array:
 
 
 def _parse(value: Any) -> float:
-    """Read one value as a number, or as NaN if it is none."""
+    """Read one value as a number, or as NaN if it is not one."""
     if isinstance(value, str):
         text = value.strip()
         if _NUMBER.fullmatch(text):
@@ -85,7 +85,7 @@ def is_text(series: pd.Series, name: str) -> bool:
     return all(np.isnan(_parse(v)) and not _NUMBER_LIKE.fullmatch(str(v)) for v in values)
 
 
-def _two_labels(series: pd.Series, name: str, notes: list[str]) -> Array | None:
+def _labelled_dummy(series: pd.Series, name: str, notes: list[str]) -> Array | None:
     """Read a labelled dummy from Stata, whose ordered categories follow its codes."""
     dtype = series.dtype
     if not (isinstance(dtype, pd.CategoricalDtype) and dtype.ordered):
@@ -101,7 +101,7 @@ def _two_labels(series: pd.Series, name: str, notes: list[str]) -> Array | None:
     return np.asarray(series.cat.codes, dtype=float)
 
 
-def _way_out(series: pd.Series, values: list[Any], texts: list[Any]) -> str:
+def _advice_on_text(series: pd.Series, values: list[Any], texts: list[Any]) -> str:
     """Say how to mend a column in which the distinct ``values`` include ``texts``."""
     is_categorical = isinstance(series.dtype, pd.CategoricalDtype)
     if len(values) == len(texts) == 2 and not is_categorical:
@@ -123,7 +123,7 @@ def _way_out(series: pd.Series, values: list[Any], texts: list[Any]) -> str:
 def as_numbers(series: pd.Series, name: str, notes: list[str] | None) -> Array:
     """Read a column without missing values as finite floats.
 
-    Two labels are read as a dummy only where there are ``notes`` in which to say so.
+    A column of two labels is read as a dummy only if there are ``notes`` in which to record that.
     """
     if series.dtype.kind in "mMc":
         raise RDError(f"{name} has dtype {series.dtype}. Convert it to real numbers first.")
@@ -134,11 +134,11 @@ def as_numbers(series: pd.Series, name: str, notes: list[str] | None) -> Array:
     texts = [value for value, number in zip(values, numbers, strict=True) if np.isnan(number)]
     if not texts:
         return check_finite(np.array([*numbers, np.nan])[codes], name)
-    if notes is not None and (dummy := _two_labels(series, name, notes)) is not None:
+    if notes is not None and (dummy := _labelled_dummy(series, name, notes)) is not None:
         return dummy
     raise RDError(
         f"{name} must be numeric, but holds text such as {_examples(texts)}. "
-        + _way_out(series, values, texts)
+        + _advice_on_text(series, values, texts)
     )
 
 

@@ -1,4 +1,4 @@
-"""A cutoff for each row."""
+"""Distances from the cutoff where each observation has its own."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from rdwald._inputs.source import Source
 
 
 def per_row(cutoff: Any, source: Source) -> Any:
-    """Return the argument if it gives a cutoff for each row, and otherwise None."""
+    """Return ``cutoff`` if it is a column or a column's name, and otherwise None."""
     if isinstance(cutoff, str):
         names_column = cutoff in source.names or cutoff.isidentifier()
         return cutoff if names_column and not is_date_text(cutoff) else None
@@ -30,7 +30,7 @@ def per_row(cutoff: Any, source: Source) -> Any:
 
 
 def _numbers(values: Array, cutoffs: Array, design: Design) -> Array:
-    """Judge rounding cutoff by cutoff, as in a fit of that cutoff's rows alone."""
+    """Return values less cutoffs, with rounding error judged as in a fit of each cutoff alone."""
     x = values - cutoffs
     is_at_cutoff = equal_in_single_precision(values, cutoffs)
     if np.any(design.is_below(x[is_at_cutoff]) != design.is_below(np.zeros(1))):
@@ -85,7 +85,7 @@ def _kind(series: pd.Series) -> str:
 def distances(
     running: pd.Series, cutoffs: pd.Series, design: Design, running_name: str, cutoff_name: str
 ) -> Array:
-    """Return each row's distance from its own cutoff."""
+    """Return each observation's distance from its own cutoff."""
     clock = clock_of(running, running_name)
     if clock.period is not None:
         return _periods(running, cutoffs, cutoff_name)

@@ -1,4 +1,4 @@
-"""From named columns to each cell's validated sample."""
+"""From named columns to a validated sample for each outcome and group."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,10 +32,10 @@ _CAUSES_OF_NO_ROWS = "Check by, subset, donut, the weights and missing values."
 
 @dataclass(frozen=True)
 class Dataset:
-    samples: tuple[Sample, ...]  # one for each cell; empty once the rows have been removed
+    samples: tuple[Sample, ...]  # one for each outcome and group; empty after remove_data()
     description: Description
     # Each group's observations before exclusions, with their ``statuses``, if any were excluded.
-    # A binary treatment ``d`` may be UNKNOWN there, and ``y`` stands for nothing.
+    # A binary treatment ``d`` may be UNKNOWN there, and ``y`` is a placeholder.
     full_sample: tuple[Sample, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -63,7 +63,7 @@ class Dataset:
         return [self.samples[cell] for cell in self.description.cells_of(outcome)]
 
     def with_samples(self, samples: Sequence[Sample], **changes: Any) -> "Dataset":
-        """Return other rows, counted again, with any ``changes`` to the description."""
+        """Return the data with other samples, recounted, and any ``changes`` described."""
         sizes = group_sizes(samples, self.description.cell_index)
         nobs = self.description.grouping.count(samples, self.description.cell_index)
         description = replace(self.description, nobs=nobs, sizes=sizes, **changes)
@@ -91,7 +91,7 @@ class Dataset:
 
 
 def _group_rows(variables: Variables, keep: Array) -> tuple[list[Any], list[Array]]:
-    """Return the groups' labels, and the rows of each."""
+    """Return the groups' labels, and the positions of each group's observations."""
     advice = DISJOINT.advice_on_failure(variables.names["by"], variables.all_groups)
     if len(variables.all_groups) > MAX_GROUPS:
         raise RDError(
@@ -153,7 +153,7 @@ def _numbered(groups: Sequence[Sample]) -> list[Sample]:
 
 
 def _for_each_outcome(groups: Sequence[Sample]) -> list[Sample]:
-    """Repeat the groups' samples for each column of ``y``, less the rows where it is NaN."""
+    """Repeat the groups' samples for each column of ``y``, without its missing observations."""
     numbered = _numbered(groups)
     samples = []
     for outcome in range(groups[0].y.shape[1]):
@@ -169,7 +169,7 @@ def _for_each_outcome(groups: Sequence[Sample]) -> list[Sample]:
 def _rows_in_use(
     design: Design, x: Array, weights: Array | None, pieces: Array | None
 ) -> tuple[Array, dict[str, int]]:
-    """Mark the rows that are kept, and count the others by their reason."""
+    """Mark the observations that are kept, and count the others by reason."""
     keep = np.ones(len(x), dtype=bool)
     wanted = {
         "near no value": None if pieces is None else pieces >= 0,
@@ -208,7 +208,7 @@ def _distances(variables: Variables, design: Design) -> Array:
 
 
 def settled_moderator(variables: Variables, design: Design) -> Moderator | None:
-    """Fill in the defaults of any ``Along``, from rows that need not have an outcome."""
+    """Return the moderator of any ``Along``. Incomplete observations count towards its defaults."""
     if "along" not in variables.series:
         return None
     assert variables.origin is not None
@@ -291,7 +291,7 @@ def with_captions(dataset: Dataset, variables: Variables, given: object) -> Data
 
 
 def check_sides(dataset: Dataset, cause: str = "", advice: str = _CAUSES_OF_NO_ROWS) -> Dataset:
-    """Refuse an outcome or a group that has no observation on some side of the cutoff."""
+    """Raise an error if an outcome or group has no observation on one side of the cutoff."""
     for cell, sample in enumerate(dataset.samples):
         for name, side in zip(SIDES, sample.sides, strict=True):
             if side.start == side.stop:
@@ -326,7 +326,7 @@ def _count_positions(samples: Sequence[Sample]) -> int:
 
 
 def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Dataset:
-    """Attach cluster codes, and drop the rows that have none."""
+    """Attach cluster codes, and drop the observations that have none."""
     if source is None:
         raise RDError("cluster cannot be matched to the rows of a loaded model. Build it again.")
     ways = source.resolve_several(cluster, "cluster")
@@ -369,12 +369,12 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
 
 
 def _with_units(dataset: Dataset) -> Dataset:
-    """Number the rows, by which the covariates of one row are known to covary."""
+    """Number the observations, so that the covariates' estimates covary through those shared."""
     return replace(dataset, samples=tuple(_numbered(dataset.samples)))
 
 
 def _with_covariates(dataset: Dataset, variables: Variables, matrix: CovariateMatrix) -> Dataset:
-    """Return the rows that have some covariates, with those in place of the model's."""
+    """Replace the model's covariates by others, and drop the observations that lack those."""
     length = variables.source.length
     kept = np.arange(length) if variables.rows is None else variables.rows
     position = np.full(length, -1)
@@ -390,13 +390,13 @@ def _with_covariates(dataset: Dataset, variables: Variables, matrix: CovariateMa
 
 
 class UnusableCovariateError(RDError):
-    """A covariate was named rightly, but some group or side has no rows with it."""
+    """A covariate exists, but is missing throughout some group or side."""
 
 
 def covariate_sets(
     dataset: Dataset, source: Source | None, covariates: object, scope: patsy.EvalEnvironment
 ) -> list[Dataset]:
-    """Return the rows with the model's covariates or others, once for each pattern of gaps."""
+    """Return the data for a balance check: a set for each pattern of missing covariates."""
     samples = dataset.require_rows("A balance check")
     dataset = _with_units(dataset)
     if covariates is None:

@@ -1,6 +1,6 @@
-"""What the data are called, and which rows were left out. It holds no row.
+"""The names of a model's variables, and the counts of observations used and left out.
 
-A *cell* is one outcome in one group. Cells are numbered by outcome, and then by group.
+In names, a ``cell`` is one outcome in one group. They are numbered by outcome, and then by group.
 """
 
 from collections.abc import Iterator, Sequence
@@ -36,7 +36,7 @@ class Absorbed:
 
 @dataclass(frozen=True)
 class Description:
-    """Pickled models hold its fields by name, so a new field needs a default."""
+    """A model's data, without the observations. Pickles hold its fields: new ones need defaults."""
 
     formula: str | None
     outcome: str  # several are joined by commas
@@ -47,21 +47,21 @@ class Description:
     by: str | None
     groups: list[Any]
     nobs: int
-    dropped: dict[str, int]  # the count of rows for each reason
+    dropped: dict[str, int]  # the count of observations for each reason
     missing: str
     notes: list[str]
     cluster: str | None = None
     categoricals: tuple[Categorical, ...] = ()  # the covariates' terms that have categories
     cautions: tuple[tuple[str, Caution], ...] = ()  # a role, and how its column was read
-    reduced: bool = False  # whether the effects are those of crossing the cutoff
+    reduced: bool = False  # whether the effects are the reduced form (intent-to-treat)
     take_up_falls: bool = False  # whether such effects come from a negative first stage
     outcomes: tuple[str, ...] = ()  # empty for one
     absorbed: tuple[Absorbed, ...] = ()
-    sizes: tuple[int, ...] = ()  # each group's rows, with any outcome
+    sizes: tuple[int, ...] = ()  # each group's observations that have any outcome
     ways: int = 1  # of clustering
     selected: str | None = None  # the one group that was kept, in words
     captions: Captions = Captions()  # noqa: RUF009 (it is frozen)
-    unseen: int = 0  # rows with a running value that lack a group, a weight or a cluster
+    unseen: int = 0  # observations with a running value that lack a group, a weight or a cluster
     along: Moderator | None = None  # where the groups are values of a covariate, and overlap
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -133,7 +133,7 @@ class Description:
         return AllCategories.of(self.covariates, self.categoricals)
 
     def cautions_of(self, outcomes: Sequence[str]) -> tuple[tuple[str, Caution], ...]:
-        """Return the cautions that are not about another outcome."""
+        """Return the warnings on how columns were read, except those about other outcomes."""
         others = {f"outcome {name}" for name in self.outcomes if name not in outcomes}
         return tuple(each for each in self.cautions if each[0] not in others)
 
@@ -155,7 +155,7 @@ class Description:
         return np.flatnonzero(has_outcome & np.isin(index.codes(GROUP), groups))
 
     def in_cell(self, cell: int, *, outcome: bool = True) -> str:
-        """Return the start of a message about one cell."""
+        """Return the start of a message about one outcome in one group."""
         places = []
         if self.outcomes and outcome:
             places.append(f"for {self.outcomes[self.outcome_of(cell)]!r}")
@@ -169,7 +169,7 @@ class Description:
 
     @contextmanager
     def naming_cell(self, cell: int, *, outcome: bool = True) -> Iterator[None]:
-        """Make any error say which cell it is about."""
+        """Make any error name the outcome and group that it is about."""
         try:
             yield
         except RDError as error:

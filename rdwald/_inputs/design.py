@@ -20,7 +20,7 @@ from rdwald._inputs.rounding import as_typed, snapped
 
 @dataclass(frozen=True)
 class Design:
-    """Pickled models hold its fields by name, so a new field needs a default."""
+    """The cutoff, estimand and kind of design. Pickles hold its fields: new ones need defaults."""
 
     cutoff: float | str  # a date is kept in ISO form
     estimand: str
@@ -31,9 +31,9 @@ class Design:
     at_cutoff: str
     donut: float | Pair  # a pair only where the sides differ
     clock: Clock = Clock()  # noqa: RUF009 (it is frozen)
-    cutoff_column: str | None = None  # where each row has its own; ``cutoff`` is then zero
-    rounded: str | None = None  # how the running variable was; distances are then midpoints
-    step: float = 0.0  # to which it was rounded
+    cutoff_column: str | None = None  # if each observation has its own; ``cutoff`` is then zero
+    rounded: str | None = None  # how the running variable was rounded; x then holds midpoints
+    step: float = 0.0  # the unit to which it was rounded
 
     @property
     def target(self) -> Estimand:
@@ -67,17 +67,17 @@ class Design:
 
     @property
     def contrast(self) -> str:
-        """Which way the checks' changes at a cutoff run."""
+        """The direction of the checks' differences at a cutoff, in words."""
         return "below less above" if self.treated == "below" else "above less below"
 
     @property
     def known_change(self) -> float:
-        """What stands for the first stage in a sharp design."""
+        """The first stage of a sharp design: the known change in slope, or else 1 or -1."""
         return self.slope_change or (1.0 if self.treated == "above" else -1.0)
 
     @property
     def donuts(self) -> Pair:
-        """The donut's reach below the cutoff and above it."""
+        """The donut's radius below the cutoff and above it."""
         return self.donut if isinstance(self.donut, tuple) else (self.donut, self.donut)
 
     @property
@@ -86,7 +86,7 @@ class Design:
 
     @property
     def edges(self) -> set[float]:
-        """The distances at which a row changes its side, or enters the donut."""
+        """The signed distances at which an observation changes side, or enters the donut."""
         left, right = self.donuts
         return {0.0, right, -left}
 
@@ -101,7 +101,7 @@ class Design:
         return np.asarray(np.abs(distances) >= radius * (1 - EDGE))
 
     def settled(self, distances: Array, cutoff: float) -> Array:
-        """Return the distances as they are, unless rounding alone put rows on the wrong side."""
+        """Return the distances, corrected only if rounding error moved some across an edge."""
         x = snapped(distances, self.edges, cutoff)
         if x is not distances:
             for side in (self.is_below, self.outside_donut):

@@ -21,12 +21,12 @@ from rdwald._inputs.tables import as_series
 
 _MANY_LEVELS = 50  # a factor with so many is absorbed
 _MANY_CELLS = 100  # and so is a crossing of factors with so many
-_SEVERAL_LEVELS = 10  # and beside either, a second with so many
+_SEVERAL_LEVELS = 10  # and, once one is absorbed, a second with so many
 
 
 @dataclass(frozen=True)
 class _Coded:
-    """A factor of categories."""
+    """A categorical variable, as codes into its labels."""
 
     codes: Array
     labels: list[Any]
@@ -82,7 +82,7 @@ def _convert(value: Any, name: str, notes: list[str], *, interacted: bool) -> _C
 
 
 class CovariateMatrix:
-    """The covariates' columns, whose size is checked at once and whose rows are built on request.
+    """The covariates' design matrix. Its size is checked at once, and ``take()`` builds its rows.
 
     A *term* is a product of *factors*, each of which is named by its code in the formula.
     """
@@ -144,7 +144,7 @@ class CovariateMatrix:
     def _fixed_effects(
         self, terms: Sequence[Sequence[str]], spared: set[str]
     ) -> list[Sequence[str]]:
-        """Choose the largest two terms of categories alone. The factors ``spared`` stay dummies."""
+        """Choose up to two categorical terms to absorb. The factors ``spared`` stay dummies."""
         plain = {code for code, value in self._coded.items() if value.contrast is None} - spared
         categorical = [term for term in terms if set(term) <= plain]
         finest = [t for t in categorical if not any(set(t) < set(other) for other in categorical)]

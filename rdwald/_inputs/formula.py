@@ -66,7 +66,7 @@ class Categories:
 
 
 def caller_scope(depth: int) -> patsy.EvalEnvironment:
-    """Return the names that are visible ``depth`` frames above the caller, and a few more."""
+    """Return the names visible ``depth`` frames above the caller, with C, I, Q and np."""
     caller = patsy.EvalEnvironment.capture(depth + 1)
     fixed = {"C": Categories, "I": patsy.builtins.I, "Q": patsy.builtins.Q}
     return patsy.EvalEnvironment([fixed, caller.namespace, {"np": np}], caller.flags)
@@ -80,7 +80,7 @@ def _quoted_name(node: ast.AST) -> str | None:
 
 
 def _bound_names(tree: ast.AST) -> set[str]:
-    """Return the variables of lambdas and comprehensions, which are no columns."""
+    """Return the variables of lambdas and comprehensions, which are not columns."""
     nodes = list(ast.walk(tree))
     stored = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
     return stored | {node.arg for node in nodes if isinstance(node, ast.arg)}
@@ -108,7 +108,7 @@ def _bitwise_operands(node: ast.AST) -> list[str]:
 
 
 def _is_flag(column: Any, strictly: bool) -> bool:
-    """Say whether a column is of True and False or, unless ``strictly``, of 1 and 0."""
+    """Say whether a column holds only True and False or, unless ``strictly``, 1 and 0."""
     values = as_series(column, "A column in C()").dropna()
     if pd.api.types.infer_dtype(values) == "boolean":
         return True
@@ -138,11 +138,11 @@ class Factor:
         self._bound = set() if self.column else _bound_names(self.tree)
         self._collect(self.tree, labels=False)
         if not self.inputs:
-            self._source.raw(code)  # names the nearest column
+            self._source.raw(code)  # raises, and suggests the nearest name
         self._check_crossing()
 
     def _check_crossing(self) -> None:
-        """Refuse C(a^b) and the like, where Python would merge the bits of two columns' codes."""
+        """Raise an error for C(a^b) and the like, where Python would merge the codes' bits."""
         for node in ast.walk(self.tree):
             match node:
                 case ast.Call(func=ast.Name(id="C"), args=[ast.BinOp() as inner, *_]):
@@ -170,13 +170,13 @@ class Factor:
                 self._collect(child, labels=labels)
 
     def _read(self, name: str, labels: bool) -> None:
-        """Take a name for a column, or else for a value of the caller's, or else for a builtin."""
+        """Look a name up among the columns, then in the caller's scope, then among builtins."""
         if name in self._source.names:
             self._use(name, self._source.raw(name), labels)
         elif name in self._scope.namespace:
             self._read_from_scope(name, labels)
         elif name == self.column or not (hasattr(builtins, name) or hasattr(patsy.builtins, name)):
-            self._source.raw(name)  # names the nearest column
+            self._source.raw(name)  # raises, and suggests the nearest name
 
     def _read_from_scope(self, name: str, labels: bool) -> None:
         value = self._scope.namespace[name]

@@ -1,6 +1,6 @@
 """The full sample: every observation that has a running value, before any exclusion.
 
-Sorting shows in all of these rows, and attrition in those that lack a value.
+The manipulation test uses all of it, and the test of attrition asks who in it lacks a value.
 """
 
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ def statuses_of(group: Sample) -> Array:
 
 
 def with_statuses(dataset: Dataset, groups: Sequence[Sample], design: Design) -> Dataset:
-    """Add each group's rows, marked by what becomes of them for each outcome."""
+    """Attach the full sample, with each observation's status for each outcome."""
     full_sample = []
     for number, group in enumerate(groups):
         assert group.rows is not None
@@ -46,7 +46,7 @@ def with_statuses(dataset: Dataset, groups: Sequence[Sample], design: Design) ->
 
 
 def _treatments(dataset: Dataset, variables: Variables) -> Array | None:
-    """Return a binary treatment for every row of the table, coded as it is in the rows in use."""
+    """Return the binary treatment for the whole table, coded as in the estimation sample."""
     if dataset.samples[0].binary_treatment is None:
         return None
     try:
@@ -67,7 +67,7 @@ def _treatments(dataset: Dataset, variables: Variables) -> Array | None:
 
 
 def _weightless_and_incomplete(full_sample: Variables, used: Variables) -> int:
-    """Count the rows that lack a value and have a weight of zero, as nonrespondents often do."""
+    """Count the incomplete observations with a weight of zero, as nonrespondents often have."""
     weights = roles.read_weights(full_sample)
     if weights is None or weights.all():
         return 0
@@ -80,7 +80,7 @@ def _weightless_and_incomplete(full_sample: Variables, used: Variables) -> int:
 
 
 def with_full_sample(dataset: Dataset, variables: Variables, design: Design) -> Dataset:
-    """Add the rows that a donut or missing values took away, if they took any."""
+    """Attach the full sample, if a donut or missing values excluded any observations."""
     dropped = dataset.description.dropped
     is_complete = all(present is None for _, present in variables.outcomes.values())
     if is_complete and not (dropped.get("donut") or dropped.get("missing")):
@@ -94,7 +94,7 @@ def with_full_sample(dataset: Dataset, variables: Variables, design: Design) -> 
             unseen = variables.count_with_running_value() - len(alone.series["running variable"])
             unseen += _weightless_and_incomplete(alone, variables)
             dataset = replace(dataset, description=replace(dataset.description, unseen=unseen))
-    except RDError:  # the other rows hold values that cannot be read, so the checks do without
+    except RDError:  # excluded observations hold unreadable values, so the checks do without
         return dataset
     groups = whole.samples
     if (treatments := _treatments(dataset, variables)) is not None:
@@ -105,7 +105,7 @@ def with_full_sample(dataset: Dataset, variables: Variables, design: Design) -> 
 def of_part(
     full_sample: Sequence[Sample], outcomes: Sequence[int], groups: Sequence[int]
 ) -> tuple[Sample, ...]:
-    """Keep some groups' rows, with their statuses for some outcomes."""
+    """Return the full sample of some groups, with the statuses for some outcomes."""
     if not full_sample:
         return ()
     kept = [full_sample[group] for group in groups]
@@ -113,7 +113,7 @@ def of_part(
 
 
 def in_wider_donut(group: Sample, design: Design) -> Sample:
-    """Mark the rows that a design's donut holds."""
+    """Give the status IN_DONUT to the observations inside a design's donut."""
     statuses = statuses_of(group).copy()
     statuses[~design.clears_donut(group.x)] = IN_DONUT
     return replace(group, statuses=statuses)

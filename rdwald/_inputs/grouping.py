@@ -17,7 +17,7 @@ _MANY_NUMBERS = 15  # of groups, which then may be the values of a covariate
 
 @dataclass(frozen=True)
 class Spread:
-    """How a group that overlaps others lies along the moderator, with an entry for every piece."""
+    """An overlapping group's counts and weights in each piece (interval) of the moderator."""
 
     nobs: tuple[int, ...]
     below: tuple[int, ...]  # the observations within the main bandwidth
@@ -62,7 +62,7 @@ class Grouping:
         return sum(group_sizes(samples, cells))
 
     def spread(self, group: int, sample: Sample, local: LocalContrast) -> Spread | None:
-        """Return what is needed to count a group beside the others, once the data are removed."""
+        """Return the counts by piece that overlapping groups keep, or None for disjoint ones."""
         return None
 
     def count_in_bandwidth(self, groups: Sequence[Counted]) -> list[int]:
@@ -76,12 +76,12 @@ class Grouping:
     # Words
 
     def why_too_few(self, call: str, has_outcomes: bool) -> str:
-        """Say what a sum over groups needs, where there is one group."""
+        """Return the error for a sum over groups where there is only one."""
         advice = " For outcomes that are in the same units, say across='outcomes'." * has_outcomes
         return f"{call} needs two groups or more. Build the model with by=.{advice}"
 
     def where_weak(self, by: str | None, cells: Sequence[tuple[Any, ...]]) -> str:
-        """Say where the first stage is weak, given those outcomes and groups, the weakest first."""
+        """Name where the first stage is weak. ``cells`` has those places, the weakest first."""
         return f" for {', '.join(map(repr, cells[0]))}" if cells[0] else ""
 
     def advice_on_failure(self, by: str, groups: Sequence[Any]) -> str:

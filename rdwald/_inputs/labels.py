@@ -55,7 +55,7 @@ def _caution_on_rounding(series: pd.Series, name: str) -> Cautions:
 
 
 def _alike(texts: Iterable[str], key: Callable[[str], str]) -> tuple[str, str] | None:
-    """Find two texts that have the same key."""
+    """Return two different strings that have the same key, or None."""
     seen: dict[str, str] = {}
     for text in texts:
         if seen.setdefault(key(text), text) != text:
@@ -83,7 +83,7 @@ def _caution_on_spaces(series: pd.Series, name: str) -> Cautions:
 
 
 def cautions(series: pd.Series, name: str) -> Cautions:
-    """Say where labels that are taken as one may be two, or the reverse."""
+    """Warn where distinct labels may have been merged, or one label split."""
     if series.dtype.kind == "f":
         yield from _caution_on_rounding(series, name)
     elif not columns.is_plain(series):
@@ -102,7 +102,7 @@ def as_typed_label(text: str) -> str:
 
 
 def simple_label(label: Any) -> Any:
-    """Return a label as a number or a text, which JSON can hold."""
+    """Return a label as a number or a string, which JSON can hold."""
     if isinstance(label, np.number | np.bool_):
         label = label.item()
     if isinstance(label, float) and np.isfinite(label):
@@ -127,7 +127,7 @@ def label_position(label: object, known: Sequence[Any]) -> int | None:
 
 
 def as_groups(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
-    """Return the rows' codes and the simple labels, in the labels' own order."""
+    """Return each observation's code, and the simple labels in their own sort order."""
     if _are_small_integers(series):
         present = np.bincount(series.to_numpy(dtype=np.intp)) > 0
         codes = (np.cumsum(present) - 1)[series.to_numpy()]

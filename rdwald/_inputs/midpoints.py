@@ -1,4 +1,4 @@
-"""A running variable that was rounded stands at the middle of each step, as in Dong (2015)."""
+"""A rounded running variable is moved to the midpoint of each step, as in Dong (2015)."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,17 +12,17 @@ from rdwald._inputs.rounding import NEAR
 _MIDPOINTS = {"down": 0.5, "up": -0.5, "nearest": 0.0}  # in steps from the recorded value
 _OFF_LATTICE = 0.01  # of a step
 _NEIGHBOURS = 6  # values to each side, with which a count is compared
-_STRAY_SHARE = 0.05  # of the rows; with more between the usual values, the step is a finer one
+_STRAY_SHARE = 0.05  # of the sample; with more between the usual values, the step is a finer one
 
 
 def _off_lattice(values: Array, counts: Array, step: float) -> Array:
-    """Mark the values that are no whole number of steps from the commonest one."""
+    """Mark the values that are not a whole number of steps from the commonest one."""
     steps = (values - values[counts.argmax()]) / step
     return np.asarray(np.abs(steps - steps.round()) > _OFF_LATTICE)
 
 
 def _refuse_strays(distinct: Sequence[tuple[Array, Array]], usual: float, name: str) -> None:
-    """A few rows between the others' values would set a step far too small for all of them."""
+    """Raise an error if a few values lie between the usual ones, and would set too small a step."""
     strays = sum(counts[_off_lattice(values, counts, usual)].sum() for values, counts in distinct)
     if 0 < strays <= _STRAY_SHARE * sum(counts.sum() for _, counts in distinct):
         raise RDError(
@@ -32,7 +32,7 @@ def _refuse_strays(distinct: Sequence[tuple[Array, Array]], usual: float, name: 
 
 
 def _gaps_between_full(values: Array, counts: Array) -> Array:
-    """Return the gaps between the values that hold a fair share of their neighbours' rows."""
+    """Return the gaps between the values whose counts are not small beside their neighbours'."""
     padded = np.pad(counts, _NEIGHBOURS)
     largest = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1).max(axis=1)
     full = values[counts > 2 * _STRAY_SHARE * largest]
@@ -42,7 +42,7 @@ def _gaps_between_full(values: Array, counts: Array) -> Array:
 def lattice_step(by_cutoff: Iterable[Array], name: str) -> float:
     """Return the step of which every gap between two values is a whole multiple.
 
-    Each cutoff's distances come apart, since the cutoffs need not lie whole steps from each other.
+    The distances are given by cutoff, since the cutoffs need not lie whole steps from each other.
     """
     distinct = []
     for distances in by_cutoff:
@@ -77,5 +77,5 @@ def midpoints(distances: Array, rounded: str, step: float) -> Array:
 
 
 def holds_cutoff(distances: Array, step: float) -> Array:
-    """Mark the midpoints whose step has rows on both sides of the cutoff."""
+    """Mark the midpoints of any step that straddles the cutoff."""
     return np.asarray(np.abs(distances) < (0.5 - _OFF_LATTICE) * step)

@@ -1,8 +1,8 @@
 """Groups that overlap: each has triangular kernel weights about one value of a moderator.
 
-The ends of all the groups cut the covariate into *pieces*. On each side of the cutoff, rows are
-kept in the order of their pieces. So a group is a run of rows on each side, and counts by piece
-tell what the groups share.
+The ends of all the kernels cut the moderator's range into intervals, the *pieces*. On each side of
+the cutoff, observations are sorted by piece. So a group is one slice of each side, and counts by
+piece tell what the groups share.
 """
 
 from collections.abc import Sequence
@@ -19,16 +19,13 @@ from rdwald._exceptions import RDError
 from rdwald._inference.index import Index
 from rdwald._inputs.grouping import Counted, Grouping, Spread
 
-_INSIDE = 1 - 1e-9  # of the width, so that a row at that distance is out whatever the rounding
+_INSIDE = 1 - 1e-9  # of the width, so that a value one width away is out despite rounding error
 _SAME_CENTRES = 1e-9  # of the width
 
 
 @dataclass(frozen=True)
 class Moderator(Grouping):
-    """Kernel weights in a moderator, which define groups that overlap.
-
-    Pickled models hold its fields by name.
-    """
+    """Groups with the weights max(0, 1 - |W - value| / width). Pickles hold its fields by name."""
 
     overlaps: ClassVar[bool] = True
     place: ClassVar[str] = "near"
@@ -37,7 +34,7 @@ class Moderator(Grouping):
     values: tuple[float, ...]  # one for each group, in rising order; dates are days since 1970
     width: float
     dated: bool
-    edges: tuple[float, ...]  # of the pieces; some of the groups keep those of them all
+    edges: tuple[float, ...]  # of the pieces; a selection of the groups keeps all the edges
     has_default_width: bool = False  # whether the data chose it; a file of 0.4.0 does not say
 
     @classmethod
@@ -74,7 +71,7 @@ class Moderator(Grouping):
         return np.asarray(own * (own > 1 - _INSIDE))
 
     def pieces(self, covariate: Array) -> Array:
-        """Return each row's piece, or -1 where no group holds it."""
+        """Return each observation's piece, or -1 where it is in no group."""
         pieces = np.searchsorted(self.edges, covariate, side="right").astype(np.int8) - 1
         is_held = np.append(self.weights_of_pieces.any(axis=0), False)
         return np.where(is_held[pieces], pieces, np.int8(-1))
@@ -85,7 +82,7 @@ class Moderator(Grouping):
         return np.asarray(np.diff(reached).sum(axis=0))
 
     def _sums_by_piece(self, sample: Sample, amounts: Array) -> Array:
-        """Add up an amount of each row, as sides by pieces."""
+        """Sum ``amounts`` within each piece, with a row for each side of the cutoff."""
         assert sample.along is not None
         sums = []
         for side in sample.sides:
@@ -94,7 +91,7 @@ class Moderator(Grouping):
         return np.array(sums)
 
     def groups(self, whole: Sample) -> list[Sample]:
-        """Return each group's rows, of some that are in the order of their pieces."""
+        """Return each group's kernel-weighted sample, from one that is sorted by piece."""
         whole = replace(whole, units=np.arange(len(whole)))
         groups = []
         for group in range(len(self.values)):
@@ -107,7 +104,7 @@ class Moderator(Grouping):
         return groups
 
     def each_row_once(self, groups: Sequence[Sample], *, weighted: bool) -> Sample:
-        """Undo ``groups()``. Rows keep their sampling weights, if they are ``weighted``."""
+        """Undo ``groups()``: return each observation once, with any sampling weight alone."""
         runs = []
         reached = -np.inf
         for group, sample in enumerate(groups):
@@ -151,7 +148,7 @@ class Moderator(Grouping):
         return [count_once(groups, side) for side in SIDES]
 
     def sizes(self, groups: Sequence[Counted]) -> Array:
-        """Return the groups' shares. A piece is divided among them by their kernel weights."""
+        """Return the groups' shares, dividing each piece by the kernel weights at its middle."""
         claims = self.weights_of_pieces
         totals = claims.sum(axis=0)
         parts = np.divide(claims, totals, out=np.zeros(claims.shape), where=totals > 0)
@@ -197,11 +194,11 @@ def _by_group(groups: Sequence[Counted], field: str) -> Array:
 
 
 def count_once(groups: Sequence[Counted], field: str) -> int:
-    """Add up a count of ``Spread``. In each piece, the widest bandwidth holds all the rest."""
+    """Total a count of ``Spread`` without double counting: in each piece, take the largest."""
     return int(_by_group(groups, field).max(axis=0).sum())
 
 
 def _runs(sample: Sample, ends: Array) -> list[slice]:
-    """Return, for each side, the rows that lie between two edges."""
+    """Return each side's slice of the observations whose moderator lies between two edges."""
     assert sample.along is not None
     return [slice(*side.start + sample.along[side].searchsorted(ends)) for side in sample.sides]

@@ -1,4 +1,4 @@
-"""The options of a fit, each checked against each other and against the design."""
+"""The options of a fit, checked against each other and against the design."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -52,7 +52,7 @@ def _refuse_points(grid: Grid, design: Design) -> None:
 def check_points(
     design: Design, description: Description, quantiles: object, thresholds: object
 ) -> list[Array | None]:
-    """Return each outcome's points, or None for the default ones."""
+    """Return each outcome's quantiles or thresholds, or None for the default ones."""
     grid = design.target.grid
     given = {QUANTILES: quantiles, THRESHOLDS: thresholds}
     for other, values in given.items():
@@ -87,7 +87,7 @@ def check_smoother(
 def guarding_small_samples(
     smoother: Smoother, wanted: object, design: Design, levels: Array | None, variance: Variance
 ) -> Smoother:
-    """Guard quantiles at a jump against few rows, and default errors against few events."""
+    """Turn on the small-sample guards: for rare events, and for quantiles at a jump."""
     if not check_flag("small_sample", wanted):
         return smoother
     smoother = replace(smoother, guards_rare_events=variance.covariate_leverage)
@@ -174,7 +174,7 @@ def _estimator(
 def check_variance(
     design: Design, name: object, keywords: object, cluster: object
 ) -> tuple[Variance, object]:
-    """Return the estimator, and the clusters as they were given."""
+    """Return the variance estimator, and the clusters as they were given."""
     if keywords is None:
         keywords = {}
     if not isinstance(keywords, Mapping) or set(keywords) - set(_KEYWORDS):

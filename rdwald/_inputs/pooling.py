@@ -1,4 +1,4 @@
-"""What to tell a user whose rows have different cutoffs, and are pooled."""
+"""Notes and warnings for a design that pools several cutoffs."""
 
 from collections.abc import Sequence
 
@@ -11,15 +11,15 @@ from rdwald._core.sample import Sample
 from rdwald._exceptions import CodingWarning
 from rdwald._inputs.variables import Variables
 
-_CHANCE = 0.01  # that any cutoff has so many rows on one side, where each side is as likely
+_CHANCE = 0.01  # that any cutoff is so one-sided, if both sides are equally likely
 _LISTED = 6
 _CLEAR_EXCESS = 3.5  # standard errors
-_SOME_CUTOFFS = 0.1  # the least share of them that a row has set
-_LEAST_AT_CUTOFF = 0.002  # the share of the rows, below which they have no weight to speak of
+_SOME_CUTOFFS = 0.1  # the least share of the cutoffs that must be someone's running value
+_LEAST_AT_CUTOFF = 0.002  # a smaller share of the sample exactly at its cutoff is negligible
 
 
 def note_pooling(variables: Variables, groups: Sequence[Array]) -> None:
-    """Say so where the rows of a group have different cutoffs."""
+    """Add a note if the observations of a group have different cutoffs."""
     if "cutoff" in variables.series:
         codes = pd.factorize(variables.series["cutoff"])[0]
         if any(len(rows) and np.ptp(codes[rows]) for rows in groups):
@@ -29,14 +29,14 @@ def note_pooling(variables: Variables, groups: Sequence[Array]) -> None:
 
 
 def site_codes(variables: Variables) -> Array | None:
-    """Number each row's own cutoff, if the rows have their own."""
+    """Return a code for each observation's own cutoff, or None if there is one for all."""
     if "cutoff" not in variables.series:
         return None
     return np.asarray(pd.factorize(variables.series["cutoff"])[0], dtype=np.int32)
 
 
 def _explains(samples: Sequence[Sample], marks: Sequence[Array]) -> bool:
-    """Say whether the covariates tell some marked rows from the others, in every group."""
+    """Say whether the covariates predict the marked observations perfectly, in every group."""
     for sample, marked in zip(samples, marks, strict=True):
         factors = [] if sample.factors is None else list(sample.factors.T)
         if any(not np.isin(codes[~marked], codes[marked]).any() for codes in factors):
@@ -53,7 +53,7 @@ def _explains(samples: Sequence[Sample], marks: Sequence[Array]) -> bool:
 def caution_on_one_sided_cutoffs(
     variables: Variables, samples: Sequence[Sample], groups: Sequence[Array]
 ) -> None:
-    """Name the cutoffs that have many rows near them on one side, and none on the other.
+    """Warn of cutoffs that have many observations near them on one side, and none on the other.
 
     Pooling takes their outcomes' level for an effect, unless each has a fixed effect.
     """
@@ -86,10 +86,10 @@ def caution_on_one_sided_cutoffs(
 def caution_on_last_admitted(
     variables: Variables, samples: Sequence[Sample], groups: Sequence[Array]
 ) -> None:
-    """Warn where many a cutoff is the running value of one of its own rows.
+    """Warn where many cutoffs are the running value of one of their own observations.
 
-    Each site then has a row at the cutoff whatever its size, so small sites are overrepresented on
-    that side (Fort, Ichino, Rettore and Zanella 2022).
+    Each site then has an observation at the cutoff whatever its size, so small sites are
+    overrepresented on that side (Fort, Ichino, Rettore and Zanella 2022).
     """
     if "cutoff" not in variables.series:
         return
@@ -103,11 +103,11 @@ def caution_on_last_admitted(
         np.bincount(codes[x == own], minlength=len(values)) > 0 for own in (0, *beside)
     )
     at_next = max(others, key=np.count_nonzero)
-    # McNemar's test: are cutoffs more often met than the next value is?
+    # McNemar's test: do more sites have an observation at the cutoff than at the next value?
     gained, lost = np.count_nonzero(at_cutoff & ~at_next), np.count_nonzero(at_next & ~at_cutoff)
     if gained - lost <= max(_CLEAR_EXCESS * np.sqrt(gained + lost), _SOME_CUTOFFS * len(values)):
         return
-    if _explains(samples, [all_codes[rows] % 2 == 0 for rows in groups]):
+    if _explains(samples, [all_codes[rows] % 2 == 0 for rows in groups]):  # sites' fixed effects
         return
     caution = Caution(
         CodingWarning,

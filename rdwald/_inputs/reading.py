@@ -25,7 +25,7 @@ from rdwald._inputs.source import Source, is_labelled, table_columns
 from rdwald._inputs.terms import Term
 from rdwald._inputs.variables import Column, RowOptions, Variables
 
-_FEW_NAMES = 12  # a list of more words could be a column of them
+_FEW_NAMES = 12  # a longer list of strings could be a column's values
 _DEFAULT_NAMES = {"running variable": "x", "treatment": "d"}
 
 
@@ -114,7 +114,7 @@ def _complete_rows(columns: Mapping[str, Column], source: Source, in_use: Array)
 def other_covariates(
     covariates: Any, source: Source, scope: patsy.EvalEnvironment, in_use: Array
 ) -> list[Variables]:
-    """Read a formula part, column names or a table. Terms that have the same rows come together."""
+    """Read covariates from a formula, names or a table, in sets by their missing values."""
     given = _given_covariates(covariates, source, scope)
     by_rows: dict[bytes, list[list[str]]] = {}
     for product in given.products:

@@ -19,7 +19,7 @@ def _running_name(variables: Variables) -> str:
 
 
 def running_clock(variables: Variables) -> Clock:
-    """Return how distances are measured. From each row's own cutoff, dates are time spans."""
+    """Return the running variable's scale. With a column of cutoffs, dates become time spans."""
     series = variables.series["running variable"]
     if "cutoff" in variables.series and columns.is_dates(series):
         return Clock(spans=True)
@@ -112,7 +112,7 @@ def _read_varying(variables: Variables, role: str, column: str, series: pd.Serie
 
 
 def read_outcomes(variables: Variables) -> list[Array]:
-    """Read each outcome. It is NaN in the rows that are kept for the others alone."""
+    """Return each outcome, with NaN for the observations that have only other outcomes."""
     outcomes = []
     for name, (series, present) in variables.outcomes.items():
         values = _read_varying(variables, "outcome", name, series)

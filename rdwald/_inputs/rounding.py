@@ -1,4 +1,4 @@
-"""Data that differ from a typed number only by rounding are at that number.
+"""Floating-point error: data that differ from a typed number only by rounding count as equal to it.
 
 Stata stores 2.3 as 2.29999995, and 0.1 + 0.2 is not 0.3. Only values that meet a typed number, or
 each other, are moved, so that everything else is computed from the data as they are.
@@ -15,9 +15,9 @@ _DOUBLE = 8 * np.finfo(float).eps  # relative error after a few operations
 NEAR = 1e-5  # of the largest value: single precision, after a larger number was subtracted
 _ISOLATION = 300  # the next value lies at least this many times further off
 _EVEN = 0.99  # least ratio of the steps to the two neighbours on a lattice
-_ROWS_SCREENED = 2000  # for split ties, before all the rows are sorted
+_ROWS_SCREENED = 2000  # for mass points that rounding has split, before the full sort
 _ROWS_PER_TIE = 50  # among those; with fewer ties, there is no lattice
-_COARSE_LATTICE = 1000  # with more points, split ties do no harm, and other software keeps them
+_COARSE_LATTICE = 1000  # with more points, splits do no harm, and other software keeps them
 _SPLITS_PER_DIGIT = 10  # a joined value's last digit is this many times the error of rounding
 
 
@@ -72,7 +72,7 @@ def _same_in_single_precision(stored: Array, typed: float, origin: float) -> Arr
 
 
 def _rows_at(values: Array, near: Array, point: float, origin: float, scale: float) -> Array:
-    """Return those of the rows ``near`` that are at ``point``. Both are less ``origin``."""
+    """Return the positions in ``near`` whose value equals ``point`` but for rounding error."""
     gaps = np.abs(values[near] - point)
     stored = values[near] + origin
     typed = point + origin
@@ -122,7 +122,7 @@ def _largest_split(values: Array) -> float:
 
 
 def with_ties_joined(distances: Array) -> Array:
-    """Return distances on a coarse lattice with one value for each of its points.
+    """Return distances on a coarse lattice, with mass points that rounding split joined again.
 
     As computed, 2.3 - 2.0 and 1.8 - 1.5 differ, though both are three tenths.
     """
@@ -135,7 +135,7 @@ def with_ties_joined(distances: Array) -> Array:
     if not split:
         return distances
     distinct, codes = np.unique(distances, return_inverse=True)
-    # A point's two sides stay apart, since whether they are at the cutoff was judged before.
+    # Values of different sign stay apart, since their side of the cutoff is already settled.
     starts = np.append(True, (np.diff(distinct) > split) | (np.diff(np.sign(distinct)) != 0))
     points = distinct[starts]
     if len(points) > _COARSE_LATTICE:

@@ -34,16 +34,13 @@ def is_labelled(values: object) -> bool:
 
 
 class Source:
-    """Columns of equal length. ``index`` is None where the rows have no labels.
-
-    Pickled models hold its attributes by name.
-    """
+    """The user's table, as columns of equal length. Pickles hold its attributes by name."""
 
     def __init__(self, table: Any, names: list[Any], length: int, index: pd.Index | None) -> None:
         self._table = table
         self.names = names
-        self.length = length  # -1 for loose columns, until they are anchored
-        self.index = index
+        self.length = length  # -1 for separate arrays, until anchor() sets it
+        self.index = index  # None where the rows have no labels
 
     @classmethod
     def from_table(cls, data: Any) -> "Source":
@@ -63,7 +60,7 @@ class Source:
         )
 
     def anchor(self, columns: Mapping[str, Any]) -> None:
-        """Take the rows of the first of some loose columns as the table's rows."""
+        """Set the table's length and index from separate arrays, led by the first of them."""
         name, first = next(iter(columns.items()))
         self.length = len(as_series(first, name))
         indexes = [values.index for values in columns.values() if is_labelled(values)]
@@ -113,7 +110,7 @@ class Source:
         )
 
     def resolve_several(self, value: Any, argument: str) -> list[tuple[pd.Series, str]]:
-        """Resolve one column, or those of a list or a table."""
+        """Return each column and its name, for one column, a list of them or a table."""
         parts = list(table_columns(value).values()) or [value]
         if self._is_short_list(value) and all(isinstance(v, str) or np.ndim(v) for v in value):
             parts = list(value) or parts

@@ -159,7 +159,7 @@ def _without_arrow_types(series: pd.Series) -> pd.Series:
 
 
 def as_series(values: Any, name: str) -> pd.Series:
-    """Return one column of anything array-like."""
+    """Return any array-like column as a Series."""
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series):

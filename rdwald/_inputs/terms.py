@@ -1,8 +1,8 @@
 """The value of a formula's term, and the rows in which it is missing.
 
-Missingness is that of the evaluated term, as in patsy, with two exceptions that would otherwise
-give a wrong number in silence. A comparison with a missing value is missing, not false. And a value
-that arithmetic leaves undefined is an error.
+A term is missing where its evaluated value is, as in patsy, with two exceptions that would
+otherwise give a wrong number silently. A comparison with a missing value is missing, not false.
+And a value that arithmetic leaves undefined is an error.
 """
 
 import ast
@@ -50,7 +50,7 @@ _READS_NEIGHBOURS = {
     "bfill",
     "interpolate",
 }
-_FEW_COLUMNS = 5  # with gaps, whose every subset can be tried
+_FEW_COLUMNS = 5  # with missing values; up to this many, every subset of them is tried
 _CAN_BE_UNDEFINED = ast.Div, ast.FloorDiv, ast.Mod, ast.Pow
 
 
@@ -85,7 +85,7 @@ def _bare_conditions(nodes: list[ast.AST]) -> set[str]:
 
 
 class _Probe(NamedTuple):
-    """A term's value on some rows."""
+    """A term's value in a trial evaluation on some rows."""
 
     rows: Array
     value: Any
@@ -95,7 +95,7 @@ class _Probe(NamedTuple):
 class Term:
     """A factor with its columns, aligned on ``index``. Rows are positions in the source.
 
-    A *gap* is a mask of the rows in which a column is missing.
+    ``gaps`` maps each column's name to the mask of its missing values.
     """
 
     def __init__(self, factor: Factor, used: Mapping[str, pd.Series], index: pd.Index) -> None:
@@ -115,7 +115,7 @@ class Term:
         return {k: columns.is_missing(series, repr(k)) for k, series in self.inputs.items()}
 
     def missing(self, in_subset: Array, complete: Array) -> dict[str, Array]:
-        """Return the gap of each column, or of the term itself, that is to blame.
+        """Return masks of the term's missing values, by the column or term that causes them.
 
         ``complete`` marks the rows that are still in use. Others may hold anything.
         """
@@ -149,7 +149,7 @@ class Term:
         return self._conditions.intersection(gaps)
 
     def _widest_probe(self, rows: Array, gaps: Mapping[str, Array]) -> _Probe | None:
-        """Leave in as many of the gaps as the term can bear; center(z) can bear none in z."""
+        """Evaluate the term on as many rows as it allows; center(z) allows no missing z."""
         hidden = self._hidden_gaps(gaps)
         probe = self._probe(rows, gaps, hidden)
         if probe is not None or len(gaps) > _FEW_COLUMNS:
@@ -211,7 +211,7 @@ class Term:
         return pd.Series(snapped(values, self.factor.numbers) if len(values) else values)
 
     def _evaluate(self, rows: Array, *, unknowns: bool) -> tuple[Any, bool]:
-        """Evaluate the factor. With ``unknowns``, gaps are NA, which a comparison passes on."""
+        """Evaluate the factor. With ``unknowns``, a comparison with a missing value is NA."""
         clean = {}
         positions = pd.RangeIndex(len(rows))
         for name, whole in self.inputs.items():

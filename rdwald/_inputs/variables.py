@@ -1,4 +1,4 @@
-"""A model's columns by their role, cut to the rows that have every value."""
+"""A model's columns by their role, cut to the complete observations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,7 +24,7 @@ Column: TypeAlias = pd.Series | Term
 
 @dataclass(frozen=True)
 class RowOptions:
-    """The arguments that choose, group and weight rows, as the user gave them."""
+    """The arguments that choose, group and weight observations, as the user gave them."""
 
     by: Any = None
     weights: Any = None
@@ -42,7 +42,7 @@ class Variables:
     names: dict[str, str] = field(default_factory=dict)  # by role
     covariates: CovariateMatrix | None = None
     dropped: dict[str, int] = field(default_factory=dict)
-    incomplete: list[str] = field(default_factory=list)  # the columns whose gaps dropped rows
+    incomplete: list[str] = field(default_factory=list)  # columns whose missing values dropped rows
     notes: list[str] = field(default_factory=list)
     cautions: list[tuple[str, Caution]] = field(default_factory=list)  # each with its role
     all_groups: list[Any] = field(default_factory=list)  # before incomplete rows are dropped
@@ -53,7 +53,7 @@ class Variables:
     origin: tuple[Mapping[str, Column], RowOptions] | None = None
 
     def _of_one_column(self, role: str, column: Column, given: RowOptions) -> "Variables":
-        """Return the rows that have one column, whatever else they lack."""
+        """Return the observations that have one column, whatever else they lack."""
         if isinstance(column, Term):  # a term remembers the rows on which it was evaluated
             column = Term(column.factor, column.inputs, column.index)
         alone = Variables(self.source, "drop", names=dict(self.names))
@@ -63,13 +63,13 @@ class Variables:
         return alone
 
     def alone(self, role: str) -> "Variables":
-        """Return all the rows that have the running variable, or else the treatment."""
+        """Return all the observations that have the running variable, or the treatment."""
         assert self.origin is not None
         by_role, given = self.origin
         return self._of_one_column(role, by_role[role], given)
 
     def count_with_running_value(self) -> int:
-        """Count the subset's rows that have one, even if they lack a group or a weight."""
+        """Count the subset's observations with a running value, even without group or weight."""
         assert self.origin is not None
         by_role, given = self.origin
         bare = RowOptions(subset=given.subset, cutoff=given.cutoff)
@@ -111,7 +111,7 @@ class Variables:
         return by_role
 
     def _drop_missing(self, gaps: Mapping[str, Array], keep: Array) -> list[str]:
-        """Narrow ``keep`` in place, and name the columns that took rows from it."""
+        """Narrow ``keep`` in place, and name the columns whose missing values did so."""
         names = []
         for name, gap in gaps.items():
             absent = gap & keep
@@ -158,7 +158,7 @@ class Variables:
     def select(
         self, used: Sequence[tuple[str, Column]], given: RowOptions, outcomes: Mapping[str, Column]
     ) -> None:
-        """Keep the rows that have every column in use, and at least one of the outcomes."""
+        """Keep the observations that have every column in use, and at least one outcome."""
         by_role = self._keyword_columns(given)
         in_subset = np.ones(self.source.length, dtype=bool)
         if given.subset is not None:

@@ -22,7 +22,7 @@ _WIDEST_ITEM = 8
 
 
 def members(header: Header, arrays: Mapping[str, Array]) -> dict[str, Any]:
-    """Return what to hand to ``numpy.savez``."""
+    """Return the header and the arrays as keywords for ``numpy.savez``."""
     text = json.dumps(header).encode()
     if len(text) > MAX_HEADER:
         raise RDError(
@@ -48,7 +48,7 @@ def listed(record: Header, key: str, most: int, *types: type) -> list[Any]:
 
 
 class Archive:
-    """An open file. It raises ValueError, or one of zipfile's errors, where that is damaged."""
+    """An open file of results. Damage raises ValueError, or one of zipfile's errors."""
 
     def __init__(self, file: BinaryIO) -> None:
         length = file.seek(0, os.SEEK_END)
@@ -63,7 +63,7 @@ class Archive:
         return dict(json.loads(self._read("header").tobytes()))
 
     def arrays(self, layout: Layout) -> Arrays:
-        """Every member is compared with ``layout`` before any is inflated."""
+        """Return the arrays, after checking them all against ``layout`` before inflating any."""
         expected = [f"{name}.npy" for name in ("header", *layout)]
         if sorted(self._zip.namelist()) != sorted(expected):
             raise ValueError("its members are not those that the header lists")
@@ -88,6 +88,6 @@ class Archive:
         return shape, dtype
 
     def _read(self, name: str) -> Array:
-        """Reading a member to its end verifies its checksum."""
+        """Return one array. Reading it to its end verifies its checksum."""
         with self._zip.open(f"{name}.npy") as member:
             return np.asarray(np.lib.format.read_array(member, allow_pickle=False))

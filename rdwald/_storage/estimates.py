@@ -1,4 +1,4 @@
-"""A fit's effects and its statistics of the rows, as entries of the header and as arrays."""
+"""A fit's effects, and the statistics that need its data, as header entries and arrays."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,7 +25,7 @@ from rdwald._methods.woodruff import SHIFTED_QUANTILES, ShiftedQuantiles
 from rdwald._storage.archive import Arrays, Header, Layout, listed, typed
 
 _MOST_AXES = 4
-_MOST_TABULATED = 1000  # radii or shifts
+_MOST_TABULATED = 1000  # critical values of the inverted band, or shifts of Woodruff's
 
 # These statistics are sets of estimates, under these names in a file.
 _JOINTS = {
@@ -181,7 +181,7 @@ def _are_sound(axis: str, levels: list[Any]) -> bool:
 
 
 def check_axes(header: Header, description: Description, quantity: Quantity) -> None:
-    """Refuse estimates that are not what the rest of the header says that they are."""
+    """Raise an error if the estimates' axes do not match the rest of the header."""
     if quantity.has_draws != ("draws" in header["tables"]) and not header["design"]["kink"]:
         raise ValueError("the draws do not match the derivation")
     of_cells = description.cell_index.axes

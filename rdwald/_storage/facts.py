@@ -1,6 +1,6 @@
-"""The header's account of the design, the data, the request, the decisions and the findings.
+"""The header's record of the design, the data, the request, the decisions and the findings.
 
-What is read passes the checks that a user's arguments do. docs/format.md says what each key holds.
+What is read passes the same checks as a user's arguments. docs/format.md says what each key holds.
 """
 
 from dataclasses import dataclass, replace
@@ -273,7 +273,7 @@ _RULES = record(
 _CATEGORIES = {name: each for name, each in vars(_exceptions).items() if name.endswith("Warning")}
 _CATEGORY = Kind(lambda key, name: _CATEGORIES[name], lambda category: category.__name__)
 
-# What a cell's findings have in common with the totals.
+# The fields that the findings of one outcome and group share with the totals.
 _FOUND = {
     "rows": pair(_COUNT),
     "clusters": several(_COUNT, 2),
@@ -360,7 +360,7 @@ _DERIVATION = optional(
 
 @dataclass(frozen=True)
 class Facts:
-    """All of a fit that needs no array."""
+    """The parts of a fit that the header holds, which need no array."""
 
     release: str
     design: Design
@@ -396,7 +396,7 @@ def write(fit: Fit) -> Header:
     return header
 
 
-_FIRST_RELEASE = "0.1.0"  # whose findings are not by cell
+_FIRST_RELEASE = "0.1.0"  # whose findings are not by outcome and group
 
 
 def _check_spreads(description: Description, findings: Findings) -> None:

@@ -108,7 +108,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 
 def to_bytes(fit: Fit) -> bytes:
-    """A pickle holds the file's bytes, so that it does not depend on NumPy's version."""
+    """Return the file's bytes, which a pickle holds so as not to depend on NumPy's version."""
     stream = io.BytesIO()
     np.savez(stream, **_members(fit))
     return stream.getvalue()

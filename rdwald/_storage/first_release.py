@@ -32,7 +32,7 @@ class FitOfFirstRelease(Fit):
         return [stand_in]
 
     def divisible(self) -> Fit:
-        """Fit it again, to find what each group has."""
+        """Return a refit, which has each group's findings and so can be taken apart."""
         self.dataset.require_rows("Taking apart a result of rdwald 0.1.0")
         refit = repeated(self, self.settings)
         return replace(refit, rules=self.rules)

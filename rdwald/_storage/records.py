@@ -16,7 +16,7 @@ from rdwald._storage.archive import Header, typed
 
 
 class Kind(NamedTuple):
-    """How one value goes into a header, and comes out of one that may be damaged."""
+    """How one value is written to a header, and read from one that may be damaged."""
 
     read: Callable[[str, Any], Any]  # takes the key, for its messages, and the entry
     write: Callable[[Any], Any] = lambda value: value
@@ -79,7 +79,7 @@ def rare(kind: Kind) -> Kind:
 
 
 def record(make: Callable[..., Any], **fields: Kind) -> Kind:
-    """Return the kind of an object that has these attributes, and that ``make`` builds of them."""
+    """Return the ``Kind`` of an object with these fields, which ``make`` builds from them."""
 
     def read(key: str, entry: Header) -> Any:
         values = {}

@@ -1,4 +1,4 @@
-"""A fit's rows, as entries of the header and as arrays."""
+"""A fit's observations, as header entries and arrays."""
 
 from collections.abc import Sequence
 
@@ -42,7 +42,7 @@ def write(dataset: Dataset) -> tuple[Header, Arrays]:
 
 
 def _shared_layout(entry: Header, description: Description, most: int) -> tuple[int, Layout]:
-    """Return the number of rows, and the columns that the full sample has too."""
+    """Return the sample size, and the layout of the columns that the full sample has too."""
     size = check_integer("a group's rows", entry["rows"], 2, most)
     check_integer("a group's rows below the cutoff", entry["below"], 1, size - 1)
     columns: Layout = {"x": ((size,), "f")}
@@ -103,7 +103,7 @@ def layout(header: Header, description: Description, fuzzy: bool) -> Layout:
 
 
 def _with_small_codes(arrays: Arrays) -> Arrays:
-    """Number clusters and rows from zero again, since a refit allocates up to the largest code."""
+    """Renumber clusters, units and sites from zero, as a refit allocates up to the largest code."""
     arrays = dict(arrays)
     for column in ("clusters", "units", "sites"):
         if keys := [key for key in arrays if key.endswith(f".{column}")]:

@@ -1,6 +1,6 @@
 """Format version 5: a fit as a header and arrays, and back.
 
-The reader of version 4 hands over what it has, and is never edited.
+Older files reach it through the upgrades of the frozen readers, which are never edited.
 """
 
 from functools import partial
@@ -15,7 +15,7 @@ from rdwald._storage.first_release import FitOfFirstRelease
 
 
 def write(fit: Fit) -> tuple[Header, Arrays]:
-    """Compute every statistic first, so that later releases need not reproduce it."""
+    """Return a fit's header and arrays, with every statistic, so later releases recompute none."""
     of_estimates, estimate_arrays = estimates.write(fit.fitted, fit.all_statistics())
     of_samples, sample_arrays = samples.write(fit.dataset)
     header = facts.write(fit) | of_estimates | of_samples
@@ -23,7 +23,7 @@ def write(fit: Fit) -> tuple[Header, Arrays]:
 
 
 def layout(header: Header) -> Layout:
-    """Return the arrays that go with a header, once that is seen to keep within the limits."""
+    """Check the header, and return the shapes and types of the arrays that go with it."""
     known = facts.read(header)
     of_samples = samples.layout(header, known.description, known.design.fuzzy)
     return estimates.layout(header, known.description) | of_samples

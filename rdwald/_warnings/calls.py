@@ -30,7 +30,11 @@ OVERSTATED_POWER = Caution(
 
 
 def _few_compliers(fit: Fit) -> Cautions:
-    """An arm's quantile has no other arm's error beside its own, so its skew shows in the band."""
+    """Warn where a potential outcome's quantiles rest on few compliers.
+
+    Their skew then shows in the band, since no other potential outcome's error offsets it. The
+    count is the indicators' degrees of freedom times min(first stage^2, 1).
+    """
     if fit.settings.variance.clustered and not fit.design.fuzzy:  # t critical values allow for it
         return
     cells = fit.findings.cells

@@ -1,4 +1,4 @@
-"""Covariates that take the effect away from the cutoff, in whole or in part."""
+"""Warnings about covariates that jump, are collinear, or change the weights or standard errors."""
 
 from dataclasses import replace
 
@@ -36,11 +36,11 @@ _GROSS_SIZE = 0.5  # and this many standard deviations
 _MOST_INFLATION = 2.0  # of the estimate's variance, beyond what chance imbalance brings
 _EXAMINED = 5  # columns whose exact standard error is computed
 _LISTED = 8
-_LEAST_SHARE_OF_ERROR = 0.9  # that a named type must report, or be warned about
+_LEAST_SHARE_OF_ERROR = 0.9  # of the joint standard error, below which a two-step one is warned of
 
 
 def _spreads(local: LocalContrast, categories: AllCategories) -> Array:
-    """Return each column's standard deviation about its trend, with the omitted categories'."""
+    """Return each column's standard deviation about its trend, omitted categories included."""
     assert local.sample.z is not None
     spreads = local.adjustment.spreads
     trend = ResidualFit.two_step(local).polynomial_residuals
@@ -56,7 +56,7 @@ def _are_determined(window: Window, z: Array, terms: list[str]) -> Array:
 
 
 def _jumping_columns(window: Window, categories: AllCategories) -> list[int]:
-    """Find the columns that change grossly at the cutoff, and have some noise of their own."""
+    """Return the columns that jump grossly, other than functions of the running variable."""
     local = window.local
     if local.sample.z is None:
         return []
@@ -86,7 +86,7 @@ def _jumping_columns(window: Window, categories: AllCategories) -> list[int]:
 
 
 def _has_jumping_level(window: Window, codes: Array) -> bool:
-    """Say whether the share of some level of absorbed fixed effects changes grossly."""
+    """Say whether the share of some category of absorbed fixed effects jumps grossly."""
     local = window.local
     shares = np.bincount(codes, local.kernel) / local.kernel.sum()
     changes = np.abs(np.bincount(codes, local.unadjusted))
@@ -101,7 +101,7 @@ def _has_jumping_level(window: Window, codes: Array) -> bool:
 
 
 def _error_of_mean(window: Window, variance: Variance, errors: ResidualFit) -> float:
-    """Return the standard error of the change in the outcome less the treatment's effect."""
+    """Return the standard error of the jump or kink in Y - tau D, or in Y in a sharp design."""
     local = window.local
     outcome = local.sample.y
     if local.sample.d is not None:
@@ -112,7 +112,7 @@ def _error_of_mean(window: Window, variance: Variance, errors: ResidualFit) -> f
 
 
 def _understated_errors(window: Window) -> Cautions:
-    """Warn where errors that were asked to ignore the covariates' own are clearly too small."""
+    """Warn where standard errors that take the covariates' coefficients as known are too small."""
     variance = window.variance
     if variance.covariate_error is not False or not covariates_may_matter(window.local):
         return
@@ -142,11 +142,12 @@ def _dropped_columns(local: LocalContrast, description: Description) -> Cautions
 
 
 def _inflation_beyond_chance(local: LocalContrast) -> float:
+    """Return (a'a / w'w) (1 - L)^2, for adjusted weights a, unadjusted w and mean leverage L."""
     return local.inflation * (1 - ResidualFit.two_step(local).row_leverage) ** 2
 
 
 def _without_determined(window: Window, description: Description) -> LocalContrast:
-    """Leave out the covariates that are functions of the running variable."""
+    """Return the contrast without the covariates that are functions of the running variable."""
     local = window.local
     z, factors = local.sample.z, local.sample.factors
     if z is not None:
@@ -188,10 +189,10 @@ def _covariates_that_jump(window: Window, description: Description) -> Cautions:
 
 
 def _reweighted_levels(window: Window, whole: Sample, description: Description) -> Cautions:
-    """Warn where fixed effects shift the weight towards their larger levels.
+    """Warn where fixed effects shift the weight towards their larger categories.
 
-    A row with the kernel weight k, in a level whose weights sum to K, keeps the share 1 - k / K of
-    its weight once the level's mean is taken out.
+    An observation with the kernel weight k, in a category whose weights sum to K, keeps the share
+    1 - k / K of its weight once the category's mean is taken out.
     """
     inside = np.flatnonzero(window.local.kernel)
     kernel = window.local.kernel[inside]
@@ -217,7 +218,7 @@ def _reweighted_levels(window: Window, whole: Sample, description: Description) 
 
 
 def on_covariates(window: Window, whole: Sample, description: Description) -> Cautions:
-    """Warn of the covariates of a window, which was cut from the sample ``whole``."""
+    """Yield the warnings about the covariates in a window, which was cut from ``whole``."""
     yield from _dropped_columns(window.local, description)
     if window.local.adjustment.count:
         yield from _covariates_that_jump(window, description)

@@ -1,4 +1,4 @@
-"""When a fit should warn about its bound on curvature."""
+"""Warnings about a fit's bound on curvature."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from rdwald._fitting.fit import Fit
 from rdwald._inference.draws import student
 
 _QUADRATIC = 2
-_ROUNDING = 1e-9  # a bend this small beside the outcome's range is none
+_ROUNDING = 1e-9  # curvature times h^2 below this share of the outcome's range counts as zero
 _FALLBACK = (
     "There is a gap at the cutoff and the trend bends, so the limits allow for the worst bias "
     "under a rule of thumb for the curvature. They can be several times as wide as without it."
@@ -26,9 +26,10 @@ _ADVICE = (
 
 
 def _least_curvature(estimand: Estimand, window: Window) -> float:
-    """Return a lower limit for the largest second derivative of the outcome net of covariates.
+    """Return a lower confidence limit for the curvature of the outcome net of covariates.
 
-    A quadratic's second derivative is a weighted average of the true one, so it obeys the bound.
+    It is the larger over the two sides of |2 b| - c se, where b is a quadratic's coefficient on
+    x^2. As 2 b is a weighted average of the true second derivative, it obeys any valid bound.
     """
     sample = window.local.sample
     outcome = trend_outcome(estimand, sample)

@@ -35,21 +35,21 @@ def _of_window(fit: Fit, cell: int, window: Window) -> Cautions:
 
 
 def of_full_sample(fit: Fit) -> Cautions:
-    """Yield the warnings that concern the observations which a fit left out, too."""
+    """Yield the warnings of manipulation and attrition, which need the full sample."""
     yield from on_sorting(fit.design, fit.dataset)
     yield from on_attrition(fit.design, fit.dataset, fit.settings)
 
 
 def inherited(fit: Fit) -> Cautions:
-    """Yield those of a fit's warnings that are about its data, and so hold for what it derives."""
+    """Yield a fit's warnings about its data, which hold for its derived results too."""
     categories: list[type] = [SortingWarning, AttritionWarning]
-    if fit.rules.edition < 3:  # it did not keep how columns were read with each outcome and group
+    if fit.rules.edition < 3:  # older fits kept these with the totals, not by outcome and group
         categories.append(CodingWarning)
     return (each for each in fit.findings.warnings if each.category in categories)
 
 
 def _with_places(description: Description, cells: Sequence[CellFindings]) -> Cautions:
-    """Name the outcome and group of each warning. One that all outcomes share names no outcome."""
+    """Prefix each warning with its outcome and group, or its group if all outcomes share it."""
     for number, cell in enumerate(cells):
         same_group = description.cells_in_group(description.group_of(number))
         for caution in cell.warnings:
@@ -68,7 +68,7 @@ def gathered(fit: Fit, of_data: Iterable[Caution]) -> Fit:
 
 @sound_arithmetic()
 def with_warnings(fit: Fit, windows: Sequence[Window]) -> Fit:
-    """Examine a new fit, and the windows on which it was estimated."""
+    """Return a new fit with all its warnings, found in the windows on which it was estimated."""
     cells = tuple(
         replace(fit.findings.cells[cell], warnings=tuple(_of_window(fit, cell, window)))
         for cell, window in enumerate(with_progress(windows, "Diagnostics"))

@@ -17,7 +17,7 @@ _LIKE_A_LOG = re.compile(r"log1p|a(rc)?sinh|log\(.*\+\s*[\d.]+\s*\)|log\(\s*[\d.
 
 
 def _where_named(fit: Fit, pattern: re.Pattern[str], danger: str, advice: str = "") -> Fit:
-    """Add a warning for each outcome whose name fits a pattern. ``danger`` has a field for it."""
+    """Add a warning for each outcome whose name fits a pattern. The name fills ``danger``."""
     description = fit.description
     by_outcome = [
         (Caution(CodingWarning, danger.format(name), advice),) if pattern.search(name) else ()

@@ -1,4 +1,4 @@
-"""Compliers' distribution functions that fall, which a valid design rules out."""
+"""The warning of a compliers' distribution function that falls, which a valid design rules out."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class _Fall(NamedTuple):
 
 
 def _steepest_fall(cdf: Array, cov: Array) -> _Fall:
-    """Find the most significant fall between two points."""
+    """Return the fall F(a) - F(b), over a < b, that has the largest t statistic."""
     falls = np.triu(cdf[:, None] - cdf)
     variance = cov.diagonal()[:, None] + cov.diagonal() - 2 * cov
     t = falls / np.sqrt(np.where(variance > _ROUNDING * cov.max(), variance, np.inf))
@@ -45,7 +45,7 @@ def on_monotonicity(window: Window) -> Cautions:
         cdf = _sums_through(weights, starts) * np.sign(change)
         if (cdf[1:] >= cdf[:-1]).all():
             continue
-        # Screen with the variance of independent rows before paying for the exact one.
+        # Screen with a variance from the squared weights alone, before paying for the exact one.
         squares = _sums_through(weights**2, starts)
         if _steepest_fall(cdf, np.minimum.outer(squares, squares)).t < _MONOTONE_T:
             continue

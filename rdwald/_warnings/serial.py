@@ -1,4 +1,4 @@
-"""Residuals that are correlated along the running variable by more than the errors allow for."""
+"""Warnings of serial correlation along the running variable that the standard errors leave out."""
 
 from collections.abc import Iterator
 
@@ -16,12 +16,12 @@ _BINS = 1024  # of equal width over the window, which are then joined in pairs a
 _FEWEST_BINS = 20
 _MISFIT_DEGREE = 3
 _LEAST_T = 3.3
-_SLIGHT = 0.1  # a correlation that makes errors a tenth too small
-_MOST_LAGS = 0.25  # of the times, beyond which Newey and West's errors are clearly too small
+_SLIGHT = 0.1  # a correlation that makes standard errors a tenth too small
+_MOST_LAGS = 0.25  # of the running values; with more, Newey-West standard errors are too small
 
 
 def _within_clusters(bins: Array, count: int, residuals: Array, clusters: Clusters) -> Array:
-    """Return the part of each neighbouring bins' product that pairs rows of one cluster."""
+    """Return the within-cluster part of each product of neighbouring bins' summed residuals."""
     cells, codes = np.unique(
         clusters.index.astype(np.int64) * (count + 1) + bins, return_inverse=True
     )
@@ -30,7 +30,7 @@ def _within_clusters(bins: Array, count: int, residuals: Array, clusters: Cluste
     return np.bincount(cells[pairs] % (count + 1), sums[pairs] * sums[pairs + 1], count - 1)
 
 
-def _without_misfit(errors: ResidualFit, bins: Array) -> Array:
+def _net_of_cubic(errors: ResidualFit, bins: Array) -> Array:
     """Return the weighted residuals less a cubic on each side, which is bias, not correlation."""
     sample = errors.sample
     residuals = errors.weighted_residuals(sample.y)
@@ -51,7 +51,7 @@ def _correlations(errors: ResidualFit) -> Iterator[Correlation]:
     x = errors.sample.x
     # The irrational offset keeps the points of a lattice off the edges of the bins.
     bins = ((x - x.min()) * ((_BINS - 1 / np.pi) / np.ptp(x)) + 0.1 / np.pi).astype(np.intp)
-    residuals = _without_misfit(errors, bins)
+    residuals = _net_of_cubic(errors, bins)
     is_used = np.bincount(bins, minlength=_BINS) > 0
     sums = np.bincount(bins, residuals, _BINS)[is_used]
     halvings = 0

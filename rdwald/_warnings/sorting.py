@@ -1,8 +1,8 @@
-"""Whether a fit should warn of sorting.
+"""The warning of manipulation: a gross jump in the running variable's density.
 
-The density test decides. It would add much to the time of a fit, so it runs only where a quick look
-suggests a jump. That look compares lines through the roots of binned counts, and takes their noise
-from the bins themselves.
+The manipulation test decides. It would add much to the time of a fit, so it runs only where a quick
+screen of our own suggests a jump, or cannot tell. The screen fits a line on each side to the square
+roots of binned counts, and takes their variance from the bins' second differences.
 """
 
 from collections.abc import Sequence
@@ -29,7 +29,7 @@ from rdwald._inference.draws import standard_errors, studentize, upper_tail
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.design import Design
 
-_MOST_ROWS = 2**16  # that are looked at
+_MOST_ROWS = 2**16  # observations in the screen; a larger sample is thinned
 _BINS = 24  # on a side, from which the noise is taken
 _FITTED_BINS = 8  # the nearest ones, through which the line goes
 _FEWEST_BINS = 5
@@ -39,7 +39,7 @@ _POISSON_VARIANCE = 0.25
 _NEAREST_WEIGHTS = np.array([3.0, -1.0])
 _LEAST_NOISE = 1e-12
 _LARGEST_RATIO = 100.0  # that is reported, where one density is about zero
-_SUSPECT_T = 2.2  # of the quick look
+_SUSPECT_T = 2.2  # of the screen, beyond which the test is run
 
 
 class _Side(NamedTuple):
@@ -48,7 +48,7 @@ class _Side(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """A line through the roots of one side's counts."""
+    """A least squares line through sqrt(count + 3/8) in one side's nearest bins."""
 
     height: float  # at the cutoff
     variance: float  # of that height, over that of one bin
@@ -111,24 +111,28 @@ def _line(side: _Side, width: float, step: float, unit_weight: float) -> _Line |
 
 
 def _quick_t(samples: Sequence[Sample]) -> float | None:
-    """Return a rough t ratio of the jump, or None where the bins are too few or too far for one."""
+    """Return the screen's t statistic, or None where the bins are too few or too far for one.
+
+    It is the larger of two: for the jump between the lines at the cutoff, and for the third
+    difference 3 (r1 - l1) - (r2 - l2) of the roots in the two nearest bins to the right and left.
+    """
     stride = sum(map(len, samples)) // _MOST_ROWS + 1
     sides = [_side(samples, 0, stride), _side(samples, 1, stride)]
     width, step = _bin_width(sides)
-    if width == 0 or (step and samples[0].weights is not None):  # the rows may be cells
+    if width == 0 or (step and samples[0].weights is not None):  # may be aggregated cells
         return None
     unit_weight = np.concatenate([side.weights for side in sides]).mean()
     below = _line(sides[0], width, step, unit_weight)
     above = _line(sides[1], width, step, unit_weight)
     if below is None or above is None:
         return None
-    # Sorting itself makes the first wiggle large, and on a lattice heaps make all of them so.
+    # Manipulation inflates the first second difference, and on a lattice heaps inflate them all.
     noise = np.concatenate([below.wiggles[1:], above.wiggles[1:]]).mean()
     if step:
         noise = min(noise, _POISSON_VARIANCE)
     noise = max(noise, _LEAST_NOISE)
     of_lines = abs(above.height - below.height) / np.sqrt(noise * (below.variance + above.variance))
-    # A short score bends too much for lines. The third difference across the cutoff does not mind.
+    # A score with few values has too much curvature for lines. A third difference removes it.
     third = _NEAREST_WEIGHTS @ (above.roots[:2] - below.roots[:2])
     of_nearest = abs(third) / np.sqrt(2 * noise * (_NEAREST_WEIGHTS @ _NEAREST_WEIGHTS))
     return float(max(of_lines, of_nearest))
@@ -143,7 +147,7 @@ def _pooled(samples: Sequence[Sample]) -> Sample:
 
 
 def _gross_ratio(samples: Sequence[Sample], design: Design, level: float) -> float | None:
-    """Return the density above the cutoff over that below, if some groups' rows jump grossly."""
+    """Return the density above the cutoff over that below, if the jump is gross and significant."""
     outside = samples
     if design.has_donut:  # sorting that stays inside the donut has been dealt with
         outside = [each.take(np.flatnonzero(design.clears_donut(each.x))) for each in samples]

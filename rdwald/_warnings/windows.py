@@ -102,7 +102,7 @@ def _thin_tails(grid: Grid, window: Window, points: Array) -> Cautions:
 
 
 def _empty_tail_of_side(window: Window, thresholds: Array) -> Cautions:
-    """A large effect can leave one side of a small sample no rows from which to tell a variance."""
+    """Warn where one side of a small sample has almost no observations beyond a threshold."""
     local = window.local
     for name, side, rows in zip(SIDES, local.sample.sides, window.rows, strict=True):
         if rows >= _FEW_ROWS:
@@ -129,7 +129,7 @@ def _unguarded_events(window: Window, name: str) -> Cautions:
         )
 
 
-def _thin_value(window: Window) -> Cautions:
+def _few_effective_rows(window: Window) -> Cautions:
     rows = window.local.effective_rows
     if rows < tuning.THIN_VALUE_ROWS:
         yield Caution(
@@ -170,7 +170,7 @@ def on_thin_data(fit: Fit, cell: int, window: Window) -> Cautions:
         if estimand.of_indicators and estimand.has_arms and not has_few_events(window):
             yield from _empty_tail_of_side(window, points)
     if estimand.has_means and description.grouping.overlaps:
-        yield from _thin_value(window)
+        yield from _few_effective_rows(window)
     if estimand.has_means or estimand.of_indicators:
         name = description.outcome_names[description.outcome_of(cell)]
         yield from _unguarded_events(window, name)

@@ -52,7 +52,7 @@ def _poisson_quantiles(levels: Array, means: Array) -> Array:
 
 
 def _outcome(case: str, trend: Array, d: Array | float, error: Array) -> Array:
-    """Return the outcome. It rises with the error, so the error's quantiles carry through."""
+    """Return the outcome. It rises with the error, so the error's quantiles give its quantiles."""
     if case == "counts":
         return _poisson_quantiles(special.ndtr(error), np.exp(1 + trend / 2 + 0.3 * d))
     latent: Array = 0.13 + trend + 0.6 * d + (1 + 0.25 * d) * error

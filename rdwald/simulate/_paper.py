@@ -1,4 +1,4 @@
-"""The processes of Chiang, Hsu and Sasaki's simulations."""
+"""The data-generating processes of the simulations in Chiang, Hsu and Sasaki (2019)."""
 
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ from rdwald.simulate._truths import mixture_quantiles, remembered
 
 _GRID = {"quantiles": tuple(level / 100 for level in range(20, 81, 2))}
 _NOISE = 0.1295
-# These are the coefficients of the trends, below the cutoff and above it.
+# The polynomial coefficients of the trends, below the cutoff and above it.
 _LEE = (0, 1.27, 7.18, 20.21, 21.54, 7.33), (0, 0.84, -3.00, 7.99, -9.01, 3.56)
 _LUDWIG_MILLER = (0, 2.30, 3.28, 1.45, 0.23, 0.03), (0, 18.49, -54.81, 74.30, -45.02, 9.83)
 
@@ -35,7 +35,7 @@ def _legendre_nodes() -> tuple[Array, Array]:
 
 
 def _complier_quantiles(levels: Array, rho: float, bound: float) -> Array:
-    """Return the quantiles of the standard u at x = 0, where the standard v is within ``bound``."""
+    """Return the quantiles of u given x = 0 and |v| < ``bound``, for the draws of ``_normals``."""
     nodes, weights = _legendre_nodes()
     v = nodes * min(bound, 8.0)
     return mixture_quantiles(
@@ -44,7 +44,7 @@ def _complier_quantiles(levels: Array, rho: float, bound: float) -> Array:
 
 
 def _fuzzy_kink_effect(levels: Array, beta: float, gamma: float) -> Array:
-    """Return the mean of ``beta + gamma * u`` at each quantile of the outcome, where x = 0."""
+    """Return E[beta + gamma u | y = Q(level), x = 0], by Gauss-Hermite quadrature over v."""
     v, weights = hermite_e.hermegauss(21)
     spread = 1 + gamma * 0.1 * v
     means = beta * 0.1 * v + spread * 0.5 * v

@@ -34,7 +34,7 @@ from rdwald.simulate._process import Process
 _BATCH = 10  # replications in one task
 _UNSETTLED = "size or power"
 _LARGER = 100  # a sample this many times as large settles which
-_LARGEST = 2_000_000  # rows in that sample
+_LARGEST = 2_000_000  # observations in that sample
 _SAME_TRUTH = 1e-9  # true effects that differ by this share of the largest are equal
 
 Record: TypeAlias = dict[str, Any] | str  # a replication's measures, or the text of its error
@@ -104,7 +104,7 @@ class _Experiment:
         return records
 
     def _distribution_changes(self) -> bool:
-        """Ask a large sample, since a process states its effects at the fitted quantiles alone."""
+        """Test one large sample for a change anywhere, since the truth covers only the grid."""
         size = max(min(_LARGER * self.n, _LARGEST), self.n)
         try:
             with quietly():
@@ -115,7 +115,7 @@ class _Experiment:
         return test.statistic > 2 * test.critical_value()
 
     def settled(self, records: list[Record]) -> list[Record]:
-        """Call the rejections of a test of the whole distribution its size, or its power."""
+        """Label the rejections of a test of the whole distribution as its size, or as its power."""
         if not any(isinstance(record, dict) and _UNSETTLED in record for record in records):
             return records
         names = {_UNSETTLED: "power" if self._distribution_changes() else "size"}
@@ -128,7 +128,7 @@ class _Experiment:
 
 
 def _median(values: Array) -> tuple[float, float]:
-    """Return the median, and its error from the order statistics one standard error away."""
+    """Return the median and its standard error, from the quantiles at 0.5 +- 0.5 / sqrt(n)."""
     step = min(0.5 / np.sqrt(len(values)), 0.5)
     low, middle, high = np.quantile(values, [0.5 - step, 0.5, 0.5 + step], method="higher")
     error = float((high - low) / 2) if np.isfinite(high) else np.inf
@@ -136,6 +136,7 @@ def _median(values: Array) -> tuple[float, float]:
 
 
 def _largest_bias(errors: list[Array]) -> tuple[float, float]:
+    """Return the mean error of the effect with the largest bias, and its standard error."""
     size = Counter(map(len, errors)).most_common(1)[0][0]  # default thresholds vary in number
     table = np.array([each for each in errors if len(each) == size])
     worst = table[:, np.abs(table.mean(axis=0)).argmax()]

@@ -1,4 +1,4 @@
-"""Outcomes that are not a trend plus an error, as real ones seldom are."""
+"""Outcomes that, like most real ones, are not a trend plus an error."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

@@ -25,7 +25,7 @@ def mixture_quantiles(levels: Array, means: Array, scales: Array, shares: Array)
 
 
 def remembered(effect: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """Keep a true effect, which every replication asks for at the same quantiles."""
+    """Cache a true effect, which every replication asks for at the same quantiles."""
     known: dict[bytes, Array] = {}
 
     def lookup(levels: Array) -> Array:
@@ -38,7 +38,7 @@ def remembered(effect: Callable[[Array], Array]) -> Callable[[Array], Array]:
 
 
 def tabulated_effect(estimand: str, untreated: Array, treated: Array) -> Effect:
-    """Return a ``Process``'s effect, from the two arms' quantiles at ``TABLE_LEVELS``."""
+    """Return the true effect, from both potential outcomes' quantiles at ``TABLE_LEVELS``."""
 
     def on_quantiles(levels: Array) -> Array:
         positions = np.searchsorted(TABLE_LEVELS, levels).clip(max=len(TABLE_LEVELS) - 1)

@@ -1,4 +1,4 @@
-"""A twin of a real study: data of the same shape, with a known effect."""
+"""A simulation calibrated to a real study: data of the same shape, with a known effect."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,19 +20,20 @@ from rdwald.simulate._truths import TABLE_LEVELS, tabulated_effect
 _NEAREST = 0.16
 _DRIFT = 0.8
 _BLUR = 0.08
-_HEAP_ROWS = 3  # a value is a heap if it has so many rows
+_HEAP_ROWS = 3  # a value is a mass point if it has so many observations
 _HEAP_SHARE = 0.002  # and this share of them all
-_ALL_HEAPS = 0.9  # with this share of its rows in heaps, an outcome is left discrete
+_ALL_HEAPS = 0.9  # with this share of the sample at mass points, an outcome is left discrete
 _FEWEST_DONORS = 20
 _TRUTH_DRAWS = 10**6
 
 
 def _reflected(positions: Array) -> Array:
+    """Reflect numbers into [0, 1] at its two ends."""
     return np.asarray(1 - np.abs(1 - np.abs(positions) % 2))
 
 
 class _Donors:
-    """The real rows that lend their outcomes to one arm, in order of distance from the cutoff."""
+    """The real observations from which one potential outcome is drawn, nearest the cutoff first."""
 
     def __init__(self, sample: Sample, rows: Array, rng: np.random.Generator) -> None:
         if len(rows) < _FEWEST_DONORS:
@@ -54,7 +55,7 @@ class _Donors:
         self._loose_values = np.sort(self._y[self._loose])
         donors = self._choose(np.zeros(_TRUTH_DRAWS), rng)
         self.at_cutoff = np.quantile(self._blurred(donors, rng), TABLE_LEVELS, method="lower")
-        if self._z is not None:  # centred at the cutoff, so that the arms are balanced
+        if self._z is not None:  # centred at the cutoff, so that treated and untreated balance
             self._z = self._z - np.bincount(donors, minlength=len(rows)) @ self._z / len(donors)
 
     def _choose(self, x: Array, rng: np.random.Generator) -> Array:
@@ -63,7 +64,7 @@ class _Donors:
         return np.asarray(np.minimum(np.searchsorted(self._ranks, rank), len(self._y) - 1))
 
     def _blurred(self, donors: Array, rng: np.random.Generator) -> Array:
-        """Move values that are not heaps a little in rank, which keeps their range and skew."""
+        """Jitter the donors' outcomes in rank, which keeps range and skew. Mass points stay."""
         y = self._y[donors]
         loose = self._loose[donors]
         values = self._loose_values
@@ -84,9 +85,9 @@ class _Donors:
 @dataclass(frozen=True)
 class _Group:
     x: Array
-    shares: Array | None  # of the running values, where rows have weights
+    shares: Array | None  # the chance of drawing each running value, if there are weights
     rises: bool  # treatment is more likely above the cutoff
-    always: float
+    always: float  # the share of always-takers
     compliers: float
     untreated: _Donors
     treated: _Donors
@@ -108,7 +109,7 @@ class _Group:
 
 
 def _group(sample: Sample, change: float, compliance: float | None, effect: float | None) -> _Group:
-    """``change`` is the first stage: 1 or -1 in a sharp design."""
+    """Calibrate one group's simulation. ``change`` is its first stage: 1 or -1 if it is sharp."""
     rng = np.random.default_rng(0)
     rises = change > 0
     assigned = (np.arange(len(sample)) >= sample.n_left) == rises
