@@ -143,11 +143,8 @@ def categoricals(
         added = [key for keys in keys_by_term[term] for key in _complete(keys, sums, labels)]
         span = info.term_slices[term]
         is_binary = len(term.factors) == 1 and span.stop - span.start == 1
-        if (
-            is_binary
-            or span.start == span.stop
-            or not {f.name() for f in term.factors} & set(labels)
-        ):
+        has_categories = any(factor.name() in labels for factor in term.factors)
+        if is_binary or span.start == span.stop or not has_categories:
             continue
         omitted = []
         for key in added:

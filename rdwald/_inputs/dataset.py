@@ -15,9 +15,7 @@ from rdwald._core.sample import SIDES, Sample, pick
 from rdwald._exceptions import RDError
 from rdwald._inputs import along, columns, labels, midpoints, pooling, roles
 from rdwald._inputs.captions import Captions, check_labels
-from rdwald._inputs.description import (
-    Description,  # old pickles look for it here
-)
+from rdwald._inputs.description import Description  # old pickles look for it here
 from rdwald._inputs.design import Design
 from rdwald._inputs.dummies import CovariateMatrix
 from rdwald._inputs.grouping import DISJOINT, group_sizes
@@ -142,6 +140,7 @@ def _describe(
 
 
 def _numbered(groups: Sequence[Sample]) -> list[Sample]:
+    """Number the observations, so that estimates can covary through those that they share."""
     if groups[0].units is not None:
         return list(groups)
     numbered = []
@@ -244,10 +243,10 @@ def build_dataset(variables: Variables, design: Design, moderator: Moderator | N
         left, right = (rows[pieces[rows].argsort(kind="stable")] for rows in sides[0])
         sides = [(left, right)]
     group_rows = [np.concatenate(pair) for pair in sides]
-    pooling.note_pooling(variables, group_rows)
+    sites = pooling.site_codes(variables)
+    pooling.note_pooling(variables, sites, group_rows)
 
     matrix = variables.covariates
-    sites = pooling.site_codes(variables)
     samples = []
     for rows, (left, _) in zip(group_rows, sides, strict=True):
         sample = Sample(
@@ -263,7 +262,7 @@ def build_dataset(variables: Variables, design: Design, moderator: Moderator | N
             sites=pick(sites, rows),
         )
         samples.append(sample)
-    if keep.any():
+    if sites is not None and keep.any():
         pooling.caution_on_one_sided_cutoffs(variables, samples, group_rows)
         pooling.caution_on_last_admitted(variables, samples, group_rows)
     if moderator is not None:
@@ -368,11 +367,6 @@ def add_clusters(dataset: Dataset, source: Source | None, cluster: object) -> Da
     return check_sides(clustered, f"The cluster {name!r} is missing in all of them.", "Fill it in.")
 
 
-def _with_units(dataset: Dataset) -> Dataset:
-    """Number the observations, so that the covariates' estimates covary through those shared."""
-    return replace(dataset, samples=tuple(_numbered(dataset.samples)))
-
-
 def _with_covariates(dataset: Dataset, variables: Variables, matrix: CovariateMatrix) -> Dataset:
     """Replace the model's covariates by others, and drop the observations that lack those."""
     length = variables.source.length
@@ -398,7 +392,7 @@ def covariate_sets(
 ) -> list[Dataset]:
     """Return the data for a balance check: a set for each pattern of missing covariates."""
     samples = dataset.require_rows("A balance check")
-    dataset = _with_units(dataset)
+    dataset = replace(dataset, samples=tuple(_numbered(samples)))
     if covariates is None:
         return [dataset]
     if source is None:

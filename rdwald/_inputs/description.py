@@ -173,13 +173,8 @@ class Description:
         try:
             yield
         except RDError as error:
-            place = self.in_cell(cell, outcome=outcome)
-            raise placed(place, error, self.advice_on_groups) from None
-
-    @property
-    def advice_on_groups(self) -> str:
-        """What may help where a group cannot be fitted."""
-        return self.grouping.advice_on_failure(str(self.by), self.groups)
+            advice = self.grouping.advice_on_failure(str(self.by), self.groups)
+            raise placed(self.in_cell(cell, outcome=outcome), error, advice) from None
 
     def find_group(self, label: object) -> int:
         if not self.groups:

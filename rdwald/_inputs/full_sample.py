@@ -54,9 +54,8 @@ def _treatments(dataset: Dataset, variables: Variables) -> Array | None:
     except RDError:
         return None
     codes = np.full(variables.source.length, -1)
-    codes[slice(None) if alone.rows is None else alone.rows] = pd.factorize(
-        alone.series["treatment"]
-    )[0]
+    rows = slice(None) if alone.rows is None else alone.rows
+    codes[rows] = pd.factorize(alone.series["treatment"])[0]
     coding = np.full(codes.max() + 2, UNKNOWN, dtype=np.int8)
     for sample in dataset.samples:
         coding[codes[sample.rows]] = sample.d

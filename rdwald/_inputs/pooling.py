@@ -18,14 +18,12 @@ _SOME_CUTOFFS = 0.1  # the least share of the cutoffs that must be someone's run
 _LEAST_AT_CUTOFF = 0.002  # a smaller share of the sample exactly at its cutoff is negligible
 
 
-def note_pooling(variables: Variables, groups: Sequence[Array]) -> None:
+def note_pooling(variables: Variables, sites: Array | None, groups: Sequence[Array]) -> None:
     """Add a note if the observations of a group have different cutoffs."""
-    if "cutoff" in variables.series:
-        codes = pd.factorize(variables.series["cutoff"])[0]
-        if any(len(rows) and np.ptp(codes[rows]) for rows in groups):
-            variables.notes.append(
-                "Cutoffs are pooled: each counts by its share of the rows that lie near their own."
-            )
+    if sites is not None and any(len(rows) and np.ptp(sites[rows]) for rows in groups):
+        variables.notes.append(
+            "Cutoffs are pooled: each counts by its share of the rows that lie near their own."
+        )
 
 
 def site_codes(variables: Variables) -> Array | None:
@@ -57,8 +55,6 @@ def caution_on_one_sided_cutoffs(
 
     Pooling takes their outcomes' level for an effect, unless each has a fixed effect.
     """
-    if "cutoff" not in variables.series:
-        return
     all_codes, values = pd.factorize(variables.series["cutoff"])
     codes = all_codes[np.concatenate(groups)]
     is_above = np.concatenate([np.arange(len(each)) >= each.n_left for each in samples])
@@ -91,8 +87,6 @@ def caution_on_last_admitted(
     Each site then has an observation at the cutoff whatever its size, so small sites are
     overrepresented on that side (Fort, Ichino, Rettore and Zanella 2022).
     """
-    if "cutoff" not in variables.series:
-        return
     all_codes, values = pd.factorize(variables.series["cutoff"])
     codes = all_codes[np.concatenate(groups)]
     x = np.concatenate([each.x for each in samples])

@@ -137,7 +137,7 @@ def other_covariates(
 def _named_series(covariates: Sequence[pd.Series]) -> dict[str, Any]:
     named = {}
     for number, series in enumerate(covariates, 1):
-        name = f"z{number}" if series.name is None else str(series.name)
+        name = _name_of(series, f"z{number}")
         if name in named:
             raise RDError("covariates has two Series of the same name. Rename one.")
         named[name] = series

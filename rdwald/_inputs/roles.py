@@ -28,9 +28,8 @@ def running_clock(variables: Variables) -> Clock:
 
 def _on_gaps(variables: Variables) -> str:
     """Name the other columns whose missing values may have emptied a side."""
-    names = [
-        repr(each) for each in variables.incomplete if each != variables.names["running variable"]
-    ]
+    running = variables.names["running variable"]
+    names = [repr(each) for each in variables.incomplete if each != running]
     if not names:
         return ""
     return f" If the cutoff is right, then {' or '.join(names)} is missing on all of that side."

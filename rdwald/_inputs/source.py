@@ -49,9 +49,8 @@ class Source:
             table = data.copy(deep=not _copies_on_write())
             return cls(table, data.columns.tolist(), len(data), data.index)
         if isinstance(data, Mapping):
-            return cls(
-                {name: own_copy(values) for name, values in data.items()}, list(data), -1, None
-            )
+            table = {name: own_copy(values) for name, values in data.items()}
+            return cls(table, list(data), -1, None)
         if (frame := foreign_frame(data)) is not None:
             return cls(copied_columns(frame), frame.columns, len(frame), None)
         raise RDError(
@@ -99,9 +98,6 @@ class Source:
             raise RDError(f"The data have more than one column {name!r}. Rename or drop one.")
         return self._table[name]
 
-    def column(self, name: Any) -> pd.Series:
-        return self.align(self.raw(name), f"column {name!r}")
-
     def _is_short_list(self, value: Any) -> bool:
         return (
             isinstance(value, list | tuple)
@@ -125,7 +121,7 @@ class Source:
             raise RDError(f"{argument} takes one column name or one value per row, not {value!r}.")
         if isinstance(value, str):
             try:
-                return self.column(value), value
+                return self.align(self.raw(value), f"column {value!r}"), value
             except RDError as error:
                 raise RDError(f"{argument}: {error}") from None
         series = self.align(value, argument)

@@ -195,10 +195,8 @@ class Variables:
         if np.array_equal(present, keep):
             self.outcomes[name] = self.column(outcome, title, self.rows), None
         else:
-            self.outcomes[name] = (
-                self.column(outcome, title, np.flatnonzero(present)),
-                present[keep],
-            )
+            series = self.column(outcome, title, np.flatnonzero(present))
+            self.outcomes[name] = series, present[keep]
 
     def cut(self, series: pd.Series) -> pd.Series:
         return series if self.rows is None else series.take(self.rows)

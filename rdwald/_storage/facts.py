@@ -88,11 +88,7 @@ _DESIGN = record(
     step=NUMBER,
 )
 
-_ABSORBED = record(
-    Absorbed,
-    name=TEXT,
-    levels=integer(1, MAX_ROWS),
-)
+_ABSORBED = record(Absorbed, name=TEXT, levels=integer(1, MAX_ROWS))
 _COLUMN = integer(0, MAX_COLUMNS)
 _COLUMNS = several(_COLUMN, MAX_COLUMNS)
 _CATEGORICAL = record(
@@ -414,9 +410,8 @@ def _check_categoricals(description: Description) -> None:
     reached = 0
     for term in description.categoricals:
         columns = [number for each in term.omitted for number in (*each.plus, *each.minus)]
-        if not reached <= term.start < term.stop or max(term.stop, 0, *columns) > len(
-            description.covariates
-        ):
+        last = max([term.stop, *columns])
+        if not reached <= term.start < term.stop or last > len(description.covariates):
             raise ValueError("the categories do not match the covariates")
         reached = term.stop
 
@@ -441,9 +436,7 @@ def read(header: Header) -> Facts:
     settings = _decided(request, design, description).read("decided", header["decided"])
     if settings.variance.clustered and description.cluster is None:
         raise ValueError("the errors are clustered, and there are no clusters")
-    if any(
-        len({settings.detrend[c] for c in own}) > 1
-        for _, own in description.cell_index.split(OUTCOME)
-    ):
+    by_outcome = description.cell_index.split(OUTCOME)
+    if any(len({settings.detrend[cell] for cell in own}) > 1 for _, own in by_outcome):
         raise ValueError("the groups of an outcome differ in their detrending")
     return Facts(settings=settings, **found)

@@ -77,12 +77,8 @@ def _jumping_columns(window: Window, categories: AllCategories) -> list[int]:
     residuals = [two_step.polynomial_residuals(z[:, column]) for column in suspects]
     influence = Influence(two_step, window.variance.scores(two_step), None, residuals)
     errors = standard_errors(window.variance.covariance([influence]))
-    return list(
-        suspects[
-            changes[suspects]
-            > student(_GROSS_T, window.variance.degrees_of_freedom(two_step)) * errors
-        ]
-    )
+    critical_value = student(_GROSS_T, window.variance.degrees_of_freedom(two_step))
+    return list(suspects[changes[suspects] > critical_value * errors])
 
 
 def _has_jumping_level(window: Window, codes: Array) -> bool:
@@ -157,9 +153,8 @@ def _without_determined(window: Window, description: Description) -> LocalContra
         sums = [variations_of_levels(local, window.variance, codes) for codes in factors.T]
         factors = factors[:, ~is_determined(np.transpose(sums))]
     z, factors = (own if own is not None and own.size else None for own in (z, factors))
-    return LocalContrast(
-        replace(local.sample, z=z, factors=factors), local.smoother, local.h, local.b
-    )
+    sample = replace(local.sample, z=z, factors=factors)
+    return LocalContrast(sample, local.smoother, local.h, local.b)
 
 
 def _covariates_that_jump(window: Window, description: Description) -> Cautions:

@@ -22,9 +22,8 @@ _MOST_LAGS = 0.25  # of the running values; with more, Newey-West standard error
 
 def _within_clusters(bins: Array, count: int, residuals: Array, clusters: Clusters) -> Array:
     """Return the within-cluster part of each product of neighbouring bins' summed residuals."""
-    cells, codes = np.unique(
-        clusters.index.astype(np.int64) * (count + 1) + bins, return_inverse=True
-    )
+    keys = clusters.index.astype(np.int64) * (count + 1) + bins
+    cells, codes = np.unique(keys, return_inverse=True)
     sums = np.bincount(codes, residuals)
     pairs = np.flatnonzero(np.diff(cells) == 1)
     return np.bincount(cells[pairs] % (count + 1), sums[pairs] * sums[pairs + 1], count - 1)
@@ -40,9 +39,8 @@ def _net_of_cubic(errors: ResidualFit, bins: Array) -> Array:
         weights = sample.weights_or_ones()[side]
         gram = powers.T * np.bincount(bins[side], weights, _BINS) @ powers
         moments = powers.T @ np.bincount(bins[side], residuals[side], _BINS)
-        fitted[side] = (
-            weights * (powers @ np.linalg.lstsq(gram, moments, rcond=None)[0])[bins[side]]
-        )
+        cubic = powers @ np.linalg.lstsq(gram, moments, rcond=None)[0]
+        fitted[side] = weights * cubic[bins[side]]
     return np.asarray(residuals - fitted)
 
 

@@ -160,9 +160,8 @@ def _gross_ratio(samples: Sequence[Sample], design: Design, level: float) -> flo
     try:
         with sound_arithmetic():
             found = group_densities(_pooled(samples), DensityOptions(), design)
-            t = abs(studentize(np.array([found.jump]), standard_errors(jump_covariance([found]))))[
-                0
-            ]
+            errors = standard_errors(jump_covariance([found]))
+            t = abs(studentize(np.array([found.jump]), errors))[0]
     except RDError:  # there is no test to follow
         return None
     below, above = np.maximum(found.densities, max(found.densities) / _LARGEST_RATIO)

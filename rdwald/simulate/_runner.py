@@ -162,10 +162,8 @@ def _tabulate(process: Process, n: int, records: list[Record]) -> pd.DataFrame:
     errors = Counter(record for record in records if isinstance(record, str))
     commonest = errors.most_common(1)[0][0] if errors else ""
     if errors:
-        message = (
-            f"{errors.total()} of {len(records)} replications of {process.name} failed at n={n}."
-        )
-        warnings.warn(f"{message} {commonest}", RDWarning, stacklevel=4)
+        failed = f"{errors.total()} of {len(records)} replications of {process.name} failed"
+        warnings.warn(f"{failed} at n={n}. {commonest}", RDWarning, stacklevel=4)
     rows = list(_measures(good, len(records))) or [("coverage", 0.0, 0.0)]
     frame = pd.DataFrame(rows, columns=["measure", "value", "mc_error"])
     frame.insert(0, "n", n)
