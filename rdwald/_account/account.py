@@ -74,10 +74,10 @@ class Account(NamedTuple):
 
 
 def choices(*steps: Step | None) -> dict[str, str]:
-    """Return some steps as rows of a table, without those that do not apply."""
+    """Return each step's name and choice, as rows of a table. Steps that are None are skipped."""
     return {step.name: step.choice for step in steps if step is not None}
 
 
 def sentences(*steps: Step | None) -> list[str]:
-    """Return the notes of some steps, without those that do not apply."""
+    """Return the sentences of some steps' notes. Steps that are None are skipped."""
     return [sentence for step in steps if step is not None for sentence in step.notes]

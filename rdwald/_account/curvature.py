@@ -19,7 +19,7 @@ def _text(bound: Bound | None, fuzzy: bool) -> str:
 
 
 def _origins(fit: Fit) -> dict[str, bool]:
-    """Say, for each variable that has a bound, whether that is the rule of thumb."""
+    """Say, for each variable that has a bound, whether it comes from the rule of thumb."""
     description = fit.description
     variable = description.captions.variable
     asked = fit.settings.request.curvature
@@ -53,7 +53,7 @@ def _on_bounds(fit: Fit, origins: dict[str, bool]) -> Iterator[str]:
 
 
 def bound(fit: Fit) -> Step | None:
-    """Record the bounds, or that a wide gap was crossed without any."""
+    """Record the bounds on curvature, or that the fit extrapolates over a wide gap without any."""
     bounds = fit.allowance.bounds
     words = []
     if any(cell.ignores_bias_in_gap for cell in fit.findings.cells):

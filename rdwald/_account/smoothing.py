@@ -64,7 +64,7 @@ def kernel(fit: Fit) -> Step:
 
 
 def bandwidth_rule(fit: Fit) -> Step | None:
-    """Record the rule, unless it served another fit, whose bandwidths this one has."""
+    """Record the bandwidth rule, or return None where the bandwidths come from another fit."""
     settings = fit.settings
     if settings.inherits_bandwidths and (settings.rule or fit.description.reduced):
         return None

@@ -10,7 +10,7 @@ ChosenBy: TypeAlias = Literal["user", "default", "data"]
 
 @dataclass(frozen=True)
 class Step:
-    """What was chosen, by whom, why, and on whose authority."""
+    """One choice in a fit: what was chosen, by whom, why, and on which published work."""
 
     name: str  # the label of its row in a table
     choice: str  # the entry in that row
@@ -30,7 +30,7 @@ class Step:
 
 
 def user_if(differs_from_default: object) -> ChosenBy:
-    """An option that has its default value counts as the default, whether or not it was typed."""
+    """Return who chose an option. Its default value counts as the default, even if typed."""
     return "user" if differs_from_default else "default"
 
 

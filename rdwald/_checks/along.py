@@ -1,4 +1,4 @@
-"""Whether the covariate of ``Along`` changes at the cutoff, as it may if it follows treatment."""
+"""Balance of the moderator, the covariate of ``Along``, which treatment must not affect."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ from rdwald._methods.ranks import RANKS, SCORES, two_sided_test
 
 
 def _window(fit: Fit) -> Window:
-    """Take the first outcome's rows, each once, with the covariate in the outcome's place."""
+    """Return a window with the moderator as outcome, on the first outcome's observations."""
     samples = [
         replace(each, y=each.along, d=None, z=None, factors=None)
         for each in fit.dataset.samples

@@ -1,4 +1,4 @@
-"""Whether the share of rows with a missing value jumps at the cutoff."""
+"""The test of attrition: whether the share of incomplete observations jumps at the cutoff."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -43,8 +43,8 @@ def _entries(fit: Fit, wald: Wald, shares: Sequence[Pair], rows: Sequence[int]) 
     return tuple(table.to_dict("records"))
 
 
-def _lost_rows(fit: Fit) -> bool:
-    """Say whether rows were dropped for missing values and are not known, as in an old file."""
+def _lacks_full_sample(fit: Fit) -> bool:
+    """Say whether the fit is from an old file, which did not keep its incomplete observations."""
     description = fit.description
     sizes = {len(sample) for sample in fit.dataset.samples[:: description.group_count]}
     was_incomplete = bool(description.dropped.get("missing")) or len(sizes) > 1
@@ -54,7 +54,7 @@ def _lost_rows(fit: Fit) -> bool:
 @sound_arithmetic()
 def _test(fit: Fit) -> HypothesisTest:
     fit.dataset.require_rows("The test of attrition")
-    if _lost_rows(fit):
+    if _lacks_full_sample(fit):
         raise advised(
             f"A file of rdwald {fit.release} does not hold the rows that lack a value.",
             "Fit again.",
@@ -77,7 +77,7 @@ class AttritionCheck(Check):
 
     def why_not(self, context: CheckContext) -> str | None:
         fit = context.fit
-        if attrition.has_lacking_rows(fit.dataset) or _lost_rows(fit):
+        if attrition.has_lacking_rows(fit.dataset) or _lacks_full_sample(fit):
             return None
         if fit.description.unseen:
             return "every incomplete observation lacks a group, a cluster or a positive weight"
@@ -129,6 +129,6 @@ def test_attrition(self: Results) -> HypothesisTest:
     """
     test = _test(self._fit)
     if self._fit.description.unseen and not attrition.has_lacking_rows(self._fit.dataset):
-        test = replace(test, statistic=np.nan, pvalue=np.nan)  # no incomplete row is left to count
+        test = replace(test, statistic=np.nan, pvalue=np.nan)  # no incomplete one can be counted
     give_warnings(on_uncounted(self._fit.dataset, "the test misses them"), 2)
     return test

@@ -1,4 +1,4 @@
-"""Covariates as outcomes: none should change at the cutoff."""
+"""Balance tests: no covariate should change at the cutoff, in mean or in distribution."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -54,12 +54,13 @@ from rdwald._report.frames import axis_columns
 from rdwald._results.results import Results
 
 _WHOLE_RANGE = np.array([0.0, 0.5, 1.0])  # of quantiles, so that a rare category counts too
-_FLOOR = 0.05  # a least or greatest value with this share of the rows counts as tied
+_FLOOR = 0.05  # a minimum or maximum with more than this share of the sample is a mass point
 _EXACT_TREND = 1e-7  # a spread this small beside the trend's is rounding
 _ROUNDING = 1e-9  # a change this small beside the largest possible one is zero
 
 
 def _changes(window: Window) -> Estimate:
+    """Estimate w'Z for each covariate Z, and set to zero any that is only rounding error."""
     changes = mean_effects(window, *window.y.T)
     rounding = _ROUNDING * np.abs(window.local.weights).sum() * np.ptp(window.y, axis=0)
     changes.values[(np.abs(changes.values) <= rounding) | (rounding == 0)] = 0.0
@@ -67,7 +68,7 @@ def _changes(window: Window) -> Estimate:
 
 
 def _worst_biases(fit: Fit, pieces: Sequence[Piece]) -> Array:
-    """Give each covariate the bound of its own rule of thumb. There is no first stage to bias."""
+    """Return each covariate's worst bias by its own rule of thumb, and 0 for each first stage."""
     biases = []
     for dataset, cell, window in pieces:
         sample = dataset.samples[cell]
@@ -80,8 +81,8 @@ def _worst_biases(fit: Fit, pieces: Sequence[Piece]) -> Array:
     return np.append(biases, np.zeros(len(pieces)))
 
 
-def _own_df(sets: Sequence[Dataset], by_piece: Sequence[float]) -> Array:
-    """Return each covariate's degrees of freedom, which are the least over its own cells."""
+def _df_by_covariate(sets: Sequence[Dataset], by_piece: Sequence[float]) -> Array:
+    """Return each covariate's degrees of freedom: the least over the outcomes and groups."""
     by_set = np.reshape(by_piece, (-1, len(sets))).min(axis=0)
     return np.repeat(by_set, [len(column_names(each.description)) for each in sets])
 
@@ -90,16 +91,16 @@ def _own_df(sets: Sequence[Dataset], by_piece: Sequence[float]) -> Array:
 def _mean_changes(
     fit: Fit, index: Index, sets: Sequence[Dataset], pieces: Sequence[Piece]
 ) -> tuple[Joint, Array]:
-    """Estimate each covariate's change in each cell, and return its degrees of freedom too."""
+    """Return the covariates' changes in each outcome and group, and their degrees of freedom."""
     windows = [piece.window for piece in pieces]
     joint = combine(index, windows, [_changes(window) for window in windows])
     if fit.settings.curvature is not None:
         joint = replace(joint, bias=_worst_biases(fit, pieces))
     reported_joint = fit.estimates(joint).joint
-    return reported_joint, _own_df(sets, [window.df for window in windows])
+    return reported_joint, _df_by_covariate(sets, [window.df for window in windows])
 
 
-def _has_ties(column: Array) -> bool:
+def _has_mass_points(column: Array) -> bool:
     return 2 * len(np.unique(column)) < len(column) or _share_at_an_end(column) > _FLOOR
 
 
@@ -108,18 +109,18 @@ def _share_at_an_end(column: Array) -> float:
 
 
 def _mean_alone(window: Window, column: Array) -> Estimate:
-    """Return scores whose location is the covariate itself, and whose others are zero."""
+    """Estimate the jump in the mean as the score of location, with zeros for spread and skew."""
     scores = [column - column.mean(), *np.zeros((len(SCORES) - 1, len(column)))]
     changes = np.array([window.local.contrast(score) for score in scores])
     return with_influence(window, changes, scores, ratio=False)
 
 
 def rank_estimate(window: Window, column: Array, detrend: bool | None) -> Estimate:
-    """Rank a covariate, less its trend where that is steep beside its spread.
+    """Estimate the jumps in a covariate's rank scores, after removing any steep trend.
 
     The distribution of a covariate that tracks the running variable changes too fast along it for
     a local polynomial to follow. A trend is zero at the cutoff, so a jump there stays. Where such a
-    covariate has ties too, detrending does not help, and its mean alone is compared.
+    covariate has mass points too, detrending does not help, and its mean alone is compared.
     """
     local = window.local
     ranked = column
@@ -131,7 +132,7 @@ def rank_estimate(window: Window, column: Array, detrend: bool | None) -> Estima
         if after <= _EXACT_TREND * before:  # the running variable determines it on each side
             ranked = np.round(detrended / before, 4)
         elif detrend or is_steep(local, before, after):
-            if not detrend and _has_ties(column):
+            if not detrend and _has_mass_points(column):
                 return _mean_alone(window, column)
             ranked = detrended
     return jumps_in_window(RankScores(replace(window, y=ranked), _WHOLE_RANGE), 0.0)
@@ -147,11 +148,11 @@ def _rank_jumps(
     windows = [window for window in shared for _ in window.y.T]
     estimates = [rank_estimate(w, column, detrend) for w in shared for column in w.y.T]
     df = [min(window.df, window.local.effective_rows) for window in shared]
-    return combine(index, windows, estimates), _own_df(sets, df)
+    return combine(index, windows, estimates), _df_by_covariate(sets, df)
 
 
 def _determined(sets: Sequence[Dataset], pieces: Sequence[Piece]) -> Array:
-    """Mark the covariates that are functions of the running variable, over all the cells."""
+    """Mark the covariates that are functions of the running variable, over all the windows."""
     marks = []
     for number, dataset in enumerate(sets):
         windows = [piece.window for piece in pieces[number :: len(sets)]]
@@ -161,7 +162,7 @@ def _determined(sets: Sequence[Dataset], pieces: Sequence[Piece]) -> Array:
 
 
 def _means_below(window: Window) -> Array:
-    """Return each covariate's mean just below the cutoff, from the main fit."""
+    """Return each covariate's mean just below the cutoff, without bias correction."""
     local = window.local
     below = local.sample.sides[0]
     fit = LocalPolynomial(local.sample.x[below], local.kernel[below], local.smoother.degree)
@@ -169,7 +170,7 @@ def _means_below(window: Window) -> Array:
 
 
 def _descriptives(fit: Fit, index: Index, pieces: Sequence[Piece]) -> dict[str, Any]:
-    """Return the means below the cutoff and the rows in the bandwidth, combined as the fit is."""
+    """Return the means below the cutoff and the sample sizes, combined as the effects are."""
     means = np.concatenate([_means_below(piece.window) for piece in pieces])
     units = [piece.units_inside for piece in pieces for _ in piece.window.y.T]
     if fit.combination is None:
@@ -203,7 +204,7 @@ def _of_columns(
 
 
 def _rows_of_fixed_effects(fit: Fit, tests: Sequence[LevelTest]) -> pd.DataFrame:
-    """Give each absorbed factor one row in each cell, or in each sum of cells."""
+    """Return a row for each absorbed factor in each outcome and group, or combination of them."""
     cells = fit.description.cell_index
     places = pd.DataFrame(axis_columns(cells), range(cells.size)).drop(
         columns=list(fit.summed_axes)

@@ -1,4 +1,4 @@
-"""The frame that a check of balance returns, which knows how to plot itself."""
+"""The frame of a balance test, with its table and its figure."""
 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -122,7 +122,7 @@ class BalanceFrame(CheckFrame):
         return Summary(title, [table], self._notes)
 
     def _rows_of_term(self, term: pd.DataFrame, columns: Iterable[str]) -> list[list[str]]:
-        """A factor has a row with its own test, and below that its categories if they are few."""
+        """Return a term's rows. A factor has one for its own test, then its categories if few."""
         first = term.iloc[0]
         if first.get("term", first["covariate"]) == first["covariate"]:
             return [self._table_row(row, columns) for _, row in term.iterrows()]
@@ -136,7 +136,7 @@ class BalanceFrame(CheckFrame):
         return rows
 
     def _table_row(self, row: pd.Series, columns: Iterable[str]) -> list[str]:
-        """Each covariate has its own units, and so its own digits."""
+        """Format one covariate's row, with the digits that suit its own units."""
         sizes = row.reindex(["mean_below", "std_err"]).to_numpy(dtype=float)
         own = scaled_format(sizes[:1], sizes[1:], digits=2 if "std_err" in row else 3)
         formats: dict[str, Callable[[float], str]] = dict.fromkeys(COMPONENTS, "{:z.2f}".format)
@@ -151,7 +151,7 @@ class BalanceFrame(CheckFrame):
         return [self._captions.term(row["covariate"]), *entries.values()]
 
     def _plotted_rows(self, sizes: Array) -> Array:
-        """Leave out what has no t ratio. Of many categories, keep the one that changes most."""
+        """Return the rows to plot: those with a t ratio, and of many categories the largest."""
         if "term" not in self:
             return np.arange(len(self))
         rows = pd.DataFrame(self).assign(size=sizes).reset_index(drop=True)
@@ -164,7 +164,7 @@ class BalanceFrame(CheckFrame):
         return np.asarray(shown)
 
     def _ratios(self) -> tuple[dict[str | None, Array], float]:
-        """Return the t ratios or the components, and a critical value for all of them at once."""
+        """Return the t ratios or the rank test's z values, and their joint critical value."""
         alpha = self.attrs["alpha"]
         if "estimate" in self:
             t = studentize(self["estimate"].to_numpy(), self["std_err"].to_numpy())

@@ -26,14 +26,14 @@ _OF_RANKS = "no covariate's distribution changes at the cutoff"
 
 
 class Covariates(NamedTuple):
-    """Each field has an entry for every column."""
+    """The term that each covariate column belongs to, and whether it can be tested."""
 
     terms: Array
     are_determined: Array  # by the running variable
 
 
-def _runs(terms: Array, codes: Array) -> list[Array]:
-    """Return the rows of each term in each cell. ``codes`` number the columns within a cell."""
+def _rows_by_term(terms: Array, codes: Array) -> list[Array]:
+    """Return each term's rows in each outcome and group, in which ``codes`` number the columns."""
     is_first = np.append(True, terms[1:] != terms[:-1]) | (codes == 0)
     return np.split(np.arange(len(terms)), np.flatnonzero(is_first)[1:])
 
@@ -41,7 +41,7 @@ def _runs(terms: Array, codes: Array) -> list[Array]:
 def _with_terms(
     frame: pd.DataFrame, terms: Array, runs: list[Array], pvalue_of: Callable[[Array], float]
 ) -> pd.DataFrame:
-    """Add each term's own test, which for a single column is that column's."""
+    """Add each term's p-value, which is the joint one of its columns."""
     pvalues = frame["pvalue"].to_numpy(copy=True)
     for rows in runs:
         if len(known := rows[~np.isnan(pvalues[rows])]) and len(rows) > 1:
@@ -52,13 +52,13 @@ def _with_terms(
 def of_means(
     fit: Fit, changes: Joint, df: Array, covariates: Covariates, alpha: float
 ) -> tuple[pd.DataFrame, HypothesisTest]:
-    """A covariate with few rows has few degrees of freedom, and takes none from the others."""
+    """Test the changes in means by the largest t ratio. Each has its own degrees of freedom."""
     codes = changes.index.codes(COVARIATE)
     own_df = df[codes]
     se = standard_errors(changes.effect_cov)
     is_determined = covariates.are_determined[codes]
     is_tested = ~is_determined | (se == 0)  # an exact jump, or none, needs no test to be believed
-    runs = _runs(covariates.terms[codes], codes)
+    runs = _rows_by_term(covariates.terms[codes], codes)
     # The draws go to a factor's categories by their variances, so that their names do not matter.
     order = np.concatenate([rows[se[rows].argsort(kind="stable")] for rows in runs])
 
@@ -93,6 +93,7 @@ def of_means(
 def of_ranks(
     fit: Fit, jumps: Joint, df: Array, covariates: Covariates
 ) -> tuple[pd.DataFrame, HypothesisTest]:
+    """Test the jumps in the rank scores: of each column, of each term, and of them all."""
     own_df = df[jumps.index.codes(COVARIATE)]
     columns = jumps.index.along([SCORE])
     firsts = np.unique(columns.codes, return_index=True)[1]
@@ -118,5 +119,7 @@ def of_ranks(
     frame = places.join(pd.DataFrame(entries, dtype=float))
     frame["testable"] = ~is_determined | (frame["pvalue"] == 0)
     terms = covariates.terms[codes]
-    frame = _with_terms(frame, terms, _runs(terms, codes), lambda rows: test_of(rows).pvalue)
+    frame = _with_terms(
+        frame, terms, _rows_by_term(terms, codes), lambda rows: test_of(rows).pvalue
+    )
     return frame, test_of(np.flatnonzero(is_tested))

@@ -26,7 +26,7 @@ def _pairs(table: Array) -> Pairs:
 
 
 def _refits(fit: Fit, tables: Sequence[Array], labels: Sequence[float], progress: bool) -> Refits:
-    """Refit at each table of main bandwidths, which has a (left, right) for each cell."""
+    """Refit at each table of main bandwidths: a (left, right) for each outcome and group."""
     plan = refits.same_plan(fit)
     bias_ratio = np.array(fit.settings.b) / fit.settings.h
     for label, h in zip(labels, with_progress(tables, "Bandwidths", progress), strict=True):
@@ -51,7 +51,7 @@ def _frame(
     labels: Sequence[float] = [table[0].mean() for table in tables]
     actual = float(fitted[0].mean()) if has_one else None
     xlabel = f"Bandwidth in {fit.design.unit}" if fit.design.unit else "Bandwidth"
-    if bandwidths is None and not has_one:  # each cell has its own
+    if bandwidths is None and not has_one:  # each outcome and group has its own
         varied = "multiple"
         labels = tuning.BANDWIDTH_MULTIPLES
         actual = 1.0

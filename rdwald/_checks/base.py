@@ -1,4 +1,4 @@
-"""What a check declares, what it works from, and what it hands back."""
+"""The base class of the checks, with the context that they read and the finding they return."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -22,16 +22,16 @@ CheckResult: TypeAlias = HypothesisTest | pd.DataFrame
 
 @dataclass(frozen=True)
 class CheckContext:
-    """What ``checks()`` was asked."""
+    """The fit and the arguments of ``checks()``."""
 
     fit: Fit
-    covariates: Sequence[Dataset]  # those whose balance is wanted, in sets that have the same rows
+    covariates: Sequence[Dataset]  # to test for balance, in sets with the same observations
     alpha: float
-    unusable: RDError | None = None  # why the rows do not allow some covariate to be compared
+    unusable: RDError | None = None  # why some covariate cannot be tested in this sample
 
 
 class Finding(NamedTuple):
-    """What one check gave. Pickled checks hold its fields in this order."""
+    """The result of one check. Pickled checks hold its fields in this order."""
 
     name: str
     result: CheckResult | None  # None where the check gave none; its note then says why
@@ -47,11 +47,11 @@ class Check(ABC):
     name: str  # of its row in the table
 
     def is_listed(self, context: CheckContext) -> bool:
-        """Say whether the table should mention it at all."""
+        """Say whether the table of checks mentions this one at all."""
         return True
 
     def why_not(self, context: CheckContext) -> str | None:
-        """Say, in a clause, why the design has no use for the check, if it has none."""
+        """Say in a clause why the check does not apply to the design, or return None."""
         return None
 
     @abstractmethod

@@ -28,10 +28,10 @@ _SEARCHED = 2.0 ** np.arange(-6, 13)  # multiples of the fit's own bound
 
 
 class _CurvatureRefits:
-    """Refits of one fit. Each selects its own bandwidth, if the fit did.
+    """A fit's refits under other bounds. Each selects its own bandwidth, if the fit did.
 
-    A refit has a *value*: the outcome's bound or, where the cells have different ones, a multiple
-    of them. The treatment's bound stays as it is.
+    A refit's ``value`` is the outcome's bound, or a multiple of the bounds where outcomes and
+    groups have different ones. The treatment's bound stays as it is.
     """
 
     def __init__(self, fit: Fit, bounds: object) -> None:
@@ -91,7 +91,7 @@ class _CurvatureRefits:
         return nullity(methods.applied_to(refit), method=methods.named).pvalue <= alpha
 
     def breakdown(self, methods: Methods, alpha: float) -> float:
-        """Return the least value at which the band holds zero, to within half a percent."""
+        """Return the least value at which the test of no effect fails to reject, to 0.5%."""
         low = 0.0
         for high in (self.own_value or max(self.values)) * _SEARCHED:
             if not self._excludes_zero(high, methods, alpha):
@@ -176,5 +176,5 @@ def curvature_sensitivity(
     shows_bar = check_flag("progress", progress)
     methods = Methods.checked(method, self._fit)
     if methods.named is not None:
-        find_band(method)  # which refuses one that has no limits
+        find_band(method)  # raises an error for a method that has no band
     return _frame(self._fit, bounds, methods, check_alpha(alpha), shows_bar)

@@ -25,7 +25,7 @@ _INTERVALS = "Intervals, apart if the test rejects"
 _BINS = 20  # on each side
 _OFFSET = 0.04  # of a bandwidth: how far from the cutoff each side's interval stands
 _WINDOW = 1.5  # bandwidths shown
-_MOST_VALUES = 400  # that are taken for a lattice, whose bins hold whole steps
+_MOST_VALUES = 400  # of a discrete running variable, whose bins hold whole steps
 
 
 def _histogram(distances: Array, shares: Array, sample: Sample) -> tuple[Array, Array]:
@@ -60,9 +60,10 @@ class _Side(NamedTuple):
 
 
 def _margins(group: GroupDensities, t: float, critical: float) -> Array:
-    """Return margins with which the two intervals overlap unless the test rejects.
+    """Return the half-widths of two intervals that overlap unless the test rejects.
 
-    The test's margin for the jump is shared between the sides, as in Goldstein and Healy (1995).
+    The idea is Goldstein and Healy's (1995). We divide the jump's margin of error c * se between
+    the sides as the roots of their densities, each taken as at least a tenth of the jump.
     """
     below, above = group.densities
     if not t:
@@ -92,7 +93,7 @@ def _side(
 
 @dataclass(frozen=True)
 class DensityFigure:
-    """All that the figure shows, without the rows. Pickled checks hold its fields by name."""
+    """All that the density plot shows, without the data. Pickles hold its fields by name."""
 
     panels: list[list[_Side]]
     titles: list[str]

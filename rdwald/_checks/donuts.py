@@ -1,4 +1,4 @@
-"""How the result moves without the rows nearest the cutoff."""
+"""How the result moves without the observations nearest the cutoff."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,7 +26,7 @@ from rdwald._results.results import Results
 
 
 def _default_donuts(fit: Fit) -> list[Pair]:
-    """Grow the fit's own donut by shares of its bandwidth, as long as each takes more rows."""
+    """Return the fit's donut plus shares of its bandwidth, each dropping more observations."""
     x = np.concatenate([sample.x for sample in fit.dataset.samples])
     steps = np.array(tuning.DONUT_SHARES) * np.min(fit.settings.h)
     radii = np.where(fit.design.is_below(x), *fit.design.donuts)

@@ -1,4 +1,4 @@
-"""Whether the shares of the levels of absorbed fixed effects change at the cutoff."""
+"""Balance of absorbed fixed effects: whether any category's share changes at the cutoff."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +23,7 @@ _NULL = "no level of the fixed effects changes its share at the cutoff"
 
 
 class LevelTest(NamedTuple):
-    """One factor's test in one cell."""
+    """The balance test of one absorbed factor, in one outcome and group."""
 
     name: str
     cell: int
@@ -33,7 +33,7 @@ class LevelTest(NamedTuple):
 
 
 def _pvalue(local: LocalContrast, codes: Array) -> float | None:
-    """Test by the largest t ratio of a level's jump, with Bonferroni's correction."""
+    """Return Bonferroni's p-value 2 K Phi(-max |t|), for the jumps in K categories' shares."""
     tvalues = level_tvalues(local.weights, codes, local.sample.ways[:2])
     if tvalues is None:
         return None
@@ -43,7 +43,7 @@ def _pvalue(local: LocalContrast, codes: Array) -> float | None:
 
 @sound_arithmetic()
 def level_tests(fit: Fit, dataset: Dataset) -> list[LevelTest]:
-    """Test each absorbed factor in each cell."""
+    """Test each absorbed factor in each outcome and group."""
     settings = fit.settings.corrected()
     tests = []
     for cell, sample in enumerate(dataset.samples if dataset.description.absorbed else ()):

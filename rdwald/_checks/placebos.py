@@ -42,7 +42,7 @@ _NEAR_PLACEBOS = 3  # on each side
 
 
 def _one_side(sample: Sample, shift: float, design: Design) -> Sample:
-    """Keep the rows on the side where a false cutoff lies, and centre them on it."""
+    """Keep the observations on a false cutoff's side of the true one, and centre them on it."""
     side = sample.sides[1 if shift > 0 else 0]
     x = sample.x[side] - shift
     x[np.abs(x) <= EDGE * abs(shift)] = 0.0
@@ -81,7 +81,7 @@ def _quartiles_of_sides(samples: Sequence[Sample]) -> list[float]:
 
 
 def _near_shifts(samples: Sequence[Sample], bandwidths: Array) -> list[float]:
-    """Go one, two and three bandwidths into each side, or by smaller steps where it is short."""
+    """Return 1, 2 and 3 bandwidths into each side, or smaller steps where it is short."""
     shifts = []
     for index, sign in enumerate(SIGNS):
         distances = np.abs(np.concatenate([each.x[each.sides[index]] for each in samples]))
@@ -107,7 +107,7 @@ def _shifts(fit: Fit, cutoffs: object) -> list[float]:
 
 
 def _margins(fit: Fit) -> Array:
-    """Return each outcome's typical margin of error for the effect of crossing the cutoff."""
+    """Return each outcome's median 95% margin of error, on the scale of the reduced form."""
     joint = fit.fitted
     errors = standard_errors(joint.effect_cov) * np.abs(joint.first_stage[joint.index.cells])
     typical = [np.median(errors[rows]) for _, rows in joint.index.split(OUTCOME)]
@@ -115,7 +115,7 @@ def _margins(fit: Fit) -> Array:
 
 
 def _unless_too_noisy(fit: Fit, placebo: Refit) -> Refit:
-    """Refuse a placebo that could not show an effect many times the fit's own margin of error."""
+    """Return a placebo, or an error if its margin of error is many times the fit's own."""
     if isinstance(placebo, RDError):
         return placebo
     own = _margins(fit)
@@ -128,7 +128,7 @@ def _unless_too_noisy(fit: Fit, placebo: Refit) -> Refit:
 
 
 def _spanning(dataset: Dataset, settings: Settings) -> Dataset | None:
-    """Keep the cutoffs whose rows span a placebo's window, or return None if they all do."""
+    """Keep the pooled cutoffs whose data span a placebo's window, or return None if all do."""
     samples = []
     for sample, h, b in zip(dataset.samples, settings.h, settings.b, strict=True):
         left, right = (reach(settings.smoother.kernel, width) for width in np.maximum(h, b))
@@ -162,7 +162,7 @@ def _refits(fit: Fit, cutoffs: object, same_bandwidth: bool, progress: bool) -> 
         yield fit.design.position(shift), _placebo(fit, shift, plan)
 
 
-def _telling(fit: Fit, placebos: Refits) -> list[tuple[Any, Refit]]:
+def _informative(fit: Fit, placebos: Refits) -> list[tuple[Any, Refit]]:
     return [(cutoff, _unless_too_noisy(fit, placebo)) for cutoff, placebo in placebos]
 
 
@@ -178,7 +178,7 @@ def _on_pooling(fit: Fit) -> str:
 
 
 def _test_of_all_placebos(fit: Fit, frame: RefitFrame) -> HypothesisTest:
-    """Take Bonferroni's bound, which holds however the placebos' windows overlap."""
+    """Test all the placebos by Bonferroni's bound, which holds however their windows overlap."""
     pvalues = frame.drop_duplicates("cutoff")["pvalue"].dropna().tolist()
     test = bonferroni(pvalues, f"there is no effect at any of {len(pvalues)} false cutoffs")
     notes = [_on_pooling(fit)]
@@ -211,7 +211,7 @@ class Placebos(Check):
     def run(self, context: CheckContext) -> Finding:
         fit = context.fit
         placebos = _refits(fit, "near", same_bandwidth=True, progress=False)
-        frame = _frame(fit, _telling(fit, placebos), None, context.alpha)
+        frame = _frame(fit, _informative(fit, placebos), None, context.alpha)
         assert frame.test is not None
         least = format_pvalue(frame["pvalue"].min())
         count = frame.dropna(subset="estimate")["cutoff"].nunique()
@@ -267,7 +267,7 @@ def placebo_cutoffs(
     placebos = _refits(fit, cutoffs, same, check_flag("progress", progress))
     if cutoffs is None or _is_near(cutoffs):
         placebos = list(placebos)
-        telling = _telling(fit, placebos)
+        telling = _informative(fit, placebos)
         if not all(isinstance(placebo, RDError) for _, placebo in telling):
             placebos = telling
     return _frame(fit, placebos, named, alpha)

@@ -1,7 +1,7 @@
-"""Placebos where rows have different cutoffs.
+"""Placebos where observations have different cutoffs.
 
-The pooled mean steps wherever one cutoff's rows run out, and a false cutoff would take that for an
-effect. So a placebo keeps only the cutoffs whose rows span its whole window.
+The pooled mean steps wherever one cutoff's data run out, and a false cutoff would take that for an
+effect. So a placebo keeps only the cutoffs whose data span its whole window.
 """
 
 import numpy as np
@@ -12,10 +12,10 @@ from rdwald._core.sample import Sample
 
 
 def _end_early(x: Array, sites: Array, count: int) -> Array:
-    """Mark the cutoffs whose rows stop before the others' do, by more than chance.
+    """Mark the cutoffs whose observations stop before the others' do, by more than chance.
 
-    A cutoff with the share s of the rows up to its last one lacks all m further rows with the
-    probability (1 - s)^m.
+    A cutoff with the share s of the observations up to its last one lacks all m further ones with
+    the probability (1 - s)^m. That is multiplied by the number of cutoffs, as by Bonferroni.
     """
     order = x.argsort(kind="stable")
     last = np.full(count, -np.inf)
@@ -27,7 +27,7 @@ def _end_early(x: Array, sites: Array, count: int) -> Array:
 
 
 def spanning_rows(sample: Sample, reach: Pair) -> Array:
-    """Return the rows of the cutoffs that neither start nor stop within ``reach`` of zero."""
+    """Return the rows of the cutoffs whose data neither start nor stop within ``reach`` of 0."""
     inside = sample.within(reach)
     if sample.sites is None or inside.sites is None or not len(inside):
         return np.arange(len(sample))

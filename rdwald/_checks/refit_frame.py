@@ -1,4 +1,4 @@
-"""The frame that a check by refits returns, which knows how to plot itself."""
+"""The frame of a sensitivity check or of placebos, with its figure."""
 
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-TURNED = "turned_to_bound"  # the column that marks refits which allow for bias automatically
+TURNED = "turned_to_bound"  # the column that marks refits with the automatic bias-aware fallback
 _SHOWN = 3  # points of a curve that are plotted unless the user chooses
 _MOST_PVALUES = 12  # that fit above a panel
 
@@ -87,7 +87,7 @@ def _draw_refits(ax: "Axes", panel: Panel, view: View, group_name: Callable[[obj
 
 
 def panel_count(frame: pd.DataFrame) -> int:
-    """Count the panels of a figure in which the groups share theirs."""
+    """Count the panels of a figure in which all groups share a panel."""
     return len(panels_of(frame, by_group=False))
 
 
@@ -173,7 +173,7 @@ class RefitFrame(CheckFrame):
             ax.set_ylabel(plain(label))
 
     def _label_refits(self, ax: "Axes") -> None:
-        """Mark the refits that failed or turned to a bound, and give the p-values of tests."""
+        """Mark the refits that failed or fell back on a bound, and give placebos' p-values."""
         varied = self.columns[0]
         refits = pd.DataFrame(self).drop_duplicates(varied)
         failed = refits["estimate"].isna()

@@ -1,4 +1,4 @@
-"""What the checks by refits share: their progress bar, their frame and their row of the table."""
+"""What the checks that refit share: the choice of each refit's methods, and their frame."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -40,7 +40,7 @@ def as_list(values: Any, name: str) -> list[Any]:
 
 
 def _bandwidths(fit: Fit) -> Array:
-    """Return each effect's bandwidth. A pair, or a combination's several, stand as their mean."""
+    """Return each effect's bandwidth, averaged over the two sides and over any combination."""
     widths = np.mean(fit.settings.h, axis=1, keepdims=True)
     if fit.combination is not None:
         widths = fit.description.cell_index.along(fit.summed_axes).means(widths)
@@ -50,7 +50,7 @@ def _bandwidths(fit: Fit) -> Array:
 class Methods(NamedTuple):
     """How each refit's band and tests are made."""
 
-    named: Method | None = None  # None for those that suit the refit's own rows
+    named: Method | None = None  # None for the automatic choice
     like: Fit | None = None  # the fit whose default methods the refits keep
 
     @classmethod
@@ -59,7 +59,7 @@ class Methods(NamedTuple):
             return cls(like=fit)
         return cls(find_method(method))
 
-    def _keeps(self, refit: Fit) -> bool:
+    def _can_keep(self, refit: Fit) -> bool:
         """Say whether the fit's methods are valid for a refit, whose first stage may be weaker."""
         assert self.like is not None
         band = self.like.automatic.effect
@@ -69,10 +69,10 @@ class Methods(NamedTuple):
         return bool(refit.effect.fvalues.min() >= least)
 
     def applied_to(self, refit: Fit) -> Fit:
-        if self.like is None or not self._keeps(refit):
+        if self.like is None or not self._can_keep(refit):
             return refit
         own = self.like.automatic
-        if refit.effect.bias is not None:  # which the rank tests cannot allow for
+        if refit.effect.bias is not None:  # the rank tests cannot allow for bias
             nullity = own.nullity if own.nullity.allows_for_bias else own.effect
             homogeneity = own.homogeneity if own.homogeneity.allows_for_bias else own.effect
             own = replace(own, nullity=nullity, homogeneity=homogeneity, across_groups=own.effect)
@@ -135,7 +135,7 @@ def refit_frame(
     *,
     are_tests: bool = False,
 ) -> RefitFrame:
-    """Return the refits as users get them. ``ylabel`` names the effect on an outcome.
+    """Return the frame of some refits. ``ylabel`` names the effect on an outcome.
 
     The ``varied`` values are numbers or dates. Refits that ``are_tests`` should show no effect.
     """

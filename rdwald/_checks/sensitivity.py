@@ -1,4 +1,4 @@
-"""How far a result moves with one of the analyst's choices, in the words of a table of checks."""
+"""The base class of the sensitivity checks, which writes their row in the table of checks."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -25,7 +25,7 @@ def not_estimated(frame: RefitFrame) -> str:
 
 
 class _Move(NamedTuple):
-    """The effect that the refits move furthest, beside the fit's own uncertainty."""
+    """The effect that the refits move furthest, in units of the fit's standard error."""
 
     position: int  # among the fit's effects
     estimates: pd.Series  # of the refits

@@ -1,4 +1,4 @@
-"""Whether the running variable's density jumps at the cutoff."""
+"""The manipulation test: whether the running variable's density jumps at the cutoff."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -44,7 +44,7 @@ from rdwald._results.results import Results
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NAMED = 3  # groups with a spike
+_NAMED = 3  # the most groups whose spikes a note describes
 _DEGREE = 2
 _KERNEL: Kernel = "triangular"
 _SOURCES = {
@@ -80,7 +80,7 @@ def _entries(fit: Fit, jumps: DensityJumps, labels: dict[str, str]) -> Details:
 
 
 def _entries_of_used_rows(fit: Fit, options: DensityOptions) -> Details:
-    """Test the fit's own rows too, for each outcome that lacks some for missing values."""
+    """Test the estimation sample too, for each outcome that has missing values."""
     description = fit.description
     outside_donut = sum(map(len, all_rows(fit.dataset))) - description.dropped.get("donut", 0)
     entries: Details = ()
@@ -88,7 +88,7 @@ def _entries_of_used_rows(fit: Fit, options: DensityOptions) -> Details:
         used = fit.dataset.samples_of(number)
         if sum(map(len, used)) < outside_donut:
             labels = {"rows": "used"} | ({OUTCOME: name} if description.outcomes else {})
-            with suppress(RDError):  # those rows may be too few, and the test does not need them
+            with suppress(RDError):  # that sample may be too small, and the test does not need it
                 entries += _entries(fit, _jumps(fit, used, options), labels)
     return entries
 
@@ -97,7 +97,7 @@ def _with_each_row_once(fit: Fit) -> Fit:
     return replace(fit, dataset=fit.dataset.each_row_once())
 
 
-def _apart_from(spike: Spike, fit: Fit, sample: Sample, options: DensityOptions) -> str:
+def _without_spike(spike: Spike, fit: Fit, sample: Sample, options: DensityOptions) -> str:
     try:
         rest = _jumps(fit, [spike.levelled(sample)], options)
     except RDError:
@@ -106,13 +106,15 @@ def _apart_from(spike: Spike, fit: Fit, sample: Sample, options: DensityOptions)
     return f"Without the spike, the density ratio is {rest.ratios[0]:.2f} (p-value {pvalue})."
 
 
-def _cautions(fit: Fit, samples: Sequence[Sample], options: DensityOptions) -> Iterator[str]:
-    """Say where the running variable is too far from smooth for the test to mean sorting."""
+def _on_spikes_and_heaps(
+    fit: Fit, samples: Sequence[Sample], options: DensityOptions
+) -> Iterator[str]:
+    """Name any spikes and irregular heaps, which can make the test reject where nobody sorts."""
     spikes = [(group, find_spike(sample)) for group, sample in enumerate(samples)]
     for group, spike in [(group, spike) for group, spike in spikes if spike][:_NAMED]:
         assert spike is not None
         yield fit.description.in_cell(group, outcome=False) + spike.in_words()
-        yield _apart_from(spike, fit, samples[group], options)
+        yield _without_spike(spike, fit, samples[group], options)
     if any(spike for _, spike in spikes):
         yield (
             "The test can take a spike for a jump of the whole density. A spike can come from "
@@ -129,7 +131,7 @@ def _test(fit: Fit, options: DensityOptions) -> tuple[HypothesisTest, DensityJum
     details = _entries(fit, jumps, {"rows": "all" if is_whole else "used"})
     test = jumps.test()._replace(details=details + _entries_of_used_rows(fit, options))
     method = " and ".join(dict.fromkeys(each.method for each in jumps.groups))
-    note = " ".join(filter(None, _cautions(fit, jumps.samples, options)))
+    note = " ".join(filter(None, _on_spikes_and_heaps(fit, jumps.samples, options)))
     return replace(reported(test, _NULL, method), note=note), jumps
 
 
@@ -170,7 +172,7 @@ def _is_of_rddensity(bandwidth: object) -> bool:
 
 
 def _as_rddensity(fit: Fit, theirs: Any, asked: DensityOptions) -> DensityOptions:
-    """Take the options of rddensity's result, if they give its test here."""
+    """Return the options of a result of rddensity, or raise an error if our test lacks them."""
     own = _check_options(fit, tuple(theirs.h), theirs.p, theirs.kernel, "density")
     usual = DensityOptions()
     cutoff = fit.design.origin if fit.design.cutoff_column is None else 0.0

@@ -1,7 +1,7 @@
-"""The test of a fuzzy design of Arai, Hsu, Kitagawa, Mourifié and Wan (2022).
+"""The test of a fuzzy design's validity, of Arai, Hsu, Kitagawa, Mourifié and Wan (2022).
 
-In a valid design, the jump in the share of rows that are in an arm, with an outcome in some
-interval, is that of the compliers. So it has the sign of the arm's own jump, for every interval.
+In a valid design, the jump w'1{D = a, Y in I} is the share of units that are compliers with the
+potential outcome Y(a) in I, up to its sign. So it has the sign of w'1{D = a}, for every interval I.
 """
 
 from collections.abc import Sequence
@@ -30,12 +30,12 @@ from rdwald._inference.index import ARM, ARMS
 from rdwald._results.results import Results
 
 _NULL = "neither arm's compliers have a negative share in any interval of the outcome"
-_MOST_CELLS = 130  # whose pieces are about as many as a fit's effects can be
+_MOST_CELLS = 130  # outcomes times groups; their pieces are about as many as a fit's most effects
 _LEAST_DRAWS = 500  # in a block
 
 
 class _Inequalities:
-    """One window's intervals of the outcome, in each arm. Each is a run of small *pieces*."""
+    """One window's inequalities: for D = 0 and 1, every run of adjacent pieces of Y's range."""
 
     def __init__(self, window: Window) -> None:
         from scipy.linalg import block_diag  # it is slow to import
@@ -57,10 +57,11 @@ class _Inequalities:
         self.runs = block_diag(*runs).astype(float)
         self.jumps = self.runs @ self.pieces.contrasts(window.local)
 
-    def least_errors(self) -> Array:
-        """Return, for intervals with few rows, the error if both sides had the same share in them.
+    def standard_error_floors(self) -> Array:
+        """Return sqrt(p (1 - p)) times the scores' norm for sparse intervals, and 0 for the others.
 
-        Their estimated errors are often near zero, and then any negative share would reject.
+        That is the standard error if both sides had the share p in the interval. The estimated one
+        is often near zero there, and then any negative share would reject.
         """
         local = self.window.local
         weights = np.bincount(self.pieces.intervals, local.kernel, self.runs.shape[1])
@@ -72,14 +73,17 @@ class _Inequalities:
 
 
 def _moment_selection(t: Array, rows: Array) -> Array:
-    """Return how far to lower the draws of inequalities with slack (Andrews and Shi 2013)."""
+    """Return how far to lower the draws of inequalities with slack (Andrews and Shi 2013).
+
+    It is sqrt(SLACK_SIZE ln n / ln ln n) where t > sqrt(SLACK_THRESHOLD ln n), and otherwise 0.
+    """
     logs = np.log(np.maximum(rows, np.e**np.e))
     has_slack = t > np.sqrt(tuning.SLACK_THRESHOLD * logs)
     return np.where(has_slack, np.sqrt(tuning.SLACK_SIZE * logs / np.log(logs)), 0.0)
 
 
 class _Dependent:
-    """The inequalities of some cells that share rows or clusters, and so are drawn together."""
+    """The inequalities of outcomes and groups that share observations or clusters."""
 
     def __init__(self, all_cells: Sequence[_Inequalities], numbers: Array) -> None:
         if len(numbers) > _MOST_CELLS:
@@ -97,18 +101,18 @@ class _Dependent:
         self._root = standard_errors(cov)[:, None] * correlation_root(cov)
         self._pieces = consecutive_slices([each.runs.shape[1] for each in cells])
         self.t = []
-        self._runs = []  # which turn the pieces' errors into t ratios
+        self._runs = []  # matrices from the pieces' estimation errors to t ratios
         self._slack = []
         for cell, own in zip(cells, self._pieces, strict=True):
             se = np.maximum(
-                np.linalg.norm(cell.runs @ self._root[own], axis=1), cell.least_errors()
+                np.linalg.norm(cell.runs @ self._root[own], axis=1), cell.standard_error_floors()
             )
             self.t.append(studentize(cell.jumps, se))
             self._runs.append(cell.runs / np.where(se > 0, se, np.inf)[:, None])
             self._slack.append(_moment_selection(self.t[-1], np.array(sum(cell.window.rows))))
 
     def maxima(self, normals: Array) -> Array:
-        """Return each draw's largest violation. ``normals`` covers every cell's pieces."""
+        """Return each draw's largest violation. ``normals`` has a column for every piece."""
         errors = self._root @ normals[:, self._columns].T
         parts = zip(self._runs, self._pieces, self._slack, strict=True)
         largest = [(runs @ errors[own] - slack[:, None]).max(axis=0) for runs, own, slack in parts]

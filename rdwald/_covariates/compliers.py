@@ -75,16 +75,16 @@ class CompliersFrame(CheckFrame):
 
 
 class _Means(NamedTuple):
-    """One type's mean of each covariate."""
+    """Each covariate's mean and standard error for compliers, always-takers or never-takers."""
 
     values: Array
     errors: Array
 
 
 def _means(window: Window, values: Array, columns: Array, weights: Array) -> _Means:
-    """Keep means within their covariates' range, and find the errors of the columns' contrasts.
+    """Return means, clipped to the covariates' range, with the standard errors of w'columns.
 
-    ``weights`` are the rows' in the means. A rare category counts pseudo-events.
+    ``weights`` are the observations' weights in the means. A rare category counts pseudo-events.
     """
     local = window.local
     variances = window.variance.covariance([mean_effects(window, *columns.T).influence]).diagonal()
@@ -107,13 +107,14 @@ def _of_compliers(window: Window, treated: Array) -> _Means:
 
 
 def _of_noncompliers(window: Window, is_of_type: Array, side: int) -> _Means:
-    """Fit the rows that show a type on one side. Those on the other side only fill the window."""
+    """Estimate always-takers' or never-takers' means, on the side where treatment reveals them."""
     local = window.local
     unknown = _Means(*np.full((2, window.y.shape[1]), np.nan))
     least = tuning.ROWS_PER_COEFFICIENT * (local.smoother.order + 1)
     is_on_side = (np.arange(len(is_of_type)) >= local.sample.n_left) == side
     if np.count_nonzero(is_of_type & is_on_side & (local.kernel > 0)) < least:
         return unknown
+    # A window needs both sides, so the other side stays in and gets no weight.
     sample = local.sample.take(np.flatnonzero(is_of_type | ~is_on_side))
     try:
         own = window_of(
@@ -130,7 +131,7 @@ def _of_noncompliers(window: Window, is_of_type: Array, side: int) -> _Means:
 
 
 def _treatment(sample: Sample, window: Window) -> Array:
-    """Return the treatment of the window's rows, which were cut from the sample."""
+    """Return the treatment of a window's observations, from the sample that it was cut from."""
     assert sample.d is not None
     return np.asarray(pd.Series(sample.d, sample.units)[window.local.sample.units], dtype=float)
 

@@ -42,7 +42,7 @@ def on_combination(fit: Fit) -> Iterator[str]:
 
 
 def on_untested(fit: Fit, reasons: Mapping[str, str]) -> Iterator[str]:
-    """``reasons`` completes "it is ..." for each term that cannot be tested."""
+    """Say which terms cannot be tested, and why. Each of ``reasons`` completes "it is ..."."""
     for reason in dict.fromkeys(reasons.values()):
         terms = [fit.description.captions.term(t) for t, own in reasons.items() if own == reason]
         subject = "it is" if len(terms) == 1 else "each is"
@@ -51,7 +51,7 @@ def on_untested(fit: Fit, reasons: Mapping[str, str]) -> Iterator[str]:
 
 
 def on_means_alone(fit: Fit, frame: pd.DataFrame) -> Iterator[str]:
-    """Name the terms of a balance of distributions that have a location and no spread."""
+    """Name the terms for which the test of distributions compares only the mean."""
     counts = frame.groupby("term", sort=False)[["location", "spread"]].count()
     if terms := list(counts.index[(counts["location"] > 0) & (counts["spread"] == 0)]):
         listed = paper_note.in_words([fit.description.captions.term(term) for term in terms])

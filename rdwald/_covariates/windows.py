@@ -39,7 +39,7 @@ def with_columns(sets: Sequence[Dataset]) -> list[Dataset]:
 
 
 def without_dummies(sets: Sequence[Dataset]) -> list[Dataset]:
-    """Keep the covariates that have more than two values, and so more to them than a mean."""
+    """Keep the covariates with more than two values, since a dummy's mean says all about it."""
     kept = []
     for dataset in with_columns(sets):
         values = [each.z for each in dataset.samples if each.z is not None]
@@ -59,14 +59,14 @@ def without_dummies(sets: Sequence[Dataset]) -> list[Dataset]:
 def covariate_window(
     fit: Fit, settings: Settings, sample: Sample, description: Description, cell: int
 ) -> Window:
-    """Put the covariates in the place of the outcome, so that they are cut to the window."""
+    """Return a window that has the covariates in the place of the outcome."""
     bare = replace(sample, y=covariate_columns(sample, description), z=None, d=None, factors=None)
     direction = -1.0 if fit.design.treated == "below" else 1.0
     return settings.of_window(cell).window(bare, direction)
 
 
 class Piece(NamedTuple):
-    """One cell's window on the covariates that have the same rows."""
+    """The window of one outcome and group, on a set of covariates with the same observations."""
 
     dataset: Dataset
     cell: int
@@ -74,7 +74,7 @@ class Piece(NamedTuple):
 
     @property
     def units_inside(self) -> Array:
-        """The numbers of the rows within the main bandwidth."""
+        """The identifiers of the observations within the main bandwidth."""
         local = self.window.local
         assert local.sample.units is not None
         return np.asarray(local.sample.units[local.kernel > 0])
@@ -93,7 +93,7 @@ def covariate_index(fit: Fit, sets: Sequence[Dataset], per_covariate: int = 1) -
 
 @sound_arithmetic()
 def pieces_of(fit: Fit, sets: Sequence[Dataset], settings: Settings) -> list[Piece]:
-    """Return the windows in the order of the cells, and then of the covariates."""
+    """Return the windows by outcome and group, and then by set of covariates."""
     pieces = []
     for cell, dataset in product(range(fit.description.cell_count), sets):
         description = dataset.description

@@ -20,17 +20,17 @@ if TYPE_CHECKING:
 
 _PLACE = "place"  # on the horizontal axis
 _MOST_CURVES = 4
-_SHOWN = (0.2, 0.5, 0.8)  # of the way through more points; by default, the quartiles
+_SHOWN = (0.2, 0.5, 0.8)  # positions in a longer grid; in the default one, the quartiles
 
 
 def applies(fit: Fit, layout: str | None) -> bool:
-    """``layout="panels"`` asks for each group's own curve, as other groups have it."""
+    """Say whether to plot against the moderator. With ``"panels"``, each group has its curve."""
     has_groups = len(fit.effect.index.levels(GROUP)) > 1
     return fit.description.along is not None and has_groups and layout != "panels"
 
 
 def _with_places(fit: Fit, frame: pd.DataFrame) -> pd.DataFrame:
-    """Add each group's value. Like ours, Matplotlib's dates are days since 1970."""
+    """Add each group's value of the moderator. Dates are days since 1970, as in Matplotlib."""
     moderator = fit.description.along
     assert moderator is not None
     places = dict(zip(fit.description.groups, moderator.values, strict=True))
@@ -38,7 +38,7 @@ def _with_places(fit: Fit, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _curves(fit: Fit, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield a few of the points, each with its name and its rows."""
+    """Yield a few of the quantiles or thresholds, each with its name and its rows."""
     points = fit.estimand.points
     if points is None or MEASURE in rows:
         yield "", rows

@@ -1,4 +1,4 @@
-"""One side's rows in bins of the running variable, with pointwise intervals."""
+"""The bins of the RD plot on one side of the cutoff, with pointwise confidence intervals."""
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -14,9 +14,9 @@ from rdwald._core.weights import Smoother
 
 _MOST_BINS = 20  # of equal width
 _FEWEST_BINS = 4
-_MOST_VALUES = 30  # of a running variable that gets a bin for each
+_MOST_VALUES = 30  # a running variable with no more values gets a bin for each
 _USUAL_ROWS = 25  # in a bin of equal width, on average
-_COMPARED_VALUES = 100  # with which those beside the cutoff are compared
+_COMPARED_VALUES = 100  # running values against which a spike is judged
 _NORMAL_MAD = 0.6745
 _ROUNDING = 1e-9
 _FEWEST_ROWS = 10  # in any bin, unless the side is too small for that
@@ -30,7 +30,7 @@ def _of_equal_width(x: Array, count: int) -> Array:
 
 
 def _merged(numbers: Array, fewest: int) -> Array:
-    """Join each bin that has too few rows to the next. The last joins the one before it."""
+    """Join each bin with too few observations to the next. The last joins the one before it."""
     sizes = np.bincount(numbers)
     merged = np.empty(len(sizes), dtype=int)
     number = 0
@@ -45,7 +45,7 @@ def _merged(numbers: Array, fewest: int) -> Array:
 
 
 def bin_numbers(x: Array, bins: int | None) -> Array:
-    """Number the bins. By default, a discrete variable has one for each value, and none is tiny."""
+    """Return each observation's bin. By default a discrete x has one for each value."""
     if bins is not None:
         return _of_equal_width(x, bins)
     count = len(np.unique(x))
@@ -58,7 +58,7 @@ def bin_numbers(x: Array, bins: int | None) -> Array:
 def spike_numbers(x: Array, y: Array, w: Array) -> Array:
     """Number from 1 the running values beside the cutoff whose means stand far from all the rest.
 
-    The other rows get 0. Each value's mean is compared with a line through its side's other values.
+    All others get 0. Each value's mean is compared with a line through the next values' means.
     """
     distances, codes = np.unique(np.abs(x), return_inverse=True)
     nearest = tuning.SPIKE_VALUES
@@ -78,7 +78,10 @@ def spike_numbers(x: Array, y: Array, w: Array) -> Array:
 
 
 def _margin(y: Array, w: Array, ways: list[Array], alpha: float) -> float:
-    """Return a weighted mean's widest margin over the ways of clustering, or NaN for one unit."""
+    """Return a weighted mean's margin of error, the widest over the ways of clustering.
+
+    For G clusters whose scores sum to s_g, it is t(G - 1) sqrt(sum(s_g^2) G / (G - 1)).
+    """
     scores = w * (y - np.average(y, weights=w)) / w.sum()
     margins = []
     for codes in ways or [np.arange(len(y))]:
@@ -94,12 +97,12 @@ def _margin(y: Array, w: Array, ways: list[Array], alpha: float) -> float:
 def bin_height(
     y: Array, w: Array, ways: list[Array], level: float | None, alpha: float
 ) -> tuple[float, float, float]:
-    """Return a mean or a quantile, with its limits. One that the rows cannot give is NaN."""
+    """Return a bin's mean or quantile with its confidence interval, or NaN for an unknown end."""
     if level is None:
         mean = float(np.average(y, weights=w))
         margin = _margin(y, w, ways, alpha)
         return mean, mean - margin, mean + margin
-    # These are Woodruff's limits. Ranks break ties, so that an indicator has its level's variance.
+    # Woodruff's (1952) interval. Ranks break ties, so that the indicator's mean is near the level.
     order = np.argsort(y, kind="stable")
     below = np.empty(len(y))
     below[order] = np.cumsum(w[order]) <= level * w.sum()
@@ -112,7 +115,7 @@ def bin_height(
 
 
 class AdjustedOutcome:
-    """An outcome less its fit on the covariates, at the level that it had within the bandwidth."""
+    """An outcome net of the covariates, shifted to keep its mean within the bandwidth."""
 
     def __init__(self, sample: Sample, kernel: Array, smoother: Smoother) -> None:
         self._weights = sample.weights_or_ones()
@@ -130,10 +133,10 @@ class AdjustedOutcome:
         self._variance = squares / self._unexplained
 
     def widened(self, margin: float, members: Array, alpha: float) -> float:
-        """Add to a bin's margin the error of the covariates' coefficients, where that matters.
+        """Widen a bin's margin for the error in the covariates' coefficients, where that matters.
 
-        The bin's height is a weighted sum of the outcome. Its own rows show only a part of that
-        sum's variance, and the rest is taken at the residuals' average variance.
+        The bin's height is a weighted sum of the outcome. Its own observations show only a part of
+        that sum's variance, and the rest is taken at the residuals' average variance.
         """
         own = np.zeros(len(self.y))
         own[members] = self._weights[members] / self._weights[members].sum()

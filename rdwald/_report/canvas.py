@@ -95,7 +95,7 @@ class Canvas:
         return self._scales.index(self._scales[number]) == number
 
     def remark(self, number: int, text: str) -> None:
-        """Add words for the top of a panel."""
+        """Add a remark, which ``finish`` writes at the top of a panel."""
         letters, _ = _extent(self.axes[number])
         self._remarks[number] += textwrap.wrap(text, max(int(letters), 20))
 

@@ -1,4 +1,4 @@
-"""A check's frame keeps its test and its figure when its rows are sorted or filtered."""
+"""The base of the checks' frames, which keep their test and figure when sorted or filtered."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
@@ -21,7 +21,7 @@ _OWN_ARGUMENTS = {"ax", "terms"}
 
 
 class _EitherPlot(PlotAccessor):  # type: ignore[misc]
-    """Draws the check's figure, unless it is asked for one of pandas' own."""
+    """A frame's ``plot``: the check's figure, or pandas' own if the arguments ask for that."""
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         names_columns = any(isinstance(each, str | list) for each in arguments)
@@ -69,7 +69,7 @@ def with_its_columns(method: F) -> F:
 
 
 class CheckFrame(pd.DataFrame):  # type: ignore[misc]
-    """What pandas derives from it is of its class too, as long as it has the same columns."""
+    """A DataFrame that keeps its class under pandas' operations, while it keeps its columns."""
 
     @property
     def _captions(self) -> Captions:
@@ -77,7 +77,7 @@ class CheckFrame(pd.DataFrame):  # type: ignore[misc]
 
     @property
     def _notes(self) -> list[str]:
-        """Frames of different fits lose their attributes when they are joined."""
+        """The table's note, if any. Joining the frames of different fits loses it."""
         return [self.attrs["note"]] if "note" in self.attrs else []
 
     def _group_caption(self, group: object) -> str:

@@ -1,4 +1,4 @@
-"""One column of a table of several fits: its estimates, with their errors, limits and stars."""
+"""One column of ``compare()``: estimates, with standard errors or intervals, and stars."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -29,17 +29,17 @@ MEAN = "Mean"
 
 @dataclass(frozen=True)
 class Style:
-    """What the user asked of the table."""
+    """The options of ``compare()``."""
 
     alpha: float
     limits: str
     conventional: bool
-    stars: Sequence[float]  # the levels, falling
+    stars: Sequence[float]  # significance levels, falling
     digits: int | None
 
 
 class Place(NamedTuple):
-    """What an estimate is of. Equal places share a row."""
+    """An estimate's outcome, group and point. Estimates with equal places share a row."""
 
     outcome: str
     group: tuple[str, ...]  # the name of ``by`` and the label, if there are groups
@@ -51,7 +51,7 @@ class Entry(NamedTuple):
     place: Place
     captions: tuple[str, str, str]  # of the outcome, the group and the point
     estimate: str  # with its stars
-    beneath: str  # its error or its limits
+    beneath: str  # its standard error or its confidence interval
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class _Estimates:
         return cls(analysis.joint.index, method, inference, intervals, analysis.delta)
 
     def shows_errors(self, style: Style) -> bool:
-        """Errors stand for the limits only where those are made of them alone."""
+        """Say whether to show standard errors, which needs intervals made of them alone."""
         is_plain = self.method.uses_standard_errors and self.delta.bias is None
         is_plain &= isinstance(self.delta, Wald)
         return is_plain and style.limits == "auto" and not style.conventional
@@ -81,7 +81,7 @@ class _Estimates:
         return formats_by_unit(self.index, self.delta, digits=2)
 
     def texts(self, shown: Array, style: Style) -> Iterator[tuple[str, str]]:
-        """An estimate has a star for each level at which its limits exclude zero."""
+        """Yield each estimate, starred where its interval excludes 0, and the text beneath."""
         limits = self.inference.band if style.limits == "uniform" else self.intervals.pointwise
         stars = np.zeros(self.index.size, dtype=int)
         for lower, upper in map(limits, style.stars):
@@ -96,7 +96,7 @@ class _Estimates:
 
 @dataclass(frozen=True)
 class Column:
-    """A fit's effects."""
+    """The column of a fit's effects."""
 
     fit: Fit
     style: Style
@@ -107,7 +107,7 @@ class Column:
 
     @cached_property
     def parts(self) -> list[_Estimates]:
-        """Its effects, and then any means that go beside them."""
+        """The fit's effects, and then any mean effects that go beside them."""
         analyses = [self.fit.analysis, self.fit.mean_effects]
         return [_Estimates.of(each) for each in analyses if each is not None]
 
@@ -120,7 +120,7 @@ class Column:
 
     @property
     def is_conventional(self) -> bool:
-        """Whether it shows other estimates than those on which its limits are centred."""
+        """Whether conventional estimates stand above bias-corrected intervals."""
         return self.style.conventional and self.account.bias_bandwidth is not None
 
     def _places(self, index: Index) -> Iterator[tuple[Place, tuple[str, str, str]]]:
@@ -165,7 +165,7 @@ class Column:
 
     @cached_property
     def tests(self) -> dict[str, HypothesisTest]:
-        """The tests of several effects at once. One effect's limits are its test."""
+        """The joint tests. A single effect has none, since its interval is its test."""
         return standard_tests(self.fit, None) if self.fit.effect.index.size > 1 else {}
 
     @property
@@ -174,7 +174,7 @@ class Column:
 
 
 class FirstStageColumn(Column):
-    """A fit's first stage."""
+    """The column of a fit's first stage."""
 
     @cached_property
     def parts(self) -> list[_Estimates]:

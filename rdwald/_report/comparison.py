@@ -28,7 +28,7 @@ def _in_order(places: Iterable[Place]) -> list[Place]:
 
 
 def _body(columns: Sequence[Column]) -> list[Row]:
-    """Outcomes get panels where a fit has several. Otherwise all outcomes share the rows."""
+    """Return the rows of estimates. Outcomes share them, unless a fit has several outcomes."""
     by_outcome = any(column.fit.reported_outcomes for column in columns)
     table: dict[Place, dict[int, Entry]] = {}
     for number, column in enumerate(columns):
@@ -53,7 +53,7 @@ def _body(columns: Sequence[Column]) -> list[Row]:
     return rows
 
 
-def _applying(columns: Sequence[dict[str, str]]) -> Rows:
+def _nonempty_rows(columns: Sequence[dict[str, str]]) -> Rows:
     """Return the rows in which any column has an entry."""
     labels = dict.fromkeys(label for column in columns for label in column)
     rows = {label: [column.get(label, "") for column in columns] for label in labels}
@@ -65,14 +65,14 @@ def _footer(columns: Sequence[Column]) -> Rows:
     return (
         specification.differing([column.facts for column in columns])
         | specification.of_controls(fits)
-        | _applying([column.on_treatment for column in columns])
-        | _applying([footer.on_window(column.fit, column.account) for column in columns])
-        | _applying([footer.on_tests(column.tests) for column in columns])
+        | _nonempty_rows([column.on_treatment for column in columns])
+        | _nonempty_rows([footer.on_window(column.fit, column.account) for column in columns])
+        | _nonempty_rows([footer.on_tests(column.tests) for column in columns])
     )
 
 
 def _common_choices(accounts: Sequence[Account]) -> list[str]:
-    """Name the smoothing that all share. A fit with another's bandwidth has no say in the rule."""
+    """Name the smoothing choices that all fits share. An inherited bandwidth has no rule."""
     selecting = [account for account in accounts if account.bandwidth_rule] or accounts
     common = []
     for position, step in enumerate(paper_note.smoothing_steps(selecting[0])):

@@ -36,10 +36,10 @@ class Contents:
     fit: Fit
     account: Account
     method: BandMethod
-    is_default: bool  # whether the band and the tests were chosen, and not named
+    is_default: bool  # whether the band and the tests were chosen automatically
     alpha: float
     effects: pd.DataFrame
-    conventional: pd.DataFrame | None  # a row for each cell
+    conventional: pd.DataFrame | None  # a row for each outcome and group
     means: pd.DataFrame | None  # likewise
     tests: dict[str, HypothesisTest]
 
@@ -74,5 +74,5 @@ class Contents:
 
     @property
     def unbounded(self) -> int:
-        """The number of effects that have an infinite uniform limit."""
+        """The number of effects at which the uniform band is unbounded."""
         return int(np.isinf(self.effects[["lower", "upper"]]).any(axis=1).sum())

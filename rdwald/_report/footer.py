@@ -1,4 +1,4 @@
-"""The rows under a fit's estimates in a paper's table. Semicolons part outcomes and groups."""
+"""The rows under the estimates in a paper's table. Semicolons separate outcomes and groups."""
 
 from collections.abc import Mapping
 
@@ -16,7 +16,7 @@ FVALUE_ROW = "First-stage F"
 
 
 def rows_text(fit: Fit, pattern: str = "d") -> str:
-    """Give each outcome's count of rows within the main bandwidth."""
+    """Give each outcome's count of observations within the main bandwidth."""
     counts = [sum(fit.findings.rows)]
     if fit.description.outcomes:
         counts = rows_by_outcome(fit.findings.cells, fit.description).sum(axis=1).tolist()
@@ -24,17 +24,17 @@ def rows_text(fit: Fit, pattern: str = "d") -> str:
 
 
 def singletons_text(fit: Fit) -> str:
-    """Give each outcome's count of rows within it that their fixed effects explain, if any do."""
+    """Give each outcome's count of singletons within the main bandwidth, if there are any."""
     counts = np.array([cell.singletons for cell in fit.findings.cells])
     if not counts.any():
         return ""
-    if not fit.description.grouping.overlaps:  # or else it may be alone in one group only
+    if not fit.description.grouping.overlaps:  # in overlapping groups, counts do not add up
         counts = fit.description.cell_index.along([GROUP]).reduce(np.add, counts)
     return "; ".join(f"{count:,}" for count in counts)
 
 
 def untreated_means(fit: Fit) -> list[str]:
-    """Give the compliers' mean without treatment in each cell, where that is known."""
+    """Give the compliers' untreated mean in each outcome and group, where that is known."""
     means = fit.means
     if means is None or means.arms is None or fit.description.reduced:
         return []

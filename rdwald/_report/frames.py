@@ -91,7 +91,7 @@ def summary_frame(
         se = delta.se
         tvalues = delta.tvalues
         pvalues = delta.pvalues
-    else:  # the error that the 95% interval's width implies
+    else:  # the standard error that the 95% interval's width implies
         lower, upper = intervals.pointwise(0.05)
         se = (upper - lower) / 2 / delta.draws.to_own(delta.draws.critical_t(0.05))
         tvalues = studentize(delta.values, se)
@@ -112,7 +112,7 @@ def summary_frame(
 
 
 def conventional_frame(fit: Fit, method: BandMethod, alpha: float) -> pd.DataFrame | None:
-    """Return a mean's estimates without bias correction, if it has one, with pointwise limits."""
+    """Return a bias-corrected mean's conventional estimates, with pointwise intervals."""
     if not fit.settings.smoother.bias_correction or fit.conventional_means is None:
         return None
     analysis = fit.conventional_means
@@ -123,7 +123,7 @@ def conventional_frame(fit: Fit, method: BandMethod, alpha: float) -> pd.DataFra
 
 
 def mean_frame(fit: Fit, alpha: float) -> pd.DataFrame | None:
-    """Return the mean effects that go beside a fit's own, with their default pointwise limits."""
+    """Return the mean effects that go beside a fit's own, with pointwise intervals."""
     analysis = fit.mean_effects
     if analysis is None:
         return None

@@ -122,7 +122,7 @@ def _effect_row(row: pd.Series, columns: Iterable[str], text: Callable[[float], 
 
 
 def _effects(contents: Contents) -> Table:
-    """Standard errors are shown where the limits are made of them."""
+    """Return the table of effects, with any conventional or mean effects after each outcome's."""
     fit = contents.fit
     level = level_text(contents.alpha)
     heads = {"estimate": "Estimate"}

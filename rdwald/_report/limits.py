@@ -1,4 +1,4 @@
-"""Limits on a figure, where some may be infinite or far beyond the rest."""
+"""Confidence intervals and bands on a figure, where some ends are infinite or far off."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,23 +13,23 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARGIN = 0.06
-_TYPICAL = 0.2, 0.8  # these quantiles of each kind of limit are always shown
-_FENCE = 1.0  # and so are limits within this share of their span beyond them
-_FEWEST = 5  # with fewer limits, none is far from the rest
+_TYPICAL = 0.2, 0.8  # these quantiles of the lower ends, and of the upper, are always shown
+_FENCE = 1.0  # and so is any end within this share of their span beyond them
+_FEWEST = 5  # with fewer ends, none counts as far from the rest
 _NAMED = 4
 UNBOUNDED = "Unbounded"  # in a legend
 
 
 @dataclass(frozen=True)
 class View:
-    """The vertical range that is shown. ``edges`` lie beyond the limits inside it."""
+    """The vertical range of a panel. Its ``edges`` add a margin."""
 
     low: float
     high: float
 
     @classmethod
     def of(cls, always: Array, limits: Sequence[Array]) -> "View":
-        """Show ``always``, and those of the limits that are not far from the rest."""
+        """Return a range that holds ``always``, and the intervals' ends that are not far off."""
         finite = [each[np.isfinite(each)] for each in limits]
         typical = [np.quantile(each, _TYPICAL) if len(each) >= _FEWEST else each for each in finite]
         core = np.concatenate([always, *typical])
@@ -58,7 +58,7 @@ class View:
         ax.vlines(x, self.clip(lower), self.clip(upper), **look)
 
     def band(self, ax: "Axes", x: Array, lower: Array, upper: Array, **look: Any) -> None:
-        """Fill between the limits, wherever one of them is finite."""
+        """Shade a band wherever at least one of its ends is finite."""
         if look["step"] == "post":  # the last step needs a width too
             x = np.append(x, x[-1] + (x[-1] - x[max(len(x) - 2, 0)]) / 2)
             lower = np.append(lower, lower[-1])
@@ -76,7 +76,7 @@ class View:
             self.intervals(ax, x[alone], lower[alone], upper[alone], linewidth=6, **look)
 
     def mark_open(self, ax: "Axes", x: Array, lower: Array, upper: Array, color: str) -> None:
-        """Draw an arrow for each stretch of limits that run off the scale, with a line along it."""
+        """Draw an arrow and a dotted line along each stretch where a band leaves the scale."""
         for limit, edge, marker in zip((lower, upper), self.edges, "v^", strict=True):
             infinite = np.isinf(limit)
             far = (self.clip(limit) != limit) & ~infinite
@@ -94,7 +94,7 @@ class View:
             self.mark_open(ax, x[one], lower[one], upper[one], color)
 
     def off_scale(self, limits: Sequence[Array]) -> list[str]:
-        """Say how far any finite limits run off the scale."""
+        """Say how far any finite intervals run off the scale."""
         values = np.concatenate(limits)
         far = values[np.isfinite(values) & (self.clip(values) != values)]
         lowest = far[far < self.low].min(initial=np.inf)
@@ -130,7 +130,7 @@ def _places(labels: Sequence[str], flags: Array, ordered: bool) -> str:
 def unbounded_in_words(
     what: str, labels: Sequence[str], lower: Array, upper: Array, *, ordered: bool = True
 ) -> list[str]:
-    """Return a sentence on where limits are infinite, if they are anywhere."""
+    """Return a sentence on where a band or intervals are unbounded, if they are anywhere."""
     below = np.isinf(lower)
     above = np.isinf(upper)
     if not (below | above).any():

@@ -1,4 +1,4 @@
-"""The words by which tables and figures call things."""
+"""Titles, labels and names for tables and figures."""
 
 from collections.abc import Sequence
 

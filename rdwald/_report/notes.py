@@ -108,7 +108,7 @@ def on_adjustment(contents: Contents) -> Iterator[str]:
 
 
 def _other_tests(contents: Contents) -> Iterator[str]:
-    """Say how to get the kind of test that is not shown."""
+    """Say how to get the rank tests, or the band's own tests, whichever is not shown."""
     fit = contents.fit
     estimates = fit.analysis.estimates
     has_ranks = RANKS.supports(estimates) and fit.statistics.can_give(RANK_JUMPS)
@@ -131,8 +131,8 @@ def _conflict(contents: Contents) -> Iterator[str]:
         )
 
 
-def _of_either_sign(fit: Fit, analysis: Analysis, power: Power, affected: Array) -> str:
-    """Give the least effect that has the usual power, and each sign's where the two differ."""
+def _minimum_detectable(fit: Fit, analysis: Analysis, power: Power, affected: Array) -> str:
+    """Give the minimum detectable effect, and one for each sign where the two differ."""
     positive, negative = (least_detected(analysis, power, _POWER, s * affected) for s in (1, -1))
     sizes = [size for size in (positive, -negative) if np.isfinite(size)]
     if any(adds_noise(fit, analysis, size * affected) for size in sizes):
@@ -145,11 +145,13 @@ def _of_either_sign(fit: Fit, analysis: Analysis, power: Power, affected: Array)
     return " or ".join(sign + format_short(size) for sign, size in signed.items() if size < np.inf)
 
 
-def _detected(subject: str, fit: Fit, analysis: Analysis, power: Power) -> str:
-    """Say what has the usual power, for each unit of measure."""
+def _on_power(subject: str, fit: Fit, analysis: Analysis, power: Power) -> str:
+    """Return a sentence on the minimum detectable effect in each unit of measurement."""
     units = analysis.joint.index.units
     codes = range(min(len(units.sizes), _LISTED))
-    sizes = [_of_either_sign(fit, analysis, power, 1.0 * (units.codes == code)) for code in codes]
+    sizes = [
+        _minimum_detectable(fit, analysis, power, 1.0 * (units.codes == code)) for code in codes
+    ]
     if set(sizes) == {_NONE}:
         return f"The first stage is too weak for {_POWER:.0%} power against a large effect."
     listed = "; ".join(sizes) + " and so on" * (len(units.sizes) > _LISTED)
@@ -159,7 +161,7 @@ def _detected(subject: str, fit: Fit, analysis: Analysis, power: Power) -> str:
 
 
 def _detectable(contents: Contents) -> Iterator[str]:
-    """Say what a study that finds nothing could have found. The mean stands in for a step curve."""
+    """Say what a null result could have detected, or else what the mean's test could have."""
     if contents.tests[NO_EFFECT].pvalue <= contents.alpha:
         return
     fit = contents.fit
@@ -167,12 +169,12 @@ def _detectable(contents: Contents) -> Iterator[str]:
         power = power_of_effects(fit, contents.method, contents.alpha)
         check_common_effect(fit)
         subject = "The band" if contents.has_several_effects else "The test"
-        yield _detected(subject, fit, fit.analysis, power)
+        yield _on_power(subject, fit, fit.analysis, power)
         return
     if (means := fit.mean_effects) is not None:
         with suppress(RDError):
             power = power_of(means, means.automatic, contents.alpha)
-            yield _detected("The test of the mean", fit, means, power)
+            yield _on_power("The test of the mean", fit, means, power)
 
 
 def _smoother_curve(contents: Contents) -> Iterator[str]:
@@ -192,7 +194,7 @@ def _on_groups(fit: Fit) -> Iterator[str]:
 
 
 def _drivers(contents: Contents) -> Iterator[str]:
-    """Say what each rejection by a test with components is due to."""
+    """Name the component, such as location or spread, that drives each rejection."""
     for name, test in contents.tests.items():
         if test.driver is not None and test.pvalue <= contents.alpha:
             yield f"{name} is rejected ({test.method}) mostly through the {test.driver}."

@@ -22,7 +22,7 @@ _LETTERS = 60  # of the outcomes' names, beyond which they are slanted
 
 
 def applies(fit: Fit, ax: Any, layout: str | None) -> bool:
-    """Where groups have curves, those are what an overlay puts together."""
+    """Say whether to draw all outcomes on one axis. Groups' curves have the first claim on it."""
     has_groups = GROUP in fit.effect.index.axes
     if not fit.reported_outcomes or (has_groups and plots.has_curves(fit)):
         return False

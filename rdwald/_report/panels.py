@@ -8,7 +8,7 @@ from rdwald._inference.index import GROUP, MEASURE, OUTCOME
 
 
 def parts(frame: pd.DataFrame, column: str) -> list[tuple[Any, pd.DataFrame]]:
-    """Return each level of a column with its rows; without the column, None with them all."""
+    """Return each value of a column with its rows; without the column, None with them all."""
     if column not in frame:
         return [(None, frame)]
     return [(level, frame[frame[column] == level]) for level in frame[column].dropna().unique()]

@@ -58,7 +58,7 @@ def _design(fit: Fit) -> Iterator[str]:
 
 
 def _if_common(texts: Iterable[str], pattern: str) -> str:
-    """Put a text in a pattern, if there is just one."""
+    """Return ``pattern`` filled with the text that all share, or nothing if they differ."""
     distinct = set(texts)
     return pattern.format(*distinct) if len(distinct) == 1 else ""
 
@@ -155,7 +155,7 @@ def warned_of(fit: Fit, wanted: Iterable[type[kinds.RDWarning]]) -> Iterator[str
 
 
 def with_own_inference(fit: Fit, account: Account, on_inference: Iterable[str]) -> str:
-    """Return a fit's note, around some sentences on the limits and tests of one table."""
+    """Return a fit's note, around some sentences on the intervals and tests of one table."""
     whole = [
         *_design(fit),
         _estimator(account),

@@ -25,7 +25,7 @@ _MARKED = 40  # a curve with more points has no markers
 
 
 def limits_of(rows: pd.DataFrame) -> list[Array]:
-    """Return the uniform limits, and then any pointwise ones."""
+    """Return the uniform band's two ends, and then those of any pointwise intervals."""
     return [rows[name].to_numpy() for name in _LIMITS if name in rows]
 
 
@@ -34,7 +34,7 @@ def level_of(frame: pd.DataFrame) -> str:
 
 
 def _step_style(fit: Fit, outcome: int, axis: str) -> str | None:
-    """Say where the curve of an outcome with few values steps.
+    """Return Matplotlib's style of step for an outcome with few values, or None for lines.
 
     A CDF keeps its value to the next threshold. With many values, steps lie between the grid's
     points too, so the points are joined by lines.
@@ -96,7 +96,7 @@ def draw_curve(
     else:
         view.band(ax, x, lower, upper, alpha=0.18, label=f"{level_of(rows)} uniform band", **fill)
         view.band(ax, x, *pointwise, alpha=0.3, label=f"{level_of(rows)} pointwise", **fill)
-    is_level = rows.index.has_duplicates  # each effect is drawn level over a stretch
+    is_level = rows.index.has_duplicates  # each effect is drawn flat over its range
     size = 0 if len(x) > _MARKED or is_level else 3.5
     label = plain(name or "Estimate")
     ax.plot(x, rows["estimate"], marker=marker, markersize=size, label=label, **look)
@@ -138,7 +138,7 @@ def finish_panel(
 
 
 def has_curves(fit: Fit) -> bool:
-    """Say whether each cell's effects are drawn as a curve, and not as separate points."""
+    """Say whether the effects are drawn as curves, and not as separate points."""
     if fit.estimand.edges:
         return True
     return fit.has_curves and MEASURE not in fit.effect.index.axes
@@ -156,7 +156,7 @@ def _overlays_groups(fit: Fit, ax: Any, layout: str | None) -> bool:
 
 
 def _as_steps(rows: pd.DataFrame, axis: str, edges: Sequence[float]) -> pd.DataFrame:
-    """Give each range a row at both of its edges, so that it is drawn level between them."""
+    """Give each range a row at both of its edges, so that it is drawn flat between them."""
     doubled = rows.iloc[np.repeat(np.arange(len(rows)), 2)]
     return doubled.assign(**{axis: np.repeat(edges, 2)[1:-1]})
 
@@ -164,7 +164,7 @@ def _as_steps(rows: pd.DataFrame, axis: str, edges: Sequence[float]) -> pd.DataF
 def draw_effect_curve(
     ax: "Axes", fit: Fit, rows: pd.DataFrame, view: View, outcome: int, name: str, index: int
 ) -> list[str]:
-    """Draw one cell's effects, in steps where they move so, and return any remarks."""
+    """Draw the curve of one outcome and group, in steps if it has them; return any remarks."""
     points = fit.estimand.points
     assert points is not None
     step = None
@@ -208,7 +208,7 @@ def _means_in(panel: Panel, means: pd.DataFrame) -> pd.DataFrame:
 
 
 def draw_means(ax: "Axes", rows: pd.DataFrame, view: View, level: str) -> None:
-    """Draw each mean as a level line. One that stands alone has its interval too."""
+    """Draw each mean effect as a horizontal line. A single one has its interval too."""
     if len(rows) > 1:
         for index, estimate in enumerate(rows["estimate"]):
             label = None if index else "Mean"

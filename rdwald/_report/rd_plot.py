@@ -31,13 +31,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WINDOW = 2.5  # bandwidths shown on each side
-_REWEIGHTINGS = 100  # of a quantile's fit
-_SMOOTHING = 1e-5  # of that fit's absolute value, in standard deviations
+_REWEIGHTINGS = 100  # iterations of the local quantile regression
+_SMOOTHING = 1e-5  # the floor on its absolute residuals, in standard deviations
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """What the user asked to see."""
+    """The options of an RD plot."""
 
     treatment: bool  # whether it is shown in place of the outcome
     levels: Sequence[float | None]  # of the quantiles, or None alone for the mean
@@ -92,7 +92,7 @@ class _Points(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """The rows that are shown or fitted, with what is plotted as their y."""
+    """The observations that are shown or fitted, with the plotted variable as their y."""
 
     sample: Sample
     kernel: Array
@@ -119,7 +119,7 @@ def _plotted_rows(fit: Fit, cell: int, wanted: Wanted, shown: Pair) -> _Rows:
 
 
 def _binned(rows: _Rows, near: Array, bins: int | None, level: float | None, alpha: float) -> Array:
-    """Return the bins' positions, their heights and the two limits of those, one to a row."""
+    """Return four rows: the bins' positions, heights, and lower and upper confidence limits."""
     sample = rows.sample
     assert sample.weights is not None
     ways = sample.ways[:2]
@@ -142,7 +142,7 @@ def _binned(rows: _Rows, near: Array, bins: int | None, level: float | None, alp
 
 
 def _local_fit(u: Array, y: Array, kernel: Array, degree: int, level: float | None) -> Array:
-    """Return the coefficients on the powers of ``u``, for the mean or for one quantile."""
+    """Fit a polynomial in ``u`` to the mean, or to a quantile by reweighted least squares."""
     basis = np.vander(u, degree + 1)
 
     def least_squares(weights: Array) -> Array:
@@ -168,14 +168,14 @@ def _drawn_bound(fit: Fit, cell: int, wanted: Wanted) -> float:
     return fit.allowance.on_trend(cell, of_treatment=wanted.treatment)
 
 
-def _unseen_bend(u: Array, kernel: Array, points: Array) -> Array:
+def _hidden_parabola(u: Array, kernel: Array, points: Array) -> Array:
     """Return, at some points, the parabola of curvature 1 whose local linear fit is zero."""
     line = _local_fit(u, u**2 / 2, kernel, 1, None)
     return np.asarray(points**2 / 2 - np.polyval(line, points))
 
 
 def _fitted_span(fit: Fit, cell: int) -> Pair:
-    """Return the ends of the local fits: the bandwidth, or the last row if that is nearer."""
+    """Return the ends of the local fits: the bandwidth, or the last observation if nearer."""
     x = fit.dataset.samples[cell].x
     left, right = fit.settings.h[cell]
     return max(-left, float(x.min())), min(right, float(x.max()))
@@ -190,7 +190,7 @@ def _series_name(group: str, level: float | None) -> str:
 def _draw_cell(
     ax: "Axes", fit: Fit, cell: int, wanted: Wanted, first_style: int, group: str
 ) -> list[_Points]:
-    """Draw one cell's bins and local fits, and return the bins."""
+    """Draw the bins and local fits of one outcome and group, and return the bins."""
     design = fit.design
     h = fit.settings.h[cell]
     shown = _WINDOW * h[0], _WINDOW * h[1]
@@ -231,13 +231,13 @@ def _draw_cell(
             heights = np.polyval(polynomial, line / length)
             ax.plot(design.position(line), heights, color=look["color"], linewidth=2, label=label)
             if bound := _drawn_bound(fit, cell, wanted):
-                bend = bound * length**2 * _unseen_bend(u, kernel[fitted], line / length)
+                parabola = bound * length**2 * _hidden_parabola(u, kernel[fitted], line / length)
                 label = (
                     f"Trends of curvature {format_short(bound)}" if is_last and not group else None
                 )
                 dashes: dict[str, Any] = {"color": look["color"], "linestyle": "--", "linewidth": 1}
-                ax.plot(design.position(line), heights + bend, label=label, **dashes)
-                ax.plot(design.position(line), heights - bend, **dashes)
+                ax.plot(design.position(line), heights + parabola, label=label, **dashes)
+                ax.plot(design.position(line), heights - parabola, **dashes)
     return drawn
 
 
@@ -265,7 +265,7 @@ def _draw_intervals(ax: "Axes", fit: Fit, drawn: Sequence[_Points], alpha: float
 
 
 def _cells_by_panel(fit: Fit, ax: Any, group: object, outcome: object) -> list[list[int]]:
-    """Give each cell a panel. Groups share one where the user's axes are too few for more."""
+    """Give each outcome and group a panel. Groups share one if the user's axes are too few."""
     description = fit.description
     groups = list(range(description.group_count))
     if group is not None:

@@ -15,7 +15,7 @@ from rdwald._tables.table import Table
 
 
 def _numbers(row: pd.Series, columns: Iterable[str], text: Callable[[float], str]) -> list[str]:
-    """Format a row. A column of lower limits stands for the whole interval."""
+    """Format a row. The name of an interval's lower end stands for the whole interval."""
     entries = []
     for name in columns:
         if name not in row:

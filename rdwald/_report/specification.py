@@ -25,7 +25,7 @@ def _treatment(fit: Fit) -> str | None:
 
 
 def of_question(fit: Fit, account: Account) -> Facts:
-    """Say what is estimated, and on which rows. These hold the user's own names."""
+    """Say what is estimated, and on which sample. The entries can hold the user's own text."""
     description = fit.description
     design = fit.design
     captions = description.captions
@@ -49,7 +49,7 @@ def of_question(fit: Fit, account: Account) -> Facts:
 
 
 def of_method(account: Account) -> Facts:
-    """Say how it is estimated. These hold no text of the user's."""
+    """Say how the effects are estimated. The entries hold no text of the user's."""
     return {
         **choices(account.donut, account.degree, account.kernel, account.bias_correction),
         **choices(account.bandwidth_rule, account.detrending, account.standard_errors),
@@ -68,7 +68,7 @@ def differing(columns: Sequence[Mapping[str, str | None]]) -> Rows:
 
 
 def fixed_effects(description: Description) -> list[str]:
-    """Name the sets that are absorbed, and the categories that take several dummies."""
+    """Name the absorbed fixed effects, and the factors that take several dummies."""
     dummies = Counter(without_categories(name) for name in description.covariates if "[T." in name)
     terms = [each.name for each in description.absorbed]
     terms += [term for term, count in dummies.items() if count > 1 and ":" not in term]
@@ -76,7 +76,7 @@ def fixed_effects(description: Description) -> list[str]:
 
 
 def covariates(description: Description) -> list[str]:
-    """Name the other terms that a fit adjusts for."""
+    """Name the terms that a fit adjusts for, apart from the fixed effects."""
     fixed = fixed_effects(description)
     return [term for term in description.covariate_terms if term not in fixed]
 

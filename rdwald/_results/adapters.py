@@ -40,7 +40,7 @@ def row_count(results: Any) -> str:
 
 
 def footer(fit: Fit) -> dict[str, str]:
-    """Return the text under a fit's column. Slashes part groups, and their homogeneity tests."""
+    """Return the rows under a fit's column. Slashes separate groups, and several tests."""
     tests = standard_tests(fit, None).values()
     # Some table makers pass text to LaTeX unescaped, where a less-than sign prints wrongly.
     no_effect, *homogeneity = [format_pvalue(test.pvalue).replace("<", "below ") for test in tests]

@@ -1,4 +1,4 @@
-"""``compare()``: it checks its arguments, and hands the columns on."""
+"""``compare()``, which checks its arguments and makes a column of each fit."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
@@ -54,8 +54,8 @@ def _column(shown: object, style: Style) -> Column:
     )
 
 
-def _spread(fit: Fit) -> tuple[list[Fit], list[str] | None]:
-    """Give each outcome a column, or else each group."""
+def _split(fit: Fit) -> tuple[list[Fit], list[str] | None]:
+    """Split a fit into one for each outcome, or else for each group, with any headings."""
     if fit.reported_outcomes:
         return [parts.select(fit, None, outcome) for outcome in fit.reported_outcomes], None
     if groups := fit.effect.index.levels(GROUP):
@@ -120,7 +120,7 @@ def compare(
         digits=None if digits is None else check_integer("digits", digits, 0, _MOST_DIGITS),
     )
     if isinstance(fits, Results):
-        own, headings = _spread(fits._fit)
+        own, headings = _split(fits._fit)
         return comparison([Column(fit, style) for fit in own], headings, style)
     given: Any = fits
     is_named = isinstance(fits, Mapping | pd.Series)

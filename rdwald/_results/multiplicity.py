@@ -1,4 +1,4 @@
-"""Questions about each of several effects: which of them differ from zero, and whether all do."""
+"""Multiple testing: which of several effects differ from zero, and whether all have one sign."""
 
 from typing import get_args
 

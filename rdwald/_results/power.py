@@ -1,4 +1,4 @@
-"""What a study could have found."""
+"""Power, and the minimum detectable effect."""
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def power(
     fit = self._fit
     true = np.broadcast_to(check_values(fit, effect, "effect"), fit.effect.index.size)
     if fit.is_exponentiated:
-        in_logs(true)  # which refuses a fall of 100% or more
+        in_logs(true)  # raises an error for a fall of 100% or more
     chance = power_of_effects(fit, find_band(method), check_alpha(alpha))(true)
     _warn_of_noise(fit, true)
     return chance

@@ -46,7 +46,9 @@ class Results:
     ) -> None:
         self._fit = fit
         self._source = source  # the user's table, which a loaded result does not have
-        self._model_dataset = dataset  # the model's own, which may have rows that the fit left out
+        self._model_dataset = (
+            dataset  # the model's own, with any observations that the fit left out
+        )
         stargazer.register_with_stargazer(type(self))
 
     def _derived(self, fit: Fit) -> Self:
@@ -59,7 +61,7 @@ class Results:
         return self._derived(fit)
 
     def _combined(self, fit: Fit) -> Self:
-        """Wrap a sum of effects, and warn if its errors are in new doubt."""
+        """Wrap a combination of effects, and give any new warning on its standard errors."""
         new = new_warnings(fit, self._fit)
         give_warnings([each for each in new if each.category is StandardErrorWarning], 4)
         return self._derived(fit)
@@ -746,7 +748,7 @@ class Results:
         )
         return rd_plot.plot_binned(self._fit, wanted, ax, group, outcome)
 
-    # Parts, and other fits of the same rows
+    # Parts, and other fits of the same observations
 
     @known_keywords
     def select(

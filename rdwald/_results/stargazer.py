@@ -74,7 +74,7 @@ def _as_text(text: str) -> Any:
 
 
 def _row_names(results: Sequence[Tabulated]) -> dict[str, str]:
-    """Name each effect of ours, with any captions of its outcome and group."""
+    """Map each effect's label to its name, with any captions of its outcome and group."""
     renamed: dict[str, str] = {}
     for fit in [each._fit for each in results if hasattr(each, "_fit")]:
         names = row_names(fit.description, fit.labels, fit.effect.index)

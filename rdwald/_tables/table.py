@@ -55,7 +55,7 @@ class Table:
 
     @property
     def centred_widths(self) -> list[int]:
-        """The letters that the labels need, and then each column. Numbers never wrap."""
+        """The widths in letters of the labels and of each column. Numbers never wrap."""
         full = [row for section in self.sections for row in section if len(row) > 1]
         labels, *columns = zip(*full, strict=True)
         label_width = _longest_line(labels, _LABEL_LETTERS)
@@ -115,6 +115,6 @@ def _longest_line(texts: Sequence[str], width: int) -> int:
 
 
 def balanced(entry: str) -> str:
-    """Balance any stars with spaces, so that the number itself stands in the middle."""
+    """Pad an entry on the left to offset its stars, so that the number itself is centred."""
     match = STARRED.fullmatch(entry)
     return " " * len(match[2]) + entry if match else entry

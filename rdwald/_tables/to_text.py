@@ -29,7 +29,7 @@ def _facts(rows: Sequence[Row]) -> list[str]:
 
 
 def _right_widths(table: Table) -> list[int]:
-    """Share the line among the labels and the columns. The numbers have the first claim."""
+    """Return the widths of the labels and the right-aligned columns. Labels give way first."""
     full_rows = [row for row in (*table.header, *table.rows) if len(row) > 1]
     label_width, *widths = (max(map(len, column)) for column in zip(*full_rows, strict=True))
     label_width = min(label_width, WIDTH - sum(widths) - len(widths))
@@ -39,7 +39,7 @@ def _right_widths(table: Table) -> list[int]:
 
 
 def _right(row: Row, widths: Sequence[int]) -> Iterator[str]:
-    """Set a row to the right. A label that is too long gets lines of its own."""
+    """Yield a right-aligned row. A label that is too long gets lines of its own."""
     label, *entries = map(printable, row)
     if len(label) > widths[0]:
         yield from wrap(label)
