@@ -77,9 +77,8 @@ def degrees_of_freedom(fit: Fit) -> Step | None:
     choice = " to ".join(dict.fromkeys(f"{df:.1f}" for df in (own.least_df, own.df)))
     reason = "they follow from the effective number of clusters or observations"
     source = (works.SATTERTHWAITE,)
-    return Step(
-        "Degrees of freedom", choice, "data", "", reason, "adapted", source, f", t({choice})"
-    )
+    detail = f", t({choice})"
+    return Step("Degrees of freedom", choice, "data", "", reason, "adapted", source, detail)
 
 
 def small_sample(fit: Fit) -> Step:
@@ -147,6 +146,5 @@ def draws(fit: Fit) -> Step | None:
         return None
     own = fit.draws
     chosen_by = user_if((own.count, own.seed) != (DEFAULT_DRAWS, 0))
-    return Step(
-        "Draws", f"{own.count:,}", chosen_by, detail=f"{own.count:,}, with the seed {own.seed}"
-    )
+    count = f"{own.count:,}"
+    return Step("Draws", count, chosen_by, detail=f"{count}, with the seed {own.seed}")

@@ -96,16 +96,13 @@ def _mean_changes(
     joint = combine(index, windows, [_changes(window) for window in windows])
     if fit.settings.curvature is not None:
         joint = replace(joint, bias=_worst_biases(fit, pieces))
-    reported_joint = fit.estimates(joint).joint
-    return reported_joint, _df_by_covariate(sets, [window.df for window in windows])
+    return fit.estimates(joint).joint, _df_by_covariate(sets, [window.df for window in windows])
 
 
 def _has_mass_points(column: Array) -> bool:
-    return 2 * len(np.unique(column)) < len(column) or _share_at_an_end(column) > _FLOOR
-
-
-def _share_at_an_end(column: Array) -> float:
-    return float(max(np.mean(column == column.min()), np.mean(column == column.max())))
+    if 2 * len(np.unique(column)) < len(column):
+        return True
+    return any(np.mean(column == end) > _FLOOR for end in (column.min(), column.max()))
 
 
 def _mean_alone(window: Window, column: Array) -> Estimate:
@@ -206,9 +203,8 @@ def _of_columns(
 def _rows_of_fixed_effects(fit: Fit, tests: Sequence[LevelTest]) -> pd.DataFrame:
     """Return a row for each absorbed factor in each outcome and group, or combination of them."""
     cells = fit.description.cell_index
-    places = pd.DataFrame(axis_columns(cells), range(cells.size)).drop(
-        columns=list(fit.summed_axes)
-    )
+    places = pd.DataFrame(axis_columns(cells), range(cells.size))
+    places = places.drop(columns=list(fit.summed_axes))
     sums = cells.along(fit.summed_axes).codes
     by_row: dict[tuple[int, str], list[LevelTest]] = {}
     for test in tests:
@@ -236,18 +232,16 @@ def _frame(
     of_levels = [test for own in sets for test in level_tests(fit, own)]
     tables = []
     test = joint_test(of_levels)
-    numbers = (
-        [*COMPONENTS, "statistic"] if distribution else ["estimate", "std_err", "lower", "upper"]
-    )
     if with_columns(sets) or not of_levels:
         table, test = _of_columns(fit, with_columns(sets), alpha, distribution, detrend)
         tables.append(table)
     if of_levels:
         tables.append(_rows_of_fixed_effects(fit, of_levels))
     table = pd.concat(tables, ignore_index=True).assign(joint_pvalue=test.pvalue)
-    frame = BalanceFrame(
-        table.reindex(columns=table.columns.union([*numbers, "mean_below"], sort=False))
-    )
+    for_means = ["estimate", "std_err", "lower", "upper"]
+    numbers = [*COMPONENTS, "statistic"] if distribution else for_means
+    columns = table.columns.union([*numbers, "mean_below"], sort=False)
+    frame = BalanceFrame(table.reindex(columns=columns))
     frame.test = test
     reasons = notes.why_untested(frame)
     reasons |= {own.name: own.why_not for own in of_levels if own.why_not and own.name in reasons}

@@ -38,10 +38,6 @@ _HEADS = {
 }
 
 
-def _pvalue_text(pvalue: float) -> str:
-    return UNTESTABLE if np.isnan(pvalue) else format_pvalue(pvalue)
-
-
 class BalanceFrame(CheckFrame):
     """A DataFrame with a row for each covariate column, and the joint test as ``.test``.
 
@@ -116,7 +112,8 @@ class BalanceFrame(CheckFrame):
         any_testable = np.any(self.get("testable", True))
         footer = []
         if test and any_testable:
-            footer = [["Joint test, p-value", _pvalue_text(test.pvalue)]]
+            pvalue = UNTESTABLE if np.isnan(test.pvalue) else format_pvalue(test.pvalue)
+            footer = [["Joint test, p-value", pvalue]]
         table = Table([["", *heads.values()]], rows, footer)
         title = joined("Balance of covariates", self.attrs.get("title"))
         return Summary(title, [table], self._notes)
@@ -171,10 +168,8 @@ class BalanceFrame(CheckFrame):
             t[self["estimate"].isna().to_numpy()] = np.nan
             return {None: t}, self.test.critical_value(alpha)
         count = max(len(self.test.components), 1)
-        series: dict[str | None, Array]
-        series = {
-            name.capitalize(): t.to_numpy() for name, t in self.reindex(columns=COMPONENTS).items()
-        }
+        zvalues = self.reindex(columns=COMPONENTS)
+        series = {name.capitalize(): z.to_numpy() for name, z in zvalues.items()}
         return series, Reference(None, np.inf, 2 * count).critical_value(alpha)
 
     def _row_names(self) -> pd.Series:

@@ -119,7 +119,6 @@ def of_ranks(
     frame = places.join(pd.DataFrame(entries, dtype=float))
     frame["testable"] = ~is_determined | (frame["pvalue"] == 0)
     terms = covariates.terms[codes]
-    frame = _with_terms(
-        frame, terms, _rows_by_term(terms, codes), lambda rows: test_of(rows).pvalue
-    )
+    runs = _rows_by_term(terms, codes)
+    frame = _with_terms(frame, terms, runs, lambda rows: test_of(rows).pvalue)
     return frame, test_of(np.flatnonzero(is_tested))

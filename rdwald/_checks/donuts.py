@@ -30,9 +30,8 @@ def _default_donuts(fit: Fit) -> list[Pair]:
     x = np.concatenate([sample.x for sample in fit.dataset.samples])
     steps = np.array(tuning.DONUT_SHARES) * np.min(fit.settings.h)
     radii = np.where(fit.design.is_below(x), *fit.design.donuts)
-    _, first = np.unique(
-        [np.count_nonzero(np.abs(x) < radii + s) for s in steps], return_index=True
-    )
+    dropped = [np.count_nonzero(np.abs(x) < radii + step) for step in steps]
+    _, first = np.unique(dropped, return_index=True)
     left, right = fit.design.donuts
     return [(left + step, right + step) for step in steps[first].tolist()]
 
@@ -54,10 +53,8 @@ def _with_donut(fit: Fit, design: Design) -> Dataset:
     dataset = fit.dataset.with_samples(samples)
     dropped = dict(fit.description.dropped)
     dropped["donut"] = dropped.get("donut", 0) + fit.description.nobs - dataset.description.nobs
-    full_sample = [in_wider_donut(group, design) for group in dataset.full_sample]
-    return Dataset(
-        dataset.samples, replace(dataset.description, dropped=dropped), tuple(full_sample)
-    )
+    full_sample = tuple(in_wider_donut(group, design) for group in dataset.full_sample)
+    return Dataset(dataset.samples, replace(dataset.description, dropped=dropped), full_sample)
 
 
 def _refits(fit: Fit, donuts: Sequence[Pair], progress: bool) -> Refits:

@@ -65,10 +65,6 @@ def joint_test(tests: Sequence[LevelTest]) -> HypothesisTest:
     return bonferroni([each.pvalue for each in tests], _NULL)
 
 
-def _tests(context: CheckContext) -> list[LevelTest]:
-    return [test for own in context.covariates for test in level_tests(context.fit, own)]
-
-
 class BalanceOfFixedEffects(Check):
     name = "Balance of fixed effects"
 
@@ -76,16 +72,14 @@ class BalanceOfFixedEffects(Check):
         return any(own.description.absorbed for own in context.covariates)
 
     def run(self, context: CheckContext) -> Finding:
-        tests = _tests(context)
+        tests = [test for own in context.covariates for test in level_tests(context.fit, own)]
         test = joint_test(tests)
         term = context.fit.description.captions.term
         tested = dict.fromkeys(term(each.name) for each in tests if not each.why_not)
         reasons = {each.name: each.why_not for each in tests if each.why_not}
         sentences = list(notes.on_untested(context.fit, reasons))
         if tested:
-            sentences.insert(
-                0,
-                "The test is of the level whose share changes most, with Bonferroni's correction.",
-            )
+            how = "The test is of the level whose share changes most, with Bonferroni's correction."
+            sentences.insert(0, how)
         in_brief = " and ".join(tested) or UNTESTABLE
         return Finding(self.name, test, test.pvalue, " ".join(sentences), in_brief=in_brief)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -144,13 +143,14 @@ def _placebo(fit: Fit, shift: float, plan: Plan) -> Refit:
     dataset = replace(dataset.with_samples(samples), full_sample=())
     if not design.dated:
         design = replace(design, cutoff=design.origin + shift)
-    attempt = partial(refits.attempt, fit, design)
-    placebo = attempt(dataset, plan)
+    placebo = refits.attempt(fit, design, dataset, plan)
     if isinstance(placebo, RDError) or design.cutoff_column is None:
         return placebo
     if (spanning := _spanning(dataset, placebo.settings)) is None:
         return placebo
-    return attempt(spanning, replace(plan, bandwidths=placebo.settings.bandwidths))
+    return refits.attempt(
+        fit, design, spanning, replace(plan, bandwidths=placebo.settings.bandwidths)
+    )
 
 
 def _refits(fit: Fit, cutoffs: object, same_bandwidth: bool, progress: bool) -> Refits:
@@ -267,7 +267,7 @@ def placebo_cutoffs(
     placebos = _refits(fit, cutoffs, same, check_flag("progress", progress))
     if cutoffs is None or _is_near(cutoffs):
         placebos = list(placebos)
-        telling = _informative(fit, placebos)
-        if not all(isinstance(placebo, RDError) for _, placebo in telling):
-            placebos = telling
+        informative = _informative(fit, placebos)
+        if not all(isinstance(placebo, RDError) for _, placebo in informative):
+            placebos = informative
     return _frame(fit, placebos, named, alpha)

@@ -204,11 +204,9 @@ class RefitFrame(CheckFrame):
         actual = self.attrs["actual"]
         if actual is None:  # each panel's fit has several
             return
-        name = self.attrs.get(
-            "actual_name", "True cutoff" if self._are_tests else "Fitted bandwidth"
-        )
+        name = "True cutoff" if self._are_tests else "Fitted bandwidth"
         if isinstance(actual, str):
             actual = pd.Timestamp(actual)
-        ax.axvline(actual, color="grey", linestyle=":", label=name)
+        ax.axvline(actual, color="grey", linestyle=":", label=self.attrs.get("actual_name", name))
         if isinstance(actual, pd.Timestamp):
             canvas.date_axis(ax)

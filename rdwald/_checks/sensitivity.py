@@ -35,10 +35,8 @@ def _largest_move(fit: Fit, frame: RefitFrame) -> _Move:
     refits = frame.dropna(subset="estimate")
     counts = refits.groupby(refits.columns[0], sort=False).cumcount().to_numpy()
     positions = counts % fit.effect.index.size
-    estimates = refits["estimate"].to_numpy()
-    moves = np.abs(
-        studentize(estimates - fit.effect.effects[positions], fit.analysis.delta.se[positions])
-    )
+    changes = refits["estimate"].to_numpy() - fit.effect.effects[positions]
+    moves = np.abs(studentize(changes, fit.analysis.delta.se[positions]))
     position = int(positions[moves.argmax()])
     return _Move(position, refits["estimate"][positions == position])
 
@@ -70,9 +68,8 @@ class Sensitivity(Check):
         own = format_short(fit.effect.effects[move.position])
         subject = "the estimate"
         if fit.effect.index.size > 1:
-            subject += (
-                f" that moves most beside its error ({names.effect_in_words(fit, move.position)})"
-            )
+            which = names.effect_in_words(fit, move.position)
+            subject += f" that moves most beside its error ({which})"
         moved = _span(move.estimates)
         yield f"With {self.varied} of {values}, {subject} is {moved}, against {own}."
         yield f"The p-value of no effect is {_span(frame['pvalue'], format_pvalue)}."

@@ -106,16 +106,13 @@ def _without_spike(spike: Spike, fit: Fit, sample: Sample, options: DensityOptio
     return f"Without the spike, the density ratio is {rest.ratios[0]:.2f} (p-value {pvalue})."
 
 
-def _on_spikes_and_heaps(
-    fit: Fit, samples: Sequence[Sample], options: DensityOptions
-) -> Iterator[str]:
+def _on_heaps(fit: Fit, samples: Sequence[Sample], options: DensityOptions) -> Iterator[str]:
     """Name any spikes and irregular heaps, which can make the test reject where nobody sorts."""
-    spikes = [(group, find_spike(sample)) for group, sample in enumerate(samples)]
-    for group, spike in [(group, spike) for group, spike in spikes if spike][:_NAMED]:
-        assert spike is not None
+    spikes = [(group, spike) for group, spike in enumerate(map(find_spike, samples)) if spike]
+    for group, spike in spikes[:_NAMED]:
         yield fit.description.in_cell(group, outcome=False) + spike.in_words()
         yield _without_spike(spike, fit, samples[group], options)
-    if any(spike for _, spike in spikes):
+    if spikes:
         yield (
             "The test can take a spike for a jump of the whole density. A spike can come from "
             "sorting, but also from ties, rounding, or a cutoff that is the last admitted score."
@@ -131,7 +128,7 @@ def _test(fit: Fit, options: DensityOptions) -> tuple[HypothesisTest, DensityJum
     details = _entries(fit, jumps, {"rows": "all" if is_whole else "used"})
     test = jumps.test()._replace(details=details + _entries_of_used_rows(fit, options))
     method = " and ".join(dict.fromkeys(each.method for each in jumps.groups))
-    note = " ".join(filter(None, _on_spikes_and_heaps(fit, jumps.samples, options)))
+    note = " ".join(filter(None, _on_heaps(fit, jumps.samples, options)))
     return replace(reported(test, _NULL, method), note=note), jumps
 
 

@@ -50,9 +50,8 @@ class _Inequalities:
         for name, arm, ranks, count in zip(ARMS, window.arms, cuts, counts, strict=True):
             first, last = np.triu_indices(count)
             runs.append((first[:, None] <= np.arange(count)) & (np.arange(count) <= last[:, None]))
-            for low, high in zip(
-                arm.values[ranks[first] + 1], arm.values[ranks[last + 1]], strict=True
-            ):
+            lows, highs = arm.values[ranks[first] + 1], arm.values[ranks[last + 1]]
+            for low, high in zip(lows, highs, strict=True):
                 self.places.append({ARM: name, "low": float(low), "high": float(high)})
         self.runs = block_diag(*runs).astype(float)
         self.jumps = self.runs @ self.pieces.contrasts(window.local)
@@ -67,9 +66,8 @@ class _Inequalities:
         weights = np.bincount(self.pieces.intervals, local.kernel, self.runs.shape[1])
         shares = (self.runs @ weights / local.kernel.sum()).clip(0, 1)
         is_thin = shares * local.effective_rows < tuning.RARE_ROWS
-        return np.asarray(
-            np.sqrt(is_thin * shares * (1 - shares)) * np.linalg.norm(raw_scores(self.window))
-        )
+        norm = np.linalg.norm(raw_scores(self.window))
+        return np.asarray(np.sqrt(is_thin * shares * (1 - shares)) * norm)
 
 
 def _moment_selection(t: Array, rows: Array) -> Array:
@@ -104,9 +102,8 @@ class _Dependent:
         self._runs = []  # matrices from the pieces' estimation errors to t ratios
         self._slack = []
         for cell, own in zip(cells, self._pieces, strict=True):
-            se = np.maximum(
-                np.linalg.norm(cell.runs @ self._root[own], axis=1), cell.standard_error_floors()
-            )
+            estimated = np.linalg.norm(cell.runs @ self._root[own], axis=1)
+            se = np.maximum(estimated, cell.standard_error_floors())
             self.t.append(studentize(cell.jumps, se))
             self._runs.append(cell.runs / np.where(se > 0, se, np.inf)[:, None])
             self._slack.append(_moment_selection(self.t[-1], np.array(sum(cell.window.rows))))
@@ -129,9 +126,8 @@ def _worst_in_each_arm(fit: Fit, cells: Sequence[_Inequalities], t: Array) -> li
             in_arm = np.flatnonzero([place[ARM] == name for place in own.places])
             worst = in_arm[t[rows][in_arm].argmin()]
             share = float(own.jumps[worst] / abs(own.window.first_stage))
-            entries.append(
-                labels | own.places[worst] | {"share": share, "tvalue": float(t[rows][worst])}
-            )
+            tvalue = float(t[rows][worst])
+            entries.append(labels | own.places[worst] | {"share": share, "tvalue": tvalue})
     return sorted(entries, key=lambda entry: entry["tvalue"])
 
 
@@ -143,15 +139,11 @@ def _in_words(entry: dict[str, Any]) -> str | None:
     return f"{entry[ARM]} compliers with an outcome of {' to '.join(ends)}"
 
 
-def _check_design(fit: Fit) -> None:
+@sound_arithmetic()
+def _test(fit: Fit) -> HypothesisTest:
     samples = fit.dataset.require_rows("The test of validity")
     if fit.design.kink or samples[0].binary_treatment is None:
         raise RDError("The test of validity is for a fuzzy jump with a binary treatment.")
-
-
-@sound_arithmetic()
-def _test(fit: Fit) -> HypothesisTest:
-    _check_design(fit)
     windows = corrected_windows(fit.design, fit.dataset, fit.settings)
     cells = [_Inequalities(window) for window in windows]
     sets = [_Dependent(cells, numbers) for numbers in dependent_sets(windows)]
@@ -164,12 +156,8 @@ def _test(fit: Fit) -> HypothesisTest:
 
     entries = _worst_in_each_arm(fit, cells, t)
     worst = entries[0]
-    test = Test(
-        0.0 - worst["tvalue"],
-        Reference(maxima, df, 1),
-        driver=_in_words(worst),
-        details=tuple(entries),
-    )
+    reference = Reference(maxima, df, 1)
+    test = Test(0.0 - worst["tvalue"], reference, driver=_in_words(worst), details=tuple(entries))
     return reported(test, _NULL, "moment inequalities")
 
 

@@ -117,9 +117,8 @@ def _of_noncompliers(window: Window, is_of_type: Array, side: int) -> _Means:
     # A window needs both sides, so the other side stays in and gets no weight.
     sample = local.sample.take(np.flatnonzero(is_of_type | ~is_on_side))
     try:
-        own = window_of(
-            LocalContrast(sample, local.smoother, local.h, local.b), window.variance, 1.0
-        )
+        contrast = LocalContrast(sample, local.smoother, local.h, local.b)
+        own = window_of(contrast, window.variance, 1.0)
     except RDError:  # they lie at too few running values, or in too few clusters
         return unknown
     rows = own.local.sample.sides[side]

@@ -45,24 +45,14 @@ def without_dummies(sets: Sequence[Dataset]) -> list[Dataset]:
         values = [each.z for each in dataset.samples if each.z is not None]
         low = np.min([z.min(axis=0) for z in values], axis=0)
         high = np.max([z.max(axis=0) for z in values], axis=0)
-        columns = np.flatnonzero(
-            np.any([((z != low) & (z != high)).any(axis=0) for z in values], 0)
-        )
+        has_third_value = [((z != low) & (z != high)).any(axis=0) for z in values]
+        columns = np.flatnonzero(np.any(has_third_value, axis=0))
         samples = [
             replace(each, z=z[:, columns]) for each, z in zip(dataset.samples, values, strict=True)
         ]
         names = [dataset.description.covariates[column] for column in columns]
         kept.append(dataset.with_samples(samples, covariates=names, categoricals=(), absorbed=()))
     return with_columns(kept)
-
-
-def covariate_window(
-    fit: Fit, settings: Settings, sample: Sample, description: Description, cell: int
-) -> Window:
-    """Return a window that has the covariates in the place of the outcome."""
-    bare = replace(sample, y=covariate_columns(sample, description), z=None, d=None, factors=None)
-    direction = -1.0 if fit.design.treated == "below" else 1.0
-    return settings.of_window(cell).window(bare, direction)
 
 
 class Piece(NamedTuple):
@@ -94,17 +84,20 @@ def covariate_index(fit: Fit, sets: Sequence[Dataset], per_covariate: int = 1) -
 @sound_arithmetic()
 def pieces_of(fit: Fit, sets: Sequence[Dataset], settings: Settings) -> list[Piece]:
     """Return the windows by outcome and group, and then by set of covariates."""
+    direction = -1.0 if fit.design.treated == "below" else 1.0
     pieces = []
     for cell, dataset in product(range(fit.description.cell_count), sets):
         description = dataset.description
+        sample = dataset.samples[cell]
+        columns = covariate_columns(sample, description)
+        as_outcomes = replace(sample, y=columns, z=None, d=None, factors=None)
         try:
             with description.naming_cell(cell):
-                window = covariate_window(fit, settings, dataset.samples[cell], description, cell)
+                window = settings.of_window(cell).window(as_outcomes, direction)
         except RDError as error:
             if description.nobs == fit.description.nobs:
                 raise
-            raise placed(
-                f"Among the rows that have {column_names(description)[0]}: ", error
-            ) from None
+            name = column_names(description)[0]
+            raise placed(f"Among the rows that have {name}: ", error) from None
         pieces.append(Piece(dataset, cell, window))
     return pieces

@@ -9,7 +9,7 @@ import pandas as pd
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import GROUP, MEASURE, OUTCOME
-from rdwald._report import canvas, plots
+from rdwald._report import canvas, names, plots
 from rdwald._report.canvas import Canvas, plain
 from rdwald._report.limits import View
 from rdwald._report.panels import Panel, panels_of, parts
@@ -93,5 +93,5 @@ def plot_effects(
         _label_axis(own, fit)
         plots.finish_panel(sheet, number, fit, panel, view, remarks, plots.effect_label(fit, panel))
         if title:
-            own.set_title(", ".join(filter(None, [own.get_title(), plain(title)])))
+            own.set_title(names.joined(own.get_title(), plain(title)))
     return sheet.finish(f"{plots.level_of(frame)} uniform bands" if overlay else None)

@@ -69,10 +69,9 @@ def spike_numbers(x: Array, y: Array, w: Array) -> Array:
         others = slice(nearest, nearest + _COMPARED_VALUES)
         line = Polynomial.fit(distances[others], means[others], 1, w=np.sqrt(sizes[others]))
         gaps = np.abs(means - line(distances)) * np.sqrt(sizes)
-        limit = max(
-            tuning.SPIKE_ERRORS * np.median(gaps[others]) / _NORMAL_MAD, 2 * gaps[others].max()
-        )
-        is_spike = gaps[:nearest] > max(limit, _ROUNDING * np.abs(means).max())
+        limit = tuning.SPIKE_ERRORS * np.median(gaps[others]) / _NORMAL_MAD
+        limit = max(limit, 2 * gaps[others].max(), _ROUNDING * np.abs(means).max())
+        is_spike = gaps[:nearest] > limit
         numbers[:nearest] = is_spike * is_spike.cumsum()
     return np.asarray(numbers[codes])
 

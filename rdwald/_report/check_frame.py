@@ -88,10 +88,8 @@ class CheckFrame(pd.DataFrame):  # type: ignore[misc]
         for outcome, of_outcome in parts(pd.DataFrame(self), OUTCOME):
             for group, rows in parts(of_outcome, GROUP):
                 sample = outcome and f"Sample of {self._captions.variable(outcome)}"
-                yield (
-                    names.joined(sample, None if group is None else self._group_caption(group)),
-                    rows,
-                )
+                caption = None if group is None else self._group_caption(group)
+                yield names.joined(sample, caption), rows
 
     @property
     def _constructor(self) -> Callable[..., pd.DataFrame]:

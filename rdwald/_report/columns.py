@@ -159,9 +159,8 @@ class Column:
 
     @property
     def facts(self) -> Facts:
-        return specification.of_question(self.fit, self.account) | specification.of_method(
-            self.account
-        )
+        question = specification.of_question(self.fit, self.account)
+        return question | specification.of_method(self.account)
 
     @cached_property
     def tests(self) -> dict[str, HypothesisTest]:

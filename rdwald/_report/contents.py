@@ -68,6 +68,14 @@ class Contents:
     def formats(self) -> list[Callable[[float], str]]:
         return formats_by_unit(self.fit.effect.index, self.fit.analysis.delta, digits=3)
 
+    def heads(self) -> dict[str, str]:
+        """Return the headings of the columns of effects that come before the intervals."""
+        heads = {"estimate": "Estimate"}
+        if self.method.uses_standard_errors:
+            heads["std_err"] = "Std. err."
+        optional = {"max_bias": "Worst bias", "adjusted_pvalue": "Adjusted p"}
+        return heads | {name: head for name, head in optional.items() if name in self.effects}
+
     @property
     def has_several_effects(self) -> bool:
         return len(self.effects) > 1

@@ -44,6 +44,7 @@ def _facts(fit: Fit, account: Account) -> Table:
     rule = account.bandwidth_rule.choice.lower() if account.bandwidth_rule else "the main fit's"
     dropped = ", ".join(f"{count:,} {reason}" for reason, count in description.dropped.items())
     covariance = account.lags or account.covariate_error, account.degrees_of_freedom
+    detrending = account.detrending if fit.estimand.distributional else None
     name = description.captions.or_as_written
     outcomes = ", ".join(map(name, description.outcome_names))
     facts = {
@@ -71,9 +72,7 @@ def _facts(fit: Fit, account: Account) -> Table:
         "Rows dropped": dropped or "0",
         "Covariance": account.standard_errors.choice + "".join(s.detail for s in covariance if s),
         "Clusters": account.clusters.detail,
-        "Detrended": fit.estimand.distributional
-        and account.detrending
-        and account.detrending.detail,
+        "Detrended": detrending and detrending.detail,
         "Untreated mean": "; ".join(footer.untreated_means(fit)),
         "Covariates": account.covariates and account.covariates.detail,
     }
@@ -94,9 +93,8 @@ def _cells(fit: Fit, account: Account) -> Table:
         bandwidths = account.bandwidth.by_cell[cell], _bias_bandwidths(account)[cell]
         counts = [f"{count:,}" for count in (*findings.rows, findings.nobs)]
         rows.append([label, *bandwidths, *counts])
-    return Table(
-        [["", "Bandwidth", "Bias bandwidth", "Rows below", "Rows above", "Rows used"]], rows
-    )
+    heads = ["", "Bandwidth", "Bias bandwidth", "Rows below", "Rows above", "Rows used"]
+    return Table([heads], rows)
 
 
 def _first_stage(fit: Fit) -> Table:
@@ -115,24 +113,15 @@ def _first_stage(fit: Fit) -> Table:
 
 def _effect_row(row: pd.Series, columns: Iterable[str], text: Callable[[float], str]) -> list[str]:
     formats = {name: format_pvalue if name.endswith("pvalue") else text for name in columns}
-    return [
-        str(row.name),
-        *(own(row[name]) if name in row else "" for name, own in formats.items()),
-    ]
+    entries = [own(row[name]) if name in row else "" for name, own in formats.items()]
+    return [str(row.name), *entries]
 
 
 def _effects(contents: Contents) -> Table:
     """Return the table of effects, with any conventional or mean effects after each outcome's."""
     fit = contents.fit
     level = level_text(contents.alpha)
-    heads = {"estimate": "Estimate"}
-    if contents.method.uses_standard_errors:
-        heads["std_err"] = "Std. err."
-    if "max_bias" in contents.effects:
-        heads["max_bias"] = "Worst bias"
-    if "adjusted_pvalue" in contents.effects:
-        heads["adjusted_pvalue"] = "Adjusted p"
-    heads |= {"ci_lower": "lower", "ci_upper": "upper"}
+    heads = contents.heads() | {"ci_lower": "lower", "ci_upper": "upper"}
     spans: tuple[str, ...] = (f"{level} interval",)
     if contents.has_several_effects:
         heads |= {"lower": "lower", "upper": "upper"}

@@ -20,11 +20,6 @@ def outcome_name(description: Description, outcome: int) -> str:
     return description.captions.variable(description.outcome_names[outcome])
 
 
-def reported_outcome(fit: Fit, outcome: int) -> str:
-    """Name what the effects in one panel are on."""
-    return ALL_OUTCOMES if OUTCOME in fit.summed_axes else outcome_name(fit.description, outcome)
-
-
 def row_names(description: Description, labels: Sequence[str], index: Index) -> list[str]:
     """Put captions in place of the outcome and the group in brackets after each estimate."""
     cells = index.cell_index

@@ -37,13 +37,9 @@ _NONE = "no size"
 
 
 def _band(contents: Contents) -> str:
-    account = contents.account
-    band = account.band
-    source = (
-        f" from {account.draws.choice} draws"
-        if account.draws and contents.has_several_effects
-        else ""
-    )
+    band = contents.account.band
+    draws = contents.account.draws
+    source = f" from {draws.choice} draws" if draws and contents.has_several_effects else ""
     why = f"since {band.reason}"
     if band.chosen_by == "user":
         why = "as requested"
@@ -131,7 +127,7 @@ def _conflict(contents: Contents) -> Iterator[str]:
         )
 
 
-def _minimum_detectable(fit: Fit, analysis: Analysis, power: Power, affected: Array) -> str:
+def _least_effect(fit: Fit, analysis: Analysis, power: Power, affected: Array) -> str:
     """Give the minimum detectable effect, and one for each sign where the two differ."""
     positive, negative = (least_detected(analysis, power, _POWER, s * affected) for s in (1, -1))
     sizes = [size for size in (positive, -negative) if np.isfinite(size)]
@@ -149,9 +145,7 @@ def _on_power(subject: str, fit: Fit, analysis: Analysis, power: Power) -> str:
     """Return a sentence on the minimum detectable effect in each unit of measurement."""
     units = analysis.joint.index.units
     codes = range(min(len(units.sizes), _LISTED))
-    sizes = [
-        _minimum_detectable(fit, analysis, power, 1.0 * (units.codes == code)) for code in codes
-    ]
+    sizes = [_least_effect(fit, analysis, power, 1.0 * (units.codes == code)) for code in codes]
     if set(sizes) == {_NONE}:
         return f"The first stage is too weak for {_POWER:.0%} power against a large effect."
     listed = "; ".join(sizes) + " and so on" * (len(units.sizes) > _LISTED)
@@ -187,9 +181,8 @@ def _on_groups(fit: Fit) -> Iterator[str]:
     description = fit.description
     if GROUP in fit.summed_axes or len(description.groups) < 2:
         return
-    if advice := description.grouping.advice_on_homogeneity(
-        str(description.by), description.groups
-    ):
+    advice = description.grouping.advice_on_homogeneity(str(description.by), description.groups)
+    if advice:
         yield advice
 
 

@@ -32,6 +32,7 @@ def applies(fit: Fit, ax: Any, layout: str | None) -> bool:
 def _draw_groups(ax: "Axes", fit: Fit, frame: pd.DataFrame, view: View) -> list[str]:
     """Set each group's effects side by side, at each outcome."""
     groups = parts(frame, GROUP)
+    labels = _outcome_names(fit)
     remarks = []
     for index, (group, rows) in enumerate(groups):
         x = np.arange(len(rows)) + _SPREAD * ((index + 0.5) / len(groups) - 0.5)
@@ -41,9 +42,8 @@ def _draw_groups(ax: "Axes", fit: Fit, frame: pd.DataFrame, view: View) -> list[
         ax.plot(x, rows["estimate"], look["marker"], color=look["color"], label=plain(name))
         view.intervals(ax, x, lower, upper, color=look["color"])
         view.mark_each_open(ax, x, lower, upper, look["color"])
-        where = _outcome_names(fit)
-        remarks += unbounded_in_words(f"{name}: the interval", where, lower, upper, ordered=False)
-    ax.set_xticks(np.arange(len(fit.reported_outcomes)), list(map(plain, _outcome_names(fit))))
+        remarks += unbounded_in_words(f"{name}: the interval", labels, lower, upper, ordered=False)
+    ax.set_xticks(np.arange(len(labels)), list(map(plain, labels)))
     return remarks
 
 
@@ -52,9 +52,8 @@ def _draw_curves(ax: "Axes", fit: Fit, frame: pd.DataFrame, view: View) -> list[
     assert points is not None
     remarks = []
     for index, (_, rows) in enumerate(parts(frame, OUTCOME)):
-        remarks += plots.draw_effect_curve(
-            ax, fit, rows, view, index, _outcome_names(fit)[index], index
-        )
+        name = _outcome_names(fit)[index]
+        remarks += plots.draw_effect_curve(ax, fit, rows, view, index, name, index)
     ax.set_xlabel(plain(points.title("each outcome")))
     return remarks
 
@@ -68,6 +67,7 @@ def plot_effects(fit: Fit, frame: pd.DataFrame, means: pd.DataFrame | None, ax: 
         raise RDError("Measures of inequality have their own units, so each needs its own panel.")
     sheet = Canvas(ax)
     axes = sheet.axes[0]
+    labels = _outcome_names(fit)
     estimates = np.append(frame.filter(["estimate", "unsmoothed"]), 0.0)
     if means is not None:
         estimates = np.append(estimates, means["estimate"])
@@ -78,12 +78,10 @@ def plot_effects(fit: Fit, frame: pd.DataFrame, means: pd.DataFrame | None, ax: 
     elif GROUP in frame:
         remarks = _draw_groups(axes, fit, frame, view)
     else:
-        remarks = plots.draw_points(axes, frame, view, _outcome_names(fit), uniform=True)
+        remarks = plots.draw_points(axes, frame, view, labels, uniform=True)
         legend = None
-    if not plots.has_curves(fit) and sum(map(len, _outcome_names(fit))) > _LETTERS:
-        axes.set_xticks(
-            axes.get_xticks(), list(map(plain, _outcome_names(fit))), rotation=30, ha="right"
-        )
+    if not plots.has_curves(fit) and sum(map(len, labels)) > _LETTERS:
+        axes.set_xticks(axes.get_xticks(), list(map(plain, labels)), rotation=30, ha="right")
     if means is not None:
         plots.draw_means(axes, means, view, plots.level_of(frame))
     canvas.zero_line(axes)

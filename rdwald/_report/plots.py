@@ -101,18 +101,17 @@ def draw_curve(
     label = plain(name or "Estimate")
     ax.plot(x, rows["estimate"], marker=marker, markersize=size, label=label, **look)
     if "unsmoothed" in rows:
-        dots: dict[str, Any] = {
-            "color": look["color"] if name else "0.35",
-            "linestyle": "",
-            "marker": "x",
-        }
+        color = look["color"] if name else "0.35"
+        dots: dict[str, Any] = {"color": color, "linestyle": "", "marker": "x"}
         ax.plot(x, rows["unsmoothed"], markersize=4, label=None if index else "Unsmoothed", **dots)
     view.mark_open(ax, x, lower, upper, look["color"])
     return _remarks_on_curve(x, limits_of(rows), name)
 
 
 def _outcome_name(fit: Fit, panel: Panel) -> str:
-    return names.reported_outcome(fit, panel.outcome)
+    if OUTCOME in fit.summed_axes:
+        return names.ALL_OUTCOMES
+    return names.outcome_name(fit.description, panel.outcome)
 
 
 def _measure_name(fit: Fit, panel: Panel) -> str:
@@ -167,9 +166,7 @@ def draw_effect_curve(
     """Draw the curve of one outcome and group, in steps if it has them; return any remarks."""
     points = fit.estimand.points
     assert points is not None
-    step = None
-    if fit.estimand.moves_in_steps:
-        step = _step_style(fit, outcome, points.axis)
+    step = _step_style(fit, outcome, points.axis) if fit.estimand.moves_in_steps else None
     if fit.estimand.edges:
         rows = _as_steps(rows, points.axis, fit.estimand.edges)
     return draw_curve(ax, rows, points.axis, view, step, name, index)

@@ -226,15 +226,13 @@ def _draw_cell(
             u = sample.x[fitted] / length
             degree = fit.settings.smoother.degree
             polynomial = _local_fit(u, sample.y[fitted], kernel[fitted], degree, level)
-            is_last = index and level == wanted.levels[-1]
-            label = "Local fit" if is_last and not group else None
+            in_legend = index and level == wanted.levels[-1] and not group
+            label = "Local fit" if in_legend else None
             heights = np.polyval(polynomial, line / length)
             ax.plot(design.position(line), heights, color=look["color"], linewidth=2, label=label)
             if bound := _drawn_bound(fit, cell, wanted):
                 parabola = bound * length**2 * _hidden_parabola(u, kernel[fitted], line / length)
-                label = (
-                    f"Trends of curvature {format_short(bound)}" if is_last and not group else None
-                )
+                label = f"Trends of curvature {format_short(bound)}" if in_legend else None
                 dashes: dict[str, Any] = {"color": look["color"], "linestyle": "--", "linewidth": 1}
                 ax.plot(design.position(line), heights + parabola, label=label, **dashes)
                 ax.plot(design.position(line), heights - parabola, **dashes)
@@ -313,9 +311,8 @@ def _label_panel(
         ax.set_title(plain(title))
     ax.set_xlabel(plain(names.running_label(fit.design, fit.description)))
     if sheet.starts_scale(number):
-        label = (
-            description.captions.variable(description.treatment) if wanted.treatment else outcome
-        )
+        variable = description.captions.variable
+        label = variable(description.treatment) if wanted.treatment else outcome
         ax.set_ylabel(plain(f"{label}, net of covariates" if wanted.adjust else label))
     if fit.design.dated:
         canvas.date_axis(ax)

@@ -10,7 +10,7 @@ from rdwald._fitting.fit import Fit
 from rdwald._inference.index import GROUP, OUTCOME
 from rdwald._report import footer
 from rdwald._report.contents import Contents
-from rdwald._report.names import level_text
+from rdwald._report.names import joined, level_text
 from rdwald._tables.table import Table
 
 
@@ -40,7 +40,7 @@ def _point_labels(contents: Contents, rows: pd.DataFrame) -> list[str]:
 def cell_heading(fit: Fit, row: pd.Series) -> str:
     outcome = fit.description.captions.variable(row.get(OUTCOME, ""))
     group = fit.description.group_caption(row.get(GROUP), ": ")
-    return ", ".join(filter(None, [outcome, group]))
+    return joined(outcome, group)
 
 
 def _footer(contents: Contents) -> list[list[str]]:
@@ -50,24 +50,17 @@ def _footer(contents: Contents) -> list[list[str]]:
     return [[label, text] for label, text in rows.items() if text]
 
 
-def _column_heads(contents: Contents) -> dict[str, str]:
+def _interval_heads(contents: Contents) -> dict[str, str]:
     level = level_text(contents.alpha)
-    heads = {"estimate": "Estimate"}
-    if contents.method.uses_standard_errors:
-        heads["std_err"] = "Std. err."
-    if "max_bias" in contents.effects:
-        heads["max_bias"] = "Worst bias"
-    if "adjusted_pvalue" in contents.effects:
-        heads["adjusted_pvalue"] = "Adjusted p"
     if contents.has_several_effects:
-        return heads | {"ci_lower": f"{level} pointwise", "lower": f"{level} uniform"}
-    return heads | {"ci_lower": f"{level} interval"}
+        return {"ci_lower": f"{level} pointwise", "lower": f"{level} uniform"}
+    return {"ci_lower": f"{level} interval"}
 
 
 def slim_table(contents: Contents) -> Table:
     fit = contents.fit
     index = fit.effect.index
-    heads = _column_heads(contents)
+    heads = contents.heads() | _interval_heads(contents)
     formats = contents.formats()
     rows = []
     for cell in np.unique(index.cells):

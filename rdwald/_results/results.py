@@ -46,9 +46,7 @@ class Results:
     ) -> None:
         self._fit = fit
         self._source = source  # the user's table, which a loaded result does not have
-        self._model_dataset = (
-            dataset  # the model's own, with any observations that the fit left out
-        )
+        self._model_dataset = dataset  # the model's own, before the fit left any observations out
         stargazer.register_with_stargazer(type(self))
 
     def _derived(self, fit: Fit) -> Self:

@@ -19,9 +19,8 @@ def _row(table: Table, row: Row, tag: str, rules: str) -> Iterator[str]:
     label, *entries = map(escape, row)
     if table.centred and not entries:
         label = f"<em>{label}</em>"
-    yield _element(
-        tag if table.centred else "th", label, f"left{rules}", None if entries else count
-    )
+    label_tag = tag if table.centred else "th"
+    yield _element(label_tag, label, f"left{rules}", None if entries else count)
     style = "center;padding:0 0.6em" if table.centred else "right" if table.header else "left"
     span = count - 1 if len(entries) == 1 and count > 2 else None
     yield from (_element(tag, entry, style + rules, span) for entry in entries)
