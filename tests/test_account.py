@@ -47,7 +47,7 @@ def test_a_file_keeps_the_account_and_each_step_is_whole(name, tmp_path):
 def test_each_work_is_in_the_references():
     cited = [each for each in vars(works).values() if isinstance(each, works.Work)]
     assert len(cited) > 15
-    assert [work for work in cited if f"| {work.in_text}" not in REFERENCES] == []
+    assert [work for work in cited if f"| {work.authors} ({work.year})" not in REFERENCES] == []
 
 
 @pytest.mark.parametrize(

@@ -210,7 +210,8 @@ CITED = [
         ["Farrell 2020", "Titiunik 2014", "Titiunik 2019", "Bell", "Cameron", "Anderson"],
     ),
     ("y ~ x | dose", KINK, {}, "studentized", ["Card", "Titiunik 2014", "MacKinnon"]),
-    ("y ~ x | d", MEAN, {"curvature": 1}, "studentized", ["MacKinnon", "Armstrong", "Noack"]),
+    ("y ~ x | d", MEAN, {"curvature": 1}, "studentized", ["MacKinnon", "Armstrong"]),
+    ("y ~ x | d", MEAN, {"curvature": 1}, "auto", ["MacKinnon", "Armstrong", "Noack", "Anderson"]),
 ]
 _AUTHORS = r"[A-Z]\w+(?:(?:, | and )[A-Z]\w+)*"
 

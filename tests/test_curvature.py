@@ -292,3 +292,13 @@ def test_the_plot_draws_trends_whose_gaps_differ_by_the_worst_bias():
     assert not any(
         line.get_linestyle() == "--" for line in results.plot_rd(curvature=0).axes[0].lines
     )
+
+
+def test_the_rule_of_thumb_of_a_cdf_takes_running_values_that_share_a_bin():
+    rng = np.random.default_rng(0)
+    values = np.array([1, 10, 20, 60, 60.1])
+    x = rng.choice(np.append(-values, values), 3000)
+    data = pd.DataFrame({"x": x, "y": rng.poisson(2 + (x > 0))})
+    band = quiet_fit("y ~ x", data, CDF, curvature="auto", thresholds=[1, 2]).conf_band()
+    truth = stats.poisson.cdf([1, 2], 3) - stats.poisson.cdf([1, 2], 2)
+    assert ((band["lower"] < truth) & (truth < band["upper"]) & (band["upper"] < 0)).all()

@@ -122,9 +122,9 @@ def test_the_step_down_takes_the_least_favourable_of_several_correlations():
     """One set of draws has two independent ratios, and in the other the two are the same."""
     ratios = np.abs(np.random.default_rng(0).normal(size=(2, 100_000)))
     inference = SimpleNamespace(
-        radii=np.array([2.0, 0.1]),
+        t_statistics=np.array([2.0, 0.1]),
         draws=SimpleNamespace(df=np.inf, count=100_000),
-        radius_draws=lambda: [[ratios[[0, 0]]], [ratios]],
+        t_statistic_draws=lambda: [[ratios[[0, 0]]], [ratios]],
     )
     sidak = 1 - (1 - 2 * stats.norm.sf(2)) ** 2
     assert adjusted_pvalues(inference)[0] == pytest.approx(sidak, abs=0.003)

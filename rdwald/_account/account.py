@@ -55,7 +55,7 @@ class Account(NamedTuple):
             bandwidth=smoothing.bandwidth(fit),
             bias_correction=smoothing.bias_correction(fit),
             bias_bandwidth=smoothing.bias_bandwidth(fit),
-            curvature=curvature.bound(fit),
+            curvature=curvature.bound(fit, band or fit.automatic.effect),
             covariates=smoothing.covariates(fit),
             detrending=smoothing.detrending(fit),
             standard_errors=inference.standard_errors(fit),

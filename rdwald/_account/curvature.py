@@ -8,6 +8,7 @@ from rdwald._base.numbers import format_short
 from rdwald._core.worst_bias import Bound
 from rdwald._curvature.bounds import CurvatureBounds
 from rdwald._fitting.fit import Fit
+from rdwald._methods.base import BandMethod
 
 _NAME = "Bound on curvature"
 
@@ -52,7 +53,7 @@ def _on_bounds(fit: Fit, origins: dict[str, bool]) -> Iterator[str]:
     yield "The data cannot verify that bound."
 
 
-def bound(fit: Fit) -> Step | None:
+def bound(fit: Fit, band: BandMethod) -> Step | None:
     """Record the bounds on curvature, or that the fit extrapolates over a wide gap without any."""
     bounds = fit.allowance.bounds
     words = []
@@ -67,8 +68,10 @@ def bound(fit: Fit) -> Step | None:
         return Step(_NAME, "", "data", "", reason, "own", notes=tuple(words)) if words else None
     origins = _origins(fit)
     texts = [_text(each, fit.design.fuzzy) for each in bounds]
+    inverts_ratio = fit.design.fuzzy and fit.fitted.is_ratio and band.inverts_tests
     source = [works.ARMSTRONG_KOLESAR]
-    source += [works.RULE_OF_THUMB] * any(origins.values()) + [works.NOACK_ROTHE] * fit.design.fuzzy
+    source += [works.RULE_OF_THUMB] * any(origins.values()) + [works.NOACK_ROTHE] * inverts_ratio
+    is_one_ratio = fit.fitted.is_ratio and fit.fitted.index.size == 1
     is_fallback = fit.allowance.is_fallback
     return Step(
         _NAME,
@@ -76,6 +79,6 @@ def bound(fit: Fit) -> Step | None:
         "data" if is_fallback else "user",
         notes=(*words, *_on_bounds(fit, origins)),
         reason="there is a gap at the cutoff, and the trend has curvature" * is_fallback,
-        basis="adapted" if is_fallback or fit.effect.index.size > 1 else "published",
+        basis="adapted" if is_fallback or not is_one_ratio else "published",
         source=tuple(source),
     )

@@ -3,6 +3,7 @@
 from rdwald._account.step import ChosenBy, Step, user_if
 from rdwald._base import works
 from rdwald._base.works import citation
+from rdwald._core.variance import CR2
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import GROUP
 from rdwald._inputs.options import DEFAULT_DRAWS
@@ -73,10 +74,11 @@ def degrees_of_freedom(fit: Fit) -> Step | None:
     """Record the degrees of freedom, where critical values are from a t distribution."""
     if fit.findings.df is None:
         return None
+    variance = fit.settings.variance
     own = fit.analysis.estimates.draws
     choice = " to ".join(dict.fromkeys(f"{df:.1f}" for df in (own.least_df, own.df)))
     reason = "they follow from the effective number of clusters or observations"
-    source = (works.SATTERTHWAITE,)
+    source = (works.BELL_MCCAFFREY if isinstance(variance, CR2) else works.SATTERTHWAITE,)
     detail = f", t({choice})"
     return Step("Degrees of freedom", choice, "data", "", reason, "adapted", source, detail)
 
@@ -102,7 +104,7 @@ def _reason_for_band(fit: Fit) -> str:
     if fit.automatic.reason or not fit.automatic.effect.uses_standard_errors:
         return fit.automatic.reason or ""
     reason = "the first stage is strong" if fit.design.fuzzy else "the design is sharp"
-    if fit.fitted.fvalues.min() < fit.rules.weak_f:
+    if fit.is_weak:
         reason = "the first stages are strong enough for a sum over several groups"
     return reason + " and the outcome is continuous" * fit.estimand.needs_density
 

@@ -113,4 +113,5 @@ def combination(fit: Fit) -> Step | None:
         return None
     notes = [_on_combination(fit, fit.combination)]
     notes += ["Each term was first scaled by its own divisor."] * fit.estimand.is_relative
-    return Step("Combined as", fit.combination.name, "user", notes=tuple(notes))
+    basis: Basis = "own" if fit.description.grouping.overlaps else "published"
+    return Step("Combined as", fit.combination.name, "user", basis=basis, notes=tuple(notes))

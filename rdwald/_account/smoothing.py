@@ -6,11 +6,10 @@ from typing import Any
 from rdwald._account.step import ChosenBy, Step, user_if
 from rdwald._base import works
 from rdwald._base.aliases import Pair, Pairs
-from rdwald._base.numbers import format_short
+from rdwald._base.numbers import first_few, format_short
 from rdwald._base.works import Basis, Work
 from rdwald._fitting.fit import Fit
 
-_LISTED = 8
 _DEGREES = ("constant", "linear", "quadratic", "cubic", "quartic")
 RULE = "Bandwidth rule"
 _RULES = {
@@ -141,8 +140,7 @@ def covariates(fit: Fit) -> Step | None:
     name = description.captions.or_as_written
     columns = [f"{name(each.name)} ({each.levels:,} levels)" for each in description.absorbed]
     columns += map(name, description.covariates)
-    more = f" and {len(columns) - _LISTED} more" * (len(columns) > _LISTED)
-    detail = ", ".join(columns[:_LISTED]) + more
+    detail = first_few(columns)
     return Step("Covariates", ", ".join(terms), "user", source=(works.COVARIATES,), detail=detail)
 
 

@@ -1,6 +1,6 @@
 """Numbers as text, with digits that suit their scale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -63,3 +63,9 @@ def distinct_labels(values: Array, digits: int = 4) -> list[str]:
         if len(set(labels)) == len(labels):
             return labels
         digits += 1
+
+
+def first_few(texts: Iterable[str], most: int = 8) -> str:
+    """List some texts, and count those beyond ``most``."""
+    texts = list(texts)
+    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)

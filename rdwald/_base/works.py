@@ -12,10 +12,6 @@ class Work(NamedTuple):
     authors: str
     year: int
 
-    @property
-    def in_text(self) -> str:
-        return f"{self.authors} ({self.year})"
-
 
 def citation(source: Sequence[Work], basis: Basis = "published") -> str:
     """Cite works within brackets. An adapted step is only "after" them."""

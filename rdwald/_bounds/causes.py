@@ -113,7 +113,7 @@ class Attrition(Cause):
         fit = self._fit
         full = attrition.full_sample_window(fit.design, fit.dataset, fit.settings, cell)
         local = full.local
-        is_above = np.arange(len(local.sample)) >= local.sample.n_left
+        is_above = local.sample.is_above
         lacking = [-full.y * ~is_above, full.y * is_above]  # the weights below are negative
         observed = np.minimum([1 - local.weights @ column for column in lacking], 1.0)
         treatment = np.zeros(len(is_above))

@@ -46,7 +46,7 @@ class Distributions:
     def __init__(self, window: Window, observed: Array) -> None:
         self.window = window
         sample = window.local.sample
-        self.is_above = np.arange(len(sample)) >= sample.n_left
+        self.is_above = sample.is_above
         self.observed = observed
         self.scale = observed[self.is_above.astype(int)]
         self.weights = window.local.weights * self.scale

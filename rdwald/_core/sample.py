@@ -61,6 +61,10 @@ class Sample:
         return slice(0, self.n_left), slice(self.n_left, len(self.x))
 
     @property
+    def is_above(self) -> Array:
+        return np.arange(len(self)) >= self.n_left
+
+    @property
     def has_covariates(self) -> bool:
         return self.z is not None or self.factors is not None
 

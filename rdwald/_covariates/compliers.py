@@ -111,7 +111,7 @@ def _of_noncompliers(window: Window, is_of_type: Array, side: int) -> _Means:
     local = window.local
     unknown = _Means(*np.full((2, window.y.shape[1]), np.nan))
     least = tuning.ROWS_PER_COEFFICIENT * (local.smoother.order + 1)
-    is_on_side = (np.arange(len(is_of_type)) >= local.sample.n_left) == side
+    is_on_side = local.sample.is_above == side
     if np.count_nonzero(is_of_type & is_on_side & (local.kernel > 0)) < least:
         return unknown
     # A window needs both sides, so the other side stays in and gets no weight.

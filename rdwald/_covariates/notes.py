@@ -99,7 +99,7 @@ def on_compliers(fit: Fit) -> str:
         "never-takers on neither (Abadie 2003; Marbach and Hangartner 2020).",
         "A mean is blank where too few observations show it.",
     ]
-    if fit.fitted.fvalues.min() < fit.rules.weak_f:
+    if fit.is_weak:
         sentences.append("The first stage is weak, so the compliers' errors are unreliable.")
     if fit.allowance.bounds:
         sentences.append("The errors leave out the bias that the effects' limits allow for.")

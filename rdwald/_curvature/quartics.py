@@ -35,7 +35,7 @@ def _largest_second_derivative(fit: LocalPolynomial, g: Array) -> float:
     """Return a fitted quartic's largest |f''|, which is at an end or at the vertex of f''."""
     second = Polynomial(fit.coefficients(g)).deriv(2)
     points = [fit.basis[1].min(), fit.basis[1].max()]
-    if second.coef[-1]:
+    if second.degree() == 2 and second.coef[2]:  # few bins allow only a cubic
         points.append(np.clip(-second.coef[1] / (2 * second.coef[2]), *points))
     return float(np.abs(second(np.array(points))).max() / fit.spread**2)
 

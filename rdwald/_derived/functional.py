@@ -134,8 +134,8 @@ class Functional(DerivedQuantity):
         if fit.fitted.bias is not None and not self._bears_bias(fit):
             raise RDError(
                 f"This fit allows for bias, and its bound on curvature implies none for "
-                f"{self.call}(). Only the ranges of a quantile fit have one. To leave the bias "
-                "out, fit with curvature=False."
+                f"{self.call}(). Only ranges() and smoothed() of a quantile fit have one. To leave "
+                "the bias out, fit with curvature=False."
             )
         if not fit.identifies_arms:
             return self._without_arms(fit, index)

@@ -66,7 +66,7 @@ class Window:
         sample = self.local.sample
         if sample.d is not None:
             return sample.d
-        is_above = np.arange(len(sample)) >= sample.n_left
+        is_above = sample.is_above
         return is_above if self.first_stage > 0 else ~is_above
 
     @cached_property

@@ -198,6 +198,11 @@ class Fit:
         return self.analysis.estimates.draws.least_df
 
     @property
+    def is_weak(self) -> bool:
+        """Whether the first stage of any outcome or group is weak."""
+        return bool(self.fitted.fvalues.min() < self.rules.weak_f)
+
+    @property
     def has_low_base(self) -> bool:
         return any(cell.low_base for cell in self.findings.cells)
 

@@ -6,18 +6,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from rdwald._base.errors import advised
+from rdwald._base.numbers import first_few
 from rdwald._core.weights import LocalContrast
 from rdwald._inputs.dataset import Dataset
 from rdwald._inputs.description import Description
 
-_LISTED = 8
 _CATEGORY = re.compile(r"(?<=[\w)])\[[^]]*\]")
 
 
 def term_names(names: Iterable[str]) -> str:
     """Name the terms that made some columns, without their categories."""
     terms = dict.fromkeys(_CATEGORY.sub("", name) for name in names)
-    return ", ".join(list(terms)[:_LISTED])
+    return first_few(terms)
 
 
 def check_identified(local: LocalContrast, description: Description, cell: int) -> None:

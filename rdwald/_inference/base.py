@@ -91,7 +91,7 @@ class Inference(Tests, Intervals):
 
     @property
     @abstractmethod
-    def radii(self) -> Array:
+    def t_statistics(self) -> Array:
         """Each effect's t statistic: the least critical value whose band holds zero, signed."""
 
     @abstractmethod

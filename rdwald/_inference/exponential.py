@@ -68,8 +68,8 @@ class Exponentiated(ExponentiatedTests, Inference):
         return self._of_logs.pvalues
 
     @property
-    def radii(self) -> Array:
-        return self._of_logs.radii
+    def t_statistics(self) -> Array:
+        return self._of_logs.t_statistics
 
     def t_statistic_draws(self) -> list[Iterable[Array]]:
         return self._of_logs.t_statistic_draws()

@@ -79,7 +79,7 @@ class NestedBands(Inference):
         return np.asarray((lower <= 0) & (upper >= 0))
 
     @cached_property
-    def radii(self) -> Array:
+    def t_statistics(self) -> Array:
         lower, upper = self.limits(0.0)
         signs = 1.0 * (lower > 0) - (upper < 0)
         far = _FAR * np.abs(signs)
@@ -89,14 +89,14 @@ class NestedBands(Inference):
     @cached_property
     def pvalues(self) -> Array:
         """For each effect, the least alpha at which its confidence interval leaves out zero."""
-        return np.array([self.pointwise_pvalue(t) for t in np.abs(self.radii)])
+        return np.array([self.pointwise_pvalue(t) for t in np.abs(self.t_statistics)])
 
     def t_statistic_draws(self) -> list[Iterable[Array]]:
         return [map(np.abs, self.draws.errors(root)) for root in self.moment_roots()]
 
     def least_signed(self, sign: int) -> Test:
         """Test by the least signed statistic, as a t statistic with the same pointwise p-value."""
-        least = float((sign * self.radii).min())
+        least = float((sign * self.t_statistics).min())
         size = min(self.draws.critical_t(self.pointwise_pvalue(abs(least))), abs(least))
         tails = self.reference(sign).tails
         return Test(float(np.sign(least) * size), Reference(None, self.draws.df, tails))

@@ -24,7 +24,7 @@ def adjusted_pvalues(inference: Inference) -> Array:
 
     A band whose t statistics cannot be drawn gets one step, which is valid and more conservative.
     """
-    sizes = np.abs(inference.radii)
+    sizes = np.abs(inference.t_statistics)
     if len(sizes) == 1:
         return inference.pvalues
     sets = inference.t_statistic_draws()

@@ -98,7 +98,7 @@ class Wald(Inference):
         return sizes if self.bias is None else sizes - self.bias
 
     @property
-    def radii(self) -> Array:
+    def t_statistics(self) -> Array:
         sizes = np.maximum(self._beyond_bias(np.abs(self.values)), 0)
         ratios = self.draws.to_common(studentize(sizes, self._widths(self.se)))
         return np.asarray(np.sign(self.values) * ratios)

@@ -15,6 +15,7 @@ from rdwald._base.aliases import Array
 from rdwald._base.arguments import suggestion
 from rdwald._base.caution import Caution
 from rdwald._base.errors import placed
+from rdwald._base.numbers import first_few
 from rdwald._exceptions import CodingWarning, RDError
 from rdwald._inference.index import GROUP, OUTCOME, Index, cell_index
 from rdwald._inputs.captions import Captions, without_categories
@@ -22,8 +23,6 @@ from rdwald._inputs.categories import AllCategories, Categorical
 from rdwald._inputs.grouping import DISJOINT, Grouping
 from rdwald._inputs.labels import crossed_label, label_position
 from rdwald._inputs.moderator import Moderator
-
-_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -188,9 +187,7 @@ class Description:
 def find_label(label: object, known: Sequence[Any], kind: str) -> int:
     position = label_position(label, known)
     if position is None:
-        listed = ", ".join(map(repr, known[:_LISTED]))
-        if len(known) > _LISTED:
-            listed += ", ..."
+        listed = first_few(map(repr, known), 6)
         raise RDError(
             f"{label!r} is not one of the fit's {kind}s, which are {listed}."
             f"{suggestion(label, known)}"

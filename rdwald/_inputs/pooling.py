@@ -7,12 +7,12 @@ import pandas as pd
 
 from rdwald._base.aliases import Array
 from rdwald._base.caution import Caution
+from rdwald._base.numbers import first_few
 from rdwald._core.sample import Sample
 from rdwald._exceptions import CodingWarning
 from rdwald._inputs.variables import Variables
 
 _CHANCE = 0.01  # that any cutoff is so one-sided, if both sides are equally likely
-_LISTED = 6
 _CLEAR_EXCESS = 3.5  # standard errors
 _SOME_CUTOFFS = 0.1  # the least share of the cutoffs that must be someone's running value
 _LEAST_AT_CUTOFF = 0.002  # a smaller share of the sample exactly at its cutoff is negligible
@@ -57,7 +57,7 @@ def caution_on_one_sided_cutoffs(
     """
     all_codes, values = pd.factorize(variables.series["cutoff"])
     codes = all_codes[np.concatenate(groups)]
-    is_above = np.concatenate([np.arange(len(each)) >= each.n_left for each in samples])
+    is_above = np.concatenate([each.is_above for each in samples])
     distance = np.abs(np.concatenate([each.x for each in samples]))
     counts = np.bincount(codes, minlength=len(values))
     above = np.bincount(codes, is_above, len(values))
@@ -66,13 +66,11 @@ def caution_on_one_sided_cutoffs(
     one_sided = ((above == 0) | (above == counts)) & is_beyond_chance
     if not one_sided.any() or _explains(samples, [one_sided[all_codes[rows]] for rows in groups]):
         return
-    names = [_cutoff_text(value) for value in values[one_sided]]
-    if len(names) > _LISTED:
-        names[_LISTED:] = [f"and {len(names) - _LISTED:,} more"]
+    names = first_few(map(_cutoff_text, values[one_sided]), 6)
     caution = Caution(
         CodingWarning,
         f"Some values of the cutoff {variables.names['cutoff']!r} have rows on one side only: "
-        f"{', '.join(names)} ({counts[one_sided].sum():,} rows). Pooling counts their outcomes' "
+        f"{names} ({counts[one_sided].sum():,} rows). Pooling counts their outcomes' "
         "level as an effect.",
         "Leave them out with subset=, or give each cutoff a fixed effect.",
     )

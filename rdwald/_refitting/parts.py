@@ -92,7 +92,7 @@ def _cluster_counts(part: Dataset, settings: Settings) -> tuple[int, ...]:
         return ()
     kernels = []
     for sample, h in zip(part.samples, settings.h, strict=True):
-        widths = np.where(np.arange(len(sample)) < sample.n_left, *h)
+        widths = np.where(sample.is_above, h[1], h[0])
         kernels.append(kernel_weights(settings.smoother.kernel, sample.x / widths, 1.0, None))
     return cluster_counts(part.samples, kernels)
 

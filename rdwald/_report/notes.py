@@ -95,7 +95,7 @@ def on_adjustment(contents: Contents) -> Iterator[str]:
     if not contents.has_several_effects:
         yield "There is one effect, so its p-value needs no adjustment."
         return
-    steps_down = contents.fit.analysis.inference(contents.method).radius_draws()
+    steps_down = contents.fit.analysis.inference(contents.method).t_statistic_draws()
     way = "the step-down" if steps_down else "the first step"
     yield (
         f"The adjusted p-values allow for all {len(contents.effects)} effects, by {way} of Romano "

@@ -145,7 +145,7 @@ def tests_without_band(tests: Mapping[str, HypothesisTest]) -> Iterator[str]:
 
 def cautions(fit: Fit) -> Iterator[str]:
     yield from fit.description.notes
-    if fit.fitted.fvalues.min() < fit.rules.weak_f:  # a band that allows for it gives no warning
+    if fit.is_weak:  # a band that allows for it gives no warning
         yield "The first stage is weak."
     yield from warned_of(fit, _CAUTIONS)
 

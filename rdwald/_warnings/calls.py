@@ -7,12 +7,12 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.caution import Caution, Cautions
+from rdwald._base.numbers import first_few
 from rdwald._exceptions import CodingWarning, StandardErrorWarning, TailWarning
 from rdwald._fitting.fit import Fit
 from rdwald._methods.base import BandMethod
 
 _TAIL_ROWS = 5
-_LISTED = 4
 
 UNREPAIRED_SUM = Caution(
     StandardErrorWarning,
@@ -91,8 +91,7 @@ def on_trimming(fit: Fit, shares: Array) -> Cautions:
 
 def on_outermost(labels: Sequence[str]) -> Cautions:
     """Warn of the measures that a few extreme observations move, if there are any."""
-    if labels:
-        listed = ", ".join([*labels[:_LISTED], *["..."] * (len(labels) > _LISTED)])
+    if listed := first_few(labels, 4):
         yield Caution(
             TailWarning,
             f"The effect on {listed} rests on the {tuning.OUTERMOST_ROWS} outermost rows of an "

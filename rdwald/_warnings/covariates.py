@@ -7,6 +7,7 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.caution import Caution, Cautions
+from rdwald._base.numbers import first_few
 from rdwald._core.determined import (
     determined_terms,
     is_determined,
@@ -35,7 +36,6 @@ _GROSS_T = 5.0  # a covariate's jump is gross beyond this many standard errors
 _GROSS_SIZE = 0.5  # and this many standard deviations
 _MOST_INFLATION = 2.0  # of the estimate's variance, beyond what chance imbalance brings
 _EXAMINED = 5  # columns whose exact standard error is computed
-_LISTED = 8
 _LEAST_SHARE_OF_ERROR = 0.9  # of the joint standard error, below which a two-step one is warned of
 
 
@@ -127,13 +127,11 @@ def _understated_errors(window: Window) -> Cautions:
 
 def _dropped_columns(local: LocalContrast, description: Description) -> Cautions:
     names = [description.covariates[column] for column in local.adjustment.dropped]
-    if len(names) > _LISTED:
-        names[_LISTED:] = [f"and {len(names) - _LISTED:,} more"]
     if names:
         yield Caution(
             CollinearityWarning,
             "Dropped as constant or collinear with the other terms within the bandwidth: "
-            f"{', '.join(names)}.",
+            f"{first_few(names)}.",
         )
 
 

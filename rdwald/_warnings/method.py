@@ -37,17 +37,13 @@ def _advice_on_errors(automatic: Automatic) -> str:
     )
 
 
-def _is_weak(fit: Fit) -> bool:
-    return bool(fit.fitted.fvalues.min() < fit.rules.weak_f)
-
-
 def _is_discrete(fit: Fit) -> bool:
     return fit.estimand.needs_density and bool(fit.findings.atom)
 
 
 def delta_method_fails(fit: Fit) -> bool:
     """Say whether the reason against the studentized band is grave enough for a warning."""
-    return fit.automatic.reason is not None and (_is_weak(fit) or _is_discrete(fit))
+    return fit.automatic.reason is not None and (fit.is_weak or _is_discrete(fit))
 
 
 def _on_delta_method(fit: Fit) -> Caution:
@@ -65,7 +61,7 @@ def _on_delta_method(fit: Fit) -> Caution:
         advice = _advice_on_errors(automatic)
     if _is_discrete(fit):
         advice += _advice_on_few_values(fit.description, fit.findings.cells)
-    category = WeakFirstStageWarning if _is_weak(fit) else DiscreteOutcomeWarning
+    category = WeakFirstStageWarning if fit.is_weak else DiscreteOutcomeWarning
     return Caution(category, danger, advice)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from rdwald._base import tuning
 from rdwald._base.aliases import Array
 from rdwald._base.caution import Caution, Cautions
+from rdwald._base.numbers import first_few
 from rdwald._core.sample import SIDES
 from rdwald._core.weights import count_distinct
 from rdwald._density.spike import find_spike
@@ -27,7 +28,6 @@ _FEW_EFFECTIVE_CLUSTERS = 4
 _TAIL_ROWS = 5
 _FEW_ROWS = 80  # on a side
 _SIDE_TAIL_ROWS = 3
-_LISTED_POINTS = 4
 _HEAP_ROWS = 10
 _HEAP_SHARE = 0.02  # of a side
 
@@ -89,13 +89,10 @@ def _few_clusters(window: Window) -> Cautions:
 
 def _thin_tails(grid: Grid, window: Window, points: Array) -> Cautions:
     tails = grid.tails(window, points)
-    far = [f"{value:.4g}" for value in points[tails.rows < _TAIL_ROWS]]
-    if len(far) > _LISTED_POINTS:
-        far = [*far[:_LISTED_POINTS], "..."]
-    if far:
+    if far := first_few((f"{value:.4g}" for value in points[tails.rows < _TAIL_ROWS]), 4):
         yield Caution(
             TailWarning,
-            f"Fewer than {_TAIL_ROWS} of {tails.counted} beyond {grid.axis} {', '.join(far)}, so "
+            f"Fewer than {_TAIL_ROWS} of {tails.counted} beyond {grid.axis} {far}, so "
             "the band is unreliable there.",
             "Stay nearer the middle, or use a wider bandwidth.",
         )

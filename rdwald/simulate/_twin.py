@@ -112,7 +112,7 @@ def _group(sample: Sample, change: float, compliance: float | None, effect: floa
     """Calibrate one group's simulation. ``change`` is its first stage: 1 or -1 if it is sharp."""
     rng = np.random.default_rng(0)
     rises = change > 0
-    assigned = (np.arange(len(sample)) >= sample.n_left) == rises
+    assigned = sample.is_above == rises
     d = assigned if sample.d is None else sample.d
     untreated = _Donors(sample, np.flatnonzero(~assigned & ~d), rng)
     treated = _Donors(sample, np.flatnonzero(assigned & d), rng) if effect is None else untreated
