@@ -11,7 +11,7 @@ import pytest
 from contract_fits import FITS, Units, table
 from helpers import LEVELS, MEAN, make_data, quiet_fit, reloaded
 
-from rdwald import Along, RDError, RDModel, RDWarning, TailWarning
+from rdwald import Along, RDError, RDModel, RDWarning, TailWarning, compare, footer_rows
 from rdwald._account.account import Account
 from rdwald._base import works
 
@@ -20,6 +20,10 @@ REFERENCES = (Path(__file__).parents[1] / "docs" / "references.md").read_text(en
 
 def account(results):
     return Account.of(results._fit)
+
+
+def words(table):
+    return table.as_csv()  # which wraps no line
 
 
 def named_by_user(results):
@@ -70,6 +74,9 @@ def test_each_work_is_in_the_references():
         ({}, {"cluster": "school"}, {"Clustered by"}),
         ({}, {"cov_type": "HAC", "cov_kwds": {"maxlags": 3}}, {"Standard errors", "Lags"}),
         ({}, {"seed": 3}, {"Draws"}),
+        ({"by": "g"}, {"common_bandwidth": False}, {"Bandwidth shared by"}),
+        ({"estimand": "cdf"}, {"thresholds": [0, 1]}, {"Thresholds"}),
+        ({"estimand": "cdf"}, {"curvature": 0.5}, {"Bound on curvature"}),
         (MEAN, {"cov_type": "HC1"}, {"Standard errors"}),
     ],
 )
@@ -102,10 +109,42 @@ def test_a_part_has_the_account_of_a_fit_of_its_own(people):
 def test_a_refit_does_not_claim_that_its_bandwidth_was_selected_for_it(people, call):
     results = quiet_fit("y ~ x | d", people, quantiles=LEVELS)
     refit = pickle.loads(pickle.dumps(getattr(results, call)()))
-    note = " ".join(str(refit.summary(slim=True)).split())
+    note = words(refit.summary(slim=True))
     assert "the main fit's bandwidth" in note
     assert not re.search("MSE|given", note)
     assert refit._fit.settings.request.bandwidths == results._fit.settings.request.bandwidths
+
+
+def test_a_comparison_gives_no_column_the_rule_of_another(people):
+    selected = quiet_fit("y ~ x", people, quantiles=LEVELS)
+    fits = [selected.mean(), quiet_fit("y ~ x", people, MEAN, bandwidth=0.8)]
+    assert footer_rows(fits)["Bandwidth rule"] == ["MSE", "Given"]
+    assert not re.search("given bandwidth|MSE-optimal", words(compare(fits)))
+    assert "an MSE-optimal bandwidth" in words(compare([selected, selected.mean()]))
+
+
+@pytest.mark.parametrize("call", ["mean", "conventional", "reduced_form"])
+def test_a_refit_across_the_same_gap_keeps_the_caveat(people, call):
+    results = quiet_fit("y ~ x | d", people, {"donut": 0.15}, quantiles=LEVELS, bandwidth=0.5)
+    with warnings.catch_warnings(action="ignore", category=RDWarning):
+        refit = getattr(results, call)()
+    for each in (results, refit):
+        assert "There is a wide gap at the cutoff" in words(each.summary(slim=True))
+
+
+def test_a_balance_of_distributions_says_that_it_corrects_the_bias(people):
+    results = quiet_fit("y ~ x | | z", people, MEAN, curvature=1)
+    assert "no bias correction" in words(results.covariate_balance().summary())
+    assert "robust bias correction" in words(results.covariate_balance(distribution=True).summary())
+
+
+def test_warnings_point_at_the_line_of_the_user(people):
+    results = quiet_fit("y ~ x", people, quantiles=LEVELS, curvature=1)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results.f_test("q0.25 = 0")
+        results.plot_potential_outcomes()
+        RDModel.from_formula("count ~ x", people).fit(quantiles=LEVELS)
+    assert [each.filename for each in caught] == [__file__] * 3
 
 
 def test_a_sum_keeps_the_request_though_its_terms_are_repaired_together(people, tmp_path):
@@ -124,7 +163,8 @@ def test_advice_that_several_groups_share_is_given_once(people):
     (message,) = [str(each.message) for each in caught if each.category is TailWarning]
     kept = [each for each in results._fit.findings.warnings if each.category is TailWarning]
     assert len(kept) == 6
-    assert message == " ".join([*(each.danger for each in kept[:3]), kept[0].advice, "And 3 more."])
+    shown = " ".join([*(each.danger for each in kept[:3]), kept[0].advice])
+    assert message == f"{shown} Further warnings of this kind, not shown: 3."
     assert kept[0].advice.startswith("Stay nearer the middle")
 
 
@@ -134,7 +174,7 @@ def test_a_failed_check_prints_its_cause_and_keeps_its_advice_for_the_analyst():
     rare = np.where(np.abs(x) > 0.6, rng.normal(size=1500), np.nan)
     data = pd.DataFrame({"x": x, "y": rng.normal(size=1500), "rare": rare})
     checks = quiet_fit("y ~ x", data, MEAN, bandwidth=0.5).checks("rare", progress=False)
-    printed = " ".join(str(checks).split())
+    printed = words(checks)
     assert "failed to run. Among the rows that have rare: Too few rows below" in printed
     assert "Use a wider bandwidth" not in printed
     with pytest.raises(RDError, match="Use a wider bandwidth"):

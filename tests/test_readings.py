@@ -88,7 +88,7 @@ def test_a_large_crossing_is_absorbed():
 
 def test_a_warning_names_a_few_dropped_columns(data):
     copies = " + ".join(f"I({k} * z)" for k in range(1, 31))
-    with pytest.warns(RDWarning, match=r"I\(9 \* z\), and 21 more\.$"):
+    with pytest.warns(RDWarning, match=r"I\(9 \* z\) and 21 more\.$"):
         fit(f"y ~ x | | {copies}", data, MEAN)
 
 

@@ -19,7 +19,10 @@ class Account(NamedTuple):
     estimator: Step
     degree: Step
     kernel: Step
-    bandwidth_rule: Step | None
+    thresholds: Step | None
+    bandwidth_rule: Step
+    sharing: Step | None
+    inheritance: Step | None
     bandwidth: Step
     bias_correction: Step
     bias_bandwidth: Step | None
@@ -51,7 +54,10 @@ class Account(NamedTuple):
             estimator=smoothing.estimator(fit),
             degree=smoothing.degree(fit),
             kernel=smoothing.kernel(fit),
+            thresholds=smoothing.thresholds(fit),
             bandwidth_rule=smoothing.bandwidth_rule(fit),
+            sharing=smoothing.sharing(fit),
+            inheritance=smoothing.inheritance(fit),
             bandwidth=smoothing.bandwidth(fit),
             bias_correction=smoothing.bias_correction(fit),
             bias_bandwidth=smoothing.bias_bandwidth(fit),

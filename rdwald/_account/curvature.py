@@ -60,11 +60,11 @@ def bound(fit: Fit, band: BandMethod) -> Step | None:
     if any(cell.ignores_bias_in_gap for cell in fit.findings.cells):
         where = "Where there is no bound, the" if bounds else "The"
         words.append(
-            f"There is a wide gap at the cutoff. {where} observations outside it show no bend "
-            "in the trend, and the limits rest on there being none inside it."
+            f"There is a wide gap at the cutoff. {where} limits rest on the trend having no "
+            "curvature inside it."
         )
     if not bounds:
-        reason = "the trend shows no curvature beside the gap"
+        reason = "no curvature was found beside the gap"
         return Step(_NAME, "", "data", "", reason, "own", notes=tuple(words)) if words else None
     origins = _origins(fit)
     texts = [_text(each, fit.design.fuzzy) for each in bounds]

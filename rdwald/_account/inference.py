@@ -1,13 +1,17 @@
 """The steps of inference: standard errors, guards for small samples, the band and the tests."""
 
+from dataclasses import replace
+
 from rdwald._account.step import ChosenBy, Step, user_if
 from rdwald._base import works
-from rdwald._base.works import citation
-from rdwald._core.variance import CR2
+from rdwald._base.works import Basis, citation
+from rdwald._core.variance import CR2, HAC
 from rdwald._fitting.fit import Fit
 from rdwald._inference.index import GROUP
 from rdwald._inputs.options import DEFAULT_DRAWS
 from rdwald._methods.base import BandMethod
+
+_OWN_INTERVALS = "Each group's pointwise intervals are by the method that suits that group alone."
 
 
 def standard_errors(fit: Fit) -> Step:
@@ -18,9 +22,15 @@ def standard_errors(fit: Fit) -> Step:
         kind = f"are clustered by {fit.description.cluster_caption}"
     elif variance.ties_groups:
         kind = "allow for serial correlation"
-    words = f"Errors {kind} ({'; '.join(filter(None, [variance.long_name, citation(source)]))})."
+    basis: Basis = "published"
+    if isinstance(variance, HAC) and variance.maxlags is None:  # it is corrected for leverage
+        basis = "adapted"
+    about = "; ".join(filter(None, [variance.long_name, citation(source, basis)]))
+    words = f"Errors {kind} ({about})."
     chosen_by = user_if(variance.is_named)
-    return Step("Standard errors", variance.name, chosen_by, source=source, notes=(words,))
+    return Step(
+        "Standard errors", variance.name, chosen_by, basis=basis, source=source, notes=(words,)
+    )
 
 
 def clusters(fit: Fit) -> Step:
@@ -48,7 +58,7 @@ def covariate_error(fit: Fit) -> Step | None:
     name = "Covariates' error"
     variance = fit.settings.variance
     is_open = variance.covariate_error is None
-    chosen_by: ChosenBy = "data" if is_open else "user"
+    chosen_by: ChosenBy = "data" if is_open else user_if(not isinstance(variance, HAC))
     if any(cell.covariate_error for cell in fit.findings.cells):
         reason = "two-step standard errors would be far off" * is_open
         detail = " with the covariates' error"
@@ -56,7 +66,7 @@ def covariate_error(fit: Fit) -> Step | None:
     how = "with" if variance.covariate_leverage else "without"
     detail = f" {how} the covariates' leverage" * variance.uses_leverage
     if variance.covariate_leverage:
-        reason = "the covariates are balanced but for chance" * is_open
+        reason = "two-step standard errors suit this design" * is_open
         return Step(name, "By leverage", chosen_by, "", reason, "own", detail=detail)
     return Step(name, "Ignored", "user", source=(works.COVARIATES,), detail=detail)
 
@@ -80,7 +90,9 @@ def degrees_of_freedom(fit: Fit) -> Step | None:
     reason = "they follow from the effective number of clusters or observations"
     source = (works.BELL_MCCAFFREY if isinstance(variance, CR2) else works.SATTERTHWAITE,)
     detail = f", t({choice})"
-    return Step("Degrees of freedom", choice, "data", "", reason, "adapted", source, detail)
+    step = Step("Degrees of freedom", choice, "data", "", reason, "adapted", source, detail)
+    is_named = variance.common_df and fit.rules.edition >= 5  # until then they were always common
+    return replace(step, chosen_by="user", reason="") if is_named else step
 
 
 def small_sample(fit: Fit) -> Step:
@@ -90,8 +102,9 @@ def small_sample(fit: Fit) -> Step:
     guards += ["added events"] * smoother.guards_rare_events
     name = "Small-sample guard"
     if not guards:
-        is_named = fit.settings.variance.is_named and not fit.design.target.of_arm_quantiles
-        return Step(name, "No", user_if(not is_named))  # a named cov_type has no guard
+        # Without the covariates' leverage, a cov_type is rdrobust's, and has no guard.
+        could_guard = fit.settings.variance.covariate_leverage or fit.design.target.of_arm_quantiles
+        return Step(name, "No", user_if(could_guard))
     if smoother.ample_rows:
         return Step(name, "Yes", "default", basis="own", detail=", and ".join(guards))
     return Step(name, "Yes", "default", "", "", "adapted", (works.AGRESTI_CAFFO,), guards[0])
@@ -122,7 +135,9 @@ def band(fit: Fit, named: BandMethod | None) -> Step:
         basis = "adapted"
     if named:
         return Step("Band", method.name, "user", words, "", basis, source)
-    return Step("Band", method.name, "data", words, _reason_for_band(fit), basis, source)
+    notes = (_OWN_INTERVALS,) * bool(fit.automatic.by_group)
+    reason = _reason_for_band(fit)
+    return Step("Band", method.name, "data", words, reason, basis, source, notes=notes)
 
 
 def tests(fit: Fit) -> Step:

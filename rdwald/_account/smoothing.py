@@ -9,13 +9,17 @@ from rdwald._base.aliases import Pair, Pairs
 from rdwald._base.numbers import first_few, format_short
 from rdwald._base.works import Basis, Work
 from rdwald._fitting.fit import Fit
+from rdwald._inference.index import OUTCOME
 
 _DEGREES = ("constant", "linear", "quadratic", "cubic", "quartic")
-RULE = "Bandwidth rule"
+CORRECTED = Step(
+    "Bias correction", "Yes", "default", "robust bias correction", source=(works.BIAS_CORRECTION,)
+)
+_RULE = "Bandwidth rule"
 _RULES = {
-    None: Step(RULE, "Given", "user", "a given bandwidth"),
+    None: Step(_RULE, "Given", "user", "a given bandwidth"),
     "mse": Step(
-        RULE,
+        _RULE,
         "MSE",
         "default",
         "an MSE-optimal bandwidth",
@@ -23,16 +27,16 @@ _RULES = {
         source=(works.BIAS_CORRECTION,),
     ),
     "cer": Step(
-        RULE,
+        _RULE,
         "CER",
         "user",
         "a bandwidth for least coverage error",
         basis="adapted",
         source=(works.COVERAGE_ERROR,),
     ),
-    "mserd": Step(RULE, "mserd", "user", "the MSE-optimal bandwidth", source=(works.COVARIATES,)),
+    "mserd": Step(_RULE, "mserd", "user", "the MSE-optimal bandwidth", source=(works.COVARIATES,)),
     "chs": Step(
-        RULE,
+        _RULE,
         "CHS",
         "user",
         "a plug-in bandwidth",
@@ -62,17 +66,47 @@ def kernel(fit: Fit) -> Step:
     return Step("Kernel", own.capitalize(), user_if(not is_default), words)
 
 
-def bandwidth_rule(fit: Fit) -> Step | None:
-    """Record the bandwidth rule, or return None where the bandwidths come from another fit."""
+def bandwidth_rule(fit: Fit) -> Step:
     settings = fit.settings
-    if settings.inherits_bandwidths and (settings.rule or fit.description.reduced):
-        return None
-    if settings.rule is None or settings.curvature is None:
-        return _RULES[settings.rule]
-    if settings.request.curvature is None and not any(settings.drops_correction):
-        return _RULES[settings.rule]  # the bias-aware fallback only widened the band
+    rule = _RULES[settings.rule]
+    # The bias-aware fallback selects again only where it also replaces the bias correction.
+    is_bounded = [bool(settings.request.curvature) or drops for drops in settings.drops_correction]
+    if settings.rule is None or not any(is_bounded):
+        return rule
     words = "a bandwidth for the least worst-case MSE"
-    return replace(_RULES[settings.rule], words=words, source=(works.RULE_OF_THUMB,))
+    if not all(is_bounded):
+        words = "a bandwidth for the least MSE or worst-case MSE"
+    return replace(rule, words=words, source=(works.RULE_OF_THUMB,), detail="worst-case mse")
+
+
+def inheritance(fit: Fit) -> Step | None:
+    """Record that the rule served another fit, whose bandwidths this one has."""
+    if not (fit.settings.inherits_bandwidths and (fit.settings.rule or fit.description.reduced)):
+        return None
+    words = "the main fit's bandwidth"
+    return Step("Bandwidth from", "The main fit", "default", words, detail="the main fit's")
+
+
+def sharing(fit: Fit) -> Step | None:
+    """Record which of several outcomes and groups share a selected bandwidth."""
+    axes = fit.description.cell_index.axes
+    if fit.settings.rule is None or not axes:
+        return None
+    separate = fit.settings.bandwidths.separate_by
+    shared = [f"{axis}s" for axis in axes if axis not in separate]
+    is_default = all((axis in separate) == (axis == OUTCOME) for axis in axes)
+    choice = " and ".join(shared).capitalize() or "None"
+    return Step("Bandwidth shared by", choice, user_if(not is_default), basis="own")
+
+
+def thresholds(fit: Fit) -> Step | None:
+    """Record who chose the points of a CDF."""
+    if not fit.estimand.of_indicators:
+        return None
+    if all(own.points is not None for own in fit.settings.request.outcomes):
+        return Step("Thresholds", "Given", "user")
+    reason = "they are the outcome's quantiles near the cutoff, or its values if it has few"
+    return Step("Thresholds", "From the outcome", "data", reason=reason, basis="own")
 
 
 def distinct_bandwidths(fit: Fit, pairs: Pairs) -> dict[Any, Pair]:
@@ -95,14 +129,11 @@ def _widths(fit: Fit, name: str, pairs: Pairs, is_given: bool) -> Step:
         sides = " / ".join(dict.fromkeys(map(format_short, pair)))
         return f"{sides} {fit.design.unit}".strip()
 
-    inherits = fit.settings.inherits_bandwidths
-    reason = "the main fit selected it" if inherits else "the rule selected it"
     return Step(
         name,
         "; ".join(map(text, distinct_bandwidths(fit, pairs).values())),
         "user" if is_given else "data",
-        words="the main fit's bandwidth" * inherits,
-        reason="" if is_given else reason,
+        reason="" if is_given else "the rule selected it",
         by_cell=tuple(map(text, pairs)),
     )
 
@@ -113,11 +144,10 @@ def bandwidth(fit: Fit) -> Step:
 
 def bias_correction(fit: Fit) -> Step:
     settings = fit.settings
-    name = "Bias correction"
+    name = CORRECTED.name
     if settings.smoother.bias_correction:
-        chosen_by = user_if(settings.request.curvature)
-        source = (works.BIAS_CORRECTION,)
-        return Step(name, "Yes", chosen_by, "robust bias correction", source=source)
+        words = CORRECTED.words + " where there is no bound" * any(settings.drops_correction)
+        return replace(CORRECTED, chosen_by=user_if(settings.request.curvature), words=words)
     if any(settings.drops_correction):
         return Step(name, "No", "data", "no bias correction", "a bound on curvature took its place")
     return Step(name, "No", user_if(not settings.request.curvature), "no bias correction")
@@ -149,7 +179,9 @@ def _why_not_detrended(fit: Fit) -> str:
         return "detrending would blur a floor, a ceiling or the shape of an outcome"
     if fit.findings.atom:
         return "an outcome has a mass point"
-    return "detrending would cross zero, where the measure is not defined"
+    if fit.derivation is None:
+        return "it did not suit another group of the fit that this is a part of"
+    return "it did not suit another group, or would cross zero, where the measure is not defined"
 
 
 def detrending(fit: Fit) -> Step | None:
@@ -166,7 +198,8 @@ def detrending(fit: Fit) -> Step | None:
     if is_all := all(settings.detrend):
         choice, detail, reason = "Yes", "yes", "no outcome has a mass point that it would blur"
     chosen_by: ChosenBy = "data"
-    if fit.design.target.why_not_detrended or settings.smoother.order == 0:
+    bounds_cdf = fit.design.target.of_indicators and settings.request.curvature and not names
+    if fit.design.target.why_not_detrended or settings.smoother.order == 0 or bounds_cdf:
         chosen_by, reason = "default", ""
     elif all(own.detrend is not None for own in settings.request.outcomes):
         chosen_by, reason = "user", ""

@@ -450,8 +450,8 @@ class RDModel:
         if clusters is not None:
             dataset = add_clusters(dataset, self._source, clusters)
         fit = with_warnings(*estimate(design, dataset, Plan.of(request)))
-        give_warnings(cautions_on_result(bandwidth, design, smoother), 3)
-        give_warnings(fit.findings.warnings, 3)
+        give_warnings(cautions_on_result(bandwidth, design, smoother))
+        give_warnings(fit.findings.warnings)
         return RDResults(fit, self._source, self._dataset)
 
     def __repr__(self) -> str:

@@ -296,7 +296,7 @@ def bounds(
     if asked.cause == SORTING and self._fit.design.fuzzy:
         results = self._derived(refits.reduced_form(results._fit, knows_first_stage=False))
     found = Bounds(results, asked)
-    give_warnings(on_trimming(results._fit, found._limits.shares), 3)
+    give_warnings(on_trimming(results._fit, found._limits.shares))
     if asked.cause != SORTING:
-        give_warnings(on_uncounted(results._fit.dataset, "the bounds are too narrow"), 3)
+        give_warnings(on_uncounted(results._fit.dataset, "the bounds are too narrow"))
     return found

@@ -130,5 +130,5 @@ def test_attrition(self: Results) -> HypothesisTest:
     test = _test(self._fit)
     if self._fit.description.unseen and not attrition.has_lacking_rows(self._fit.dataset):
         test = replace(test, statistic=np.nan, pvalue=np.nan)  # no incomplete one can be counted
-    give_warnings(on_uncounted(self._fit.dataset, "the test misses them"), 2)
+    give_warnings(on_uncounted(self._fit.dataset, "the test misses them"))
     return test

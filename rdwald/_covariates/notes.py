@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import pandas as pd
 
 from rdwald._account.account import Account
+from rdwald._account.smoothing import CORRECTED
 from rdwald._core.determined import interacts_with
 from rdwald._exceptions import DiscreteRunningWarning, FewClustersWarning
 from rdwald._fitting.fit import Fit
@@ -14,8 +15,10 @@ DETERMINED = "a function of the running variable, or nearly so"
 _INTERACTED = "an interaction with a function of the running variable"
 
 
-def _note(fit: Fit, sentences: Iterable[str]) -> str:
+def _note(fit: Fit, sentences: Iterable[str], *, is_corrected: bool = False) -> str:
     account = Account.of(fit)
+    if is_corrected and fit.allowance.bounds:  # rank tests cannot allow for bias, and correct it
+        account = account._replace(bias_correction=CORRECTED)
     smoothing = [step.cited for step in paper_note.smoothing_steps(account)]
     whole = [
         *sentences,
@@ -89,7 +92,7 @@ def on_balance(
         sentences.append(
             f"The joint test is of {what}{' that can be tested' * bool(reasons)}{beside}."
         )
-    return _note(fit, sentences)
+    return _note(fit, sentences, is_corrected=distribution)
 
 
 def on_compliers(fit: Fit) -> str:

@@ -208,4 +208,4 @@ def inequality(self: R, measures: Measure | Sequence[Measure] | None = None) -> 
     """
     if measures is None:
         measures = _DEFAULTS[1:] if least_negative_value(self._fit) else _DEFAULTS
-    return self._refitted(Inequality.checked(measures).derive(self._fit), 4)
+    return self._refitted(Inequality.checked(measures).derive(self._fit))

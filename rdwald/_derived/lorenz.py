@@ -71,4 +71,4 @@ def lorenz(self: R, shares: Numbers = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0
     RDResults
         With its own band, tests, summary and plot. The effects are labelled ``lorenz(0.10)``.
     """
-    return self._refitted(Lorenz.checked(shares).derive(self._fit), 4)
+    return self._refitted(Lorenz.checked(shares).derive(self._fit))

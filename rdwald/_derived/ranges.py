@@ -116,4 +116,4 @@ def ranges(self: R, edges: Numbers | None = None) -> R:
     ['q0.00-0.50', 'q0.50-1.00']
     """
     chosen = _default_ranges(self._fit) if edges is None else Ranges.checked(edges)
-    return self._refitted(chosen.derive(self._fit), 4)
+    return self._refitted(chosen.derive(self._fit))

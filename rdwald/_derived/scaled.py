@@ -264,8 +264,8 @@ def scaled(self: R, scale: Scale, *, log: bool = False) -> R:
     if check_flag("log", log):
         if not is_percent:
             raise RDError("log=True is for scaled('percent'). scaled('sd') needs no such option.")
-        return self._refitted(logarithms.exponentiated(fit), 4)
+        return self._refitted(logarithms.exponentiated(fit))
     form = _scaled_form(fit, scale)
     if is_percent:
         fit = with_warning_on_logs(fit.divisible())
-    return self._refitted(form.derive(fit), 4)
+    return self._refitted(form.derive(fit))

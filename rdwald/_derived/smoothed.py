@@ -113,4 +113,4 @@ def smoothed(self: R, width: float = 0.3) -> R:
     ['q0.25', 'q0.50']
     """
     chosen = Smoothed.checked((levels_of(self._fit.fitted.index), width))
-    return self._refitted(chosen.derive(self._fit), 4)
+    return self._refitted(chosen.derive(self._fit))

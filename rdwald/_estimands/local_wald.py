@@ -9,6 +9,9 @@ g, so each change at the cutoff is w'g, with the one vector of weights w of ``Lo
 
 The six steps below are those of the algorithm, which the paper states for quantile effects. An
 estimand that is linear in g, such as a mean, has no step 3.
+
+Two defaults are not the paper's. The outcome of a distribution is first detrended, where that suits
+it. The residuals of step 4 are corrected for their leverage (HC3), where the paper's are not (HC0).
 """
 
 from collections.abc import Callable, Sequence

@@ -78,8 +78,19 @@ def plan_for_other_rows(fit: Fit) -> Plan:
     return plan
 
 
+def _across_same_gaps(again: Fit, fit: Fit) -> Fit:
+    """Mark where a refit ignores the bias in a gap, as the fit found on the same observations."""
+    if again.settings.h != fit.settings.h or again.allowance.bounds != fit.allowance.bounds:
+        return again
+    pairs = zip(again.findings.cells, fit.findings.cells or again.findings.cells, strict=True)
+    cells = tuple(replace(own, ignores_bias_in_gap=old.ignores_bias_in_gap) for own, old in pairs)
+    return replace(again, findings=replace(again.findings, cells=cells))
+
+
 def _underived(fit: Fit, design: Design, dataset: Dataset, plan: Plan) -> Fit:
     again = with_warnings(*estimate(design, check_sides(dataset), plan, fit.combination))
+    if dataset.description.nobs == fit.description.nobs and plan.inherits_bandwidths:
+        again = _across_same_gaps(again, fit)
     return replace(again, is_exponentiated=fit.is_exponentiated)
 
 

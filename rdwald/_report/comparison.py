@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from rdwald._account.account import Account
-from rdwald._account.smoothing import RULE
 from rdwald._report import footer, names, notes, paper_note, specification
 from rdwald._report.columns import MEAN, Column, Entry, FirstStageColumn, Place, Style
 from rdwald._report.paper_note import in_words
@@ -72,14 +71,11 @@ def _footer(columns: Sequence[Column]) -> Rows:
 
 
 def _common_choices(accounts: Sequence[Account]) -> list[str]:
-    """Name the smoothing choices that all fits share. An inherited bandwidth has no rule."""
-    selecting = [account for account in accounts if account.bandwidth_rule] or accounts
-    common = []
-    for position, step in enumerate(paper_note.smoothing_steps(selecting[0])):
-        among = selecting if step.name == RULE else accounts
-        if all(paper_note.smoothing_steps(own)[position].cited == step.cited for own in among):
-            common.append(step.cited)
-    return common
+    """Name the smoothing choices that all fits share. An inherited bandwidth counts by its rule."""
+    if not all(account.inheritance for account in accounts):
+        accounts = [account._replace(inheritance=None) for account in accounts]
+    by_step = zip(*map(paper_note.smoothing_steps, accounts), strict=True)
+    return [own[0].cited for own in by_step if len({step.cited for step in own}) == 1]
 
 
 def _by_column(columns: Sequence[Iterable[str]]) -> Iterator[str]:
@@ -136,7 +132,9 @@ def _on_column(column: Column, common_choices: Sequence[str]) -> Iterator[str]:
         yield f"Estimation follows {paper_note.follows(account.estimator)}."
     yield from notes.scope(fit, account)
     method = column.parts[0].method
-    if not method.uses_standard_errors:
+    if account.band.notes and column.style.limits != "uniform":
+        yield from account.band.notes
+    elif not method.uses_standard_errors:
         yield f"Limits are {account.band.cited}."
     if len(column.parts) > 1 and column.style.limits == "uniform":
         yield "Means have a band of their own."

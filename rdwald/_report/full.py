@@ -41,7 +41,8 @@ def _bias_bandwidths(account: Account) -> Sequence[str]:
 def _facts(fit: Fit, account: Account) -> Table:
     design = fit.design
     description = fit.description
-    rule = account.bandwidth_rule.choice.lower() if account.bandwidth_rule else "the main fit's"
+    selection = account.inheritance or account.bandwidth_rule
+    rule = selection.detail or selection.choice.lower()
     dropped = ", ".join(f"{count:,} {reason}" for reason, count in description.dropped.items())
     covariance = account.lags or account.covariate_error, account.degrees_of_freedom
     detrending = account.detrending if fit.estimand.distributional else None

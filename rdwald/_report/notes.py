@@ -223,7 +223,7 @@ def _impossible_shares(contents: Contents) -> Iterator[str]:
 
 
 def _reuse_of_bandwidths(account: Account) -> Iterator[str]:
-    if account.bias_bandwidth is None or account.bandwidth_rule is None:
+    if account.bias_bandwidth is None or account.inheritance is not None:
         return
     are_equal = account.bandwidth.choice == account.bias_bandwidth.choice
     if account.bandwidth.chosen_by == "data" and not are_equal:

@@ -80,7 +80,7 @@ def on_common_design(fits: Sequence[Fit]) -> Iterator[str]:
 
 def smoothing_steps(account: Account) -> list[Step]:
     """Return the polynomial, the kernel, the rule for the bandwidth and the correction of bias."""
-    rule = account.bandwidth_rule or account.bandwidth
+    rule = account.inheritance or account.bandwidth_rule
     if rule.chosen_by == "default":  # a note is short, and cites only a rule that was named
         rule = replace(rule, source=())
     return [account.degree, account.kernel, rule, account.bias_correction]
@@ -128,6 +128,7 @@ def _band(contents: Contents) -> Iterator[str]:
         yield f"The uniform band covers all {count} effects at once, and is {how}."
     elif not method.uses_standard_errors:
         yield f"The interval is {how}."
+    yield from band.notes
     if contents.conventional is not None:
         yield "The conventional limits ignore smoothing bias."
     if contents.unbounded:

@@ -154,5 +154,5 @@ def linear_test(fit: Fit, kind: str, restrictions: Any, **options: Any) -> Any:
         ) from None
     if test.distribution == "F" and df is None:  # SciPy's F has no infinite denominator
         test.pvalue = chdtrc(test.df_num, test.df_num * test.fvalue)
-    give_warnings(on_linear_test(fit, kind), 3)
+    give_warnings(on_linear_test(fit, kind))
     return test

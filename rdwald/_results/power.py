@@ -18,7 +18,7 @@ from rdwald._warnings.giving import give_warnings
 
 def _warn_of_noise(fit: Fit, true: Array) -> None:
     if adds_noise(fit, fit.analysis, true):
-        give_warnings([OVERSTATED_POWER], 4)
+        give_warnings([OVERSTATED_POWER])
 
 
 @known_keywords

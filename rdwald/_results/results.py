@@ -53,15 +53,15 @@ class Results:
         """Wrap a fit that was made from this one."""
         return type(self)(fit, self._source)
 
-    def _refitted(self, fit: Fit, stacklevel: int = 3) -> Self:
+    def _refitted(self, fit: Fit) -> Self:
         """Wrap a refit, and give those of its warnings that this fit did not."""
-        give_warnings(new_warnings(fit, self._fit), stacklevel)
+        give_warnings(new_warnings(fit, self._fit))
         return self._derived(fit)
 
     def _combined(self, fit: Fit) -> Self:
         """Wrap a combination of effects, and give any new warning on its standard errors."""
         new = new_warnings(fit, self._fit)
-        give_warnings([each for each in new if each.category is StandardErrorWarning], 4)
+        give_warnings([each for each in new if each.category is StandardErrorWarning])
         return self._derived(fit)
 
     # Estimates and pointwise inference, as in statsmodels
@@ -556,7 +556,7 @@ class Results:
             kind = "mean" if self._fit.estimand.has_means else "quantile"
         chosen = check_choice("kind", kind, get_args(Kind))
         frame = frames.potential_frame(self._fit, chosen, find_band(method), check_alpha(alpha))
-        give_warnings(on_potential_outcomes(self._fit, chosen, find_band(method)), 3)
+        give_warnings(on_potential_outcomes(self._fit, chosen, find_band(method)))
         return frame
 
     # Figures

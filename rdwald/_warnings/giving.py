@@ -1,10 +1,12 @@
 """Give warnings to the user, with one message for each class."""
 
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from rdwald._base.caution import Caution
 from rdwald._exceptions import RDWarning
@@ -19,7 +21,7 @@ def _message(cautions: Sequence[Caution]) -> str:
     for advice, sharing in groupby(cautions[:_LISTED], lambda each: each.advice):
         sentences += [*(each.danger for each in sharing), advice]
     if len(cautions) > _LISTED:
-        sentences.append(f"And {len(cautions) - _LISTED} more.")
+        sentences.append(f"Further warnings of this kind, not shown: {len(cautions) - _LISTED}.")
     return " ".join(filter(None, sentences))
 
 
@@ -41,8 +43,15 @@ def quietly() -> Iterator[None]:
         _QUIET.reset(token)
 
 
-def give_warnings(cautions: Iterable[Caution], stacklevel: int) -> None:
-    """Warn the user. ``stacklevel`` counts from the caller, as if it had warned itself."""
+def _level_of_user() -> int:
+    """Return the ``stacklevel`` of the nearest caller outside the package and its decorators."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    packages = (frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames)
+    return 1 + sum(1 for _ in takewhile(lambda name: name in ("rdwald", "contextlib"), packages))
+
+
+def give_warnings(cautions: Iterable[Caution]) -> None:
+    """Warn the user, at the user's own line."""
     if not _QUIET.get():
         for category, message in messages(cautions).items():
-            warnings.warn(message, category, stacklevel=stacklevel + 1)
+            warnings.warn(message, category, stacklevel=_level_of_user())
