@@ -134,7 +134,7 @@ def record_tests() -> None:
     os.chdir(ROOT)
     os.environ["COVERAGE_FILE"] = str(FOLDER / "coverage")
     timer = Timer()
-    if pytest.main(["-qn2", "--cov=rdwald", "--cov-context=test", "--cov-report="], [timer]):
+    if pytest.main(["-q", "-n2", "--cov=rdwald", "--cov-context=test", "--cov-report="], [timer]):
         sys.exit(1)
     (FOLDER / "seconds.json").write_text(json.dumps(timer.seconds))
 
@@ -161,7 +161,7 @@ def run_tests(folder: Path, tests: list[str]) -> None:
     os.chdir(folder)
     sys.path.insert(0, str(folder))
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    sys.exit(pytest.main(["-xq", "--tb=no", "--assert=plain", "-pno:cacheprovider", *tests]))
+    sys.exit(pytest.main(["-x", "--tb=no", "--assert=plain", "-p", "no:cacheprovider", *tests]))
 
 
 def exit_code(target, *arguments, timeout: float | None = None) -> int:

@@ -373,3 +373,15 @@ def test_the_table_of_checks_says_that_a_difference_has_the_balance_of_a_differe
     results = quiet_fit("y ~ x | | z", data, MEAN | {"by": "arm"}, **GIVEN)
     assert "combine the groups" in words(results.difference(1, 0).checks())
     assert "combine the groups" not in words(results.checks())
+
+
+@pytest.mark.parametrize(("share", "is_thin"), [(0.03, True), (0.5, False)])
+def test_checks_say_where_a_thin_group_makes_them_reject_too_often(share, is_thin):
+    rng = np.random.default_rng(12)
+    data = pd.DataFrame(rng.normal(size=(4000, 2)), columns=["y", "z"])
+    data = data.assign(x=rng.uniform(-1, 1, 4000), g=rng.uniform(size=4000) < share)
+    results = quiet_fit("y ~ x | | z", data, MEAN | {"by": "g"}, bandwidth=0.5)
+    notes = results.checks(progress=False).frame["note"]
+    noted = notes.index[notes.str.contains("effective sample is only about")]
+    assert list(noted) == ["Sorting", "Balance of means", "Placebo cutoffs"] * is_thin
+    assert bool(results.test_sorting().note) == is_thin

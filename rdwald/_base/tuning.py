@@ -570,7 +570,8 @@ An observation then counts towards about four of the nine values."""
 
 THIN_VALUE_ROWS = 25
 """A mean at one value of `Along` gets a warning where n_eff is smaller. Its standard error is then
-so noisy that the value leaves the joint band about three times too often."""
+so noisy that the value leaves the joint band about three times too often. A check of the design
+gets a note there."""
 
 ALONG_NEAR_SHARE = 0.25
 """The defaults of `Along` come from this share of the observations, those nearest the cutoff."""

@@ -19,7 +19,7 @@ from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Columns
 from rdwald._checks.balance_frame import BalanceFrame
 from rdwald._checks.balance_tests import OF_TERMS, Covariates, of_means, of_ranks
-from rdwald._checks.base import UNTESTABLE, Check, CheckContext, Finding
+from rdwald._checks.base import UNTESTABLE, Check, CheckContext, Finding, with_note_on_sample
 from rdwald._checks.fixed_effects import LevelTest, joint_test, level_tests
 from rdwald._core.determined import determined_terms, variations
 from rdwald._core.polynomial import LocalPolynomial
@@ -234,6 +234,7 @@ def _frame(
     test = joint_test(of_levels)
     if with_columns(sets) or not of_levels:
         table, test = _of_columns(fit, with_columns(sets), alpha, distribution, detrend)
+        test = test if distribution else with_note_on_sample(test, fit)
         tables.append(table)
     if of_levels:
         tables.append(_rows_of_fixed_effects(fit, of_levels))
@@ -293,7 +294,7 @@ class BalanceOfMeans(Check):
             sentences += notes.on_means_alone(context.fit, frame)
         else:
             sentences += notes.on_combination(context.fit.with_outcomes_apart())
-        note = " ".join([*sentences, *untested])
+        note = " ".join([*sentences, *untested, frame.test.note]).rstrip()
         in_brief = f"{count} covariate{'s' if count > 1 else ''}"
         return Finding(self.name, frame, frame.test.pvalue, note, frame.plot, in_brief=in_brief)
 

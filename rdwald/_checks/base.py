@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from rdwald._base import tuning
 from rdwald._exceptions import RDError
 from rdwald._fitting.fit import Fit
 from rdwald._inference.hypothesis import HypothesisTest
@@ -65,3 +66,16 @@ def where_clearest(table: pd.DataFrame, row: pd.Series, description: Description
     outcome = description.captions.variable(known.get(OUTCOME, ""))
     place = joined(outcome, description.group_caption(known.get(GROUP)))
     return f", where the difference is clearest ({place})" if place and len(table) > 1 else ""
+
+
+def with_note_on_sample(test: HypothesisTest, fit: Fit) -> HypothesisTest:
+    """Say where a test's normal critical values meet a standard error that is very noisy."""
+    size = fit.findings.indicator_df
+    if size >= tuning.THIN_VALUE_ROWS or fit.settings.variance.ties_groups or np.isnan(test.pvalue):
+        return test
+    where = " in some group" * (fit.description.group_count > 1)
+    note = (
+        f"The fit's effective sample is only about {size:.0f} observations{where}, so this test "
+        "can reject too often."
+    )
+    return replace(test, note=f"{test.note} {note}".lstrip())

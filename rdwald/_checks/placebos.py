@@ -12,7 +12,7 @@ from rdwald._base.arguments import check_alpha, check_flag, known_keywords
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.progress import with_progress
 from rdwald._base.public import Numbers, Point
-from rdwald._checks.base import Check, CheckContext, Finding
+from rdwald._checks.base import Check, CheckContext, Finding, with_note_on_sample
 from rdwald._checks.pooled_placebos import spanning_rows
 from rdwald._checks.refit_frame import RefitFrame, panel_count
 from rdwald._checks.refitting import Methods, Refits, as_list, refit_frame
@@ -184,7 +184,7 @@ def _test_of_all_placebos(fit: Fit, frame: RefitFrame) -> HypothesisTest:
     notes = [_on_pooling(fit)]
     if fit.findings.warns_of(StandardErrorWarning):
         notes.append("The fit's errors may be too small, and then this test rejects too often.")
-    return replace(test, note=" ".join(filter(None, notes)))
+    return with_note_on_sample(replace(test, note=" ".join(filter(None, notes))), fit)
 
 
 def _frame(fit: Fit, placebos: Refits, method: Method | None, alpha: float) -> RefitFrame:

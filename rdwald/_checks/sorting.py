@@ -19,7 +19,7 @@ from rdwald._base.limits import MAX_DEGREE
 from rdwald._base.numbers import format_pvalue
 from rdwald._base.public import Axs, Bandwidth, DensityTest
 from rdwald._bounds.request import why_not_for_sorting
-from rdwald._checks.base import Check, CheckContext, Finding, where_clearest
+from rdwald._checks.base import Check, CheckContext, Finding, where_clearest, with_note_on_sample
 from rdwald._checks.density_plot import DensityFigure
 from rdwald._core.sample import Sample
 from rdwald._density.group import (
@@ -129,7 +129,7 @@ def _test(fit: Fit, options: DensityOptions) -> tuple[HypothesisTest, DensityJum
     test = jumps.test()._replace(details=details + _entries_of_used_rows(fit, options))
     method = " and ".join(dict.fromkeys(each.method for each in jumps.groups))
     note = " ".join(filter(None, _on_heaps(fit, jumps.samples, options)))
-    return replace(reported(test, _NULL, method), note=note), jumps
+    return with_note_on_sample(replace(reported(test, _NULL, method), note=note), fit), jumps
 
 
 class Sorting(Check):
@@ -152,13 +152,14 @@ class Sorting(Check):
             size = in_brief = "about zero on one side"
         where = where_clearest(details, worst, fit.description)
         note = f"The density is {size}{where}. The test is by {_SOURCES[jumps.groups[0].method]}."
+        is_irregular = any(map(has_irregular_heaps, jumps.samples))
         if any(map(find_spike, jumps.samples)):
             in_brief = "a spike at the cutoff"
             note = f"The test is by {_SOURCES[jumps.groups[0].method]}."
-        elif test.note:
+        elif is_irregular:
             in_brief = "unreliable here"
         note = f"{test.note} {note}".lstrip()
-        if test.pvalue <= context.alpha and not why_not_for_sorting(fit) and IRREGULAR not in note:
+        if test.pvalue <= context.alpha and not why_not_for_sorting(fit) and not is_irregular:
             note += " Bounds that trim the excess allow for this (Gerard, Rokkanen and Rothe 2020)."
         panels = len(jumps.groups)
         return Finding(self.name, test, test.pvalue, note, figure.plot, panels, in_brief)
@@ -250,8 +251,8 @@ def test_sorting(
     -------
     HypothesisTest
         Its ``details`` have both densities and their ratio. Where missing values took rows from
-        the fit, they show the rows ``"used"`` too. Its ``note`` names a spike at the cutoff, or
-        irregular heaps, either of which can make it reject where nobody sorts.
+        the fit, they show the rows ``"used"`` too. Its ``note`` names a spike at the cutoff,
+        irregular heaps or a small effective sample, which can make it reject where nobody sorts.
 
     References
     ----------
