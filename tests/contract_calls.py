@@ -90,7 +90,7 @@ def can_be_scaled(fit):
 
 
 def can_be_logs(fit):
-    return (fit.averages or not (fit.cdf or fit.derived)) and not fit.logs
+    return (fit.averages or not (fit.cdf or fit.derived)) and not (fit.logs or fit.events)
 
 
 def has_terms(fit):
@@ -291,7 +291,9 @@ CALLS = {
     "average of outcomes": Call("average", {"across": "outcomes"}, lambda fit: fit.outcomes),
     "standard deviations": Call("scaled", {"scale": "sd"}, can_be_scaled),
     "percent": Call(
-        "scaled", {"scale": "percent"}, lambda fit: can_be_scaled(fit) and not fit.vague_level
+        "scaled",
+        {"scale": "percent"},
+        lambda fit: can_be_scaled(fit) and (fit.mean or not fit.vague_level),
     ),
     "percent from logs": Call("scaled", {"scale": "percent", "log": True}, can_be_logs),
     "slope": Call("slope", takes=lambda fit: fit.along and fit.groups),

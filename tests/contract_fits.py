@@ -171,6 +171,7 @@ class Fit:
             along=isinstance(self.model.get("by"), Along),
             donut="donut" in self.model,
             lacking="patchy" in outcomes,
+            events="rare" in outcomes,
             plain=plain,
             sum=tags["combined"] or tags["summed"],
             steps="count" in outcomes and estimand == "quantile" and not tags["derived"],
